@@ -1,0 +1,1 @@
+"""What a board offers the relay: its ports, and a compiler for kernels."""

@@ -1,0 +1,1 @@
+"""The simulated board. It shares no line mathematics with the locators."""

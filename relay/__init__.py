@@ -1,0 +1,1 @@
+"""The fault locator: samples → core → record → locators → result → people."""

@@ -1,0 +1,1 @@
+"""From settings to the devices of a board."""

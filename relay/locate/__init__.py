@@ -1,0 +1,1 @@
+"""The locating methods, their intervals, and the one answer that they add up to."""

@@ -1,0 +1,48 @@
+"""What a locating method is given: the evidence, narrowed to one shot."""
+
+from dataclasses import dataclass
+
+from relay.model.arrays import Complexes, Floats
+from relay.model.evidence import Evidence
+from relay.model.feeder import Feeder
+from relay.model.phasors import EndPhasors
+from relay.model.record import Record
+from relay.model.shot import Shot
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Measurement:
+    """A fault's RMS phasors, in the order of POWER_ROLES, with angles taken at the inception.
+
+    Without a residual channel, the last phasor is the sum of the three currents.
+    """
+
+    shot: Shot
+    frequency_hz: float
+    before: Complexes
+    during: Complexes
+    noise: Floats  # the standard deviation of each part of each phasor in `during`
+    window: tuple[int, int]  # the samples behind `during`
+    has_residual: bool
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Case:
+    evidence: Evidence
+    record: Record | None = None  # None for typed readings
+    measurement: Measurement | None = None  # None where the record holds no power-frequency event
+    remote: EndPhasors | None = None
+
+    @property
+    def feeder(self) -> Feeder:
+        return self.evidence.feeder
+
+    @property
+    def far_voltage_v(self) -> float | None:
+        """The far end's RMS voltage on the phase that is faulted to earth."""
+        reading = self.evidence.far_voltage_v
+        if reading is None or isinstance(reading, int | float):
+            return reading
+        fault_type = self.measurement.shot.fault_type if self.measurement else None
+        return reading.get(fault_type[0]) if fault_type else None

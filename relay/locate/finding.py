@@ -1,0 +1,53 @@
+"""What a locating method returns. A method is a pure function `locate(case: Case) -> Finding`."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from relay.model.chart import Chart
+from relay.model.feeder import Segment
+from relay.model.result import Status
+from relay.model.shot import FaultType
+
+# A tolerance is the limit of a uniform error, whose standard deviation is this share of it.
+SIGMA_PER_LIMIT = 1 / math.sqrt(3)
+
+
+class NotApplicableError(Exception):
+    """The evidence lacks something that this method needs. The message says what, as a clause: "it needs ..."."""
+
+
+@dataclass(frozen=True, slots=True)
+class Cause:
+    """One independent source of error. Methods that name the same cause share that error."""
+
+    group: str  # as the report names it, such as "transformer phase error"
+    member: str = ""  # which one of the group, such as a channel or a conductor
+    per_shot: bool = False  # drawn anew at each shot, as noise is
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """A place on one branch."""
+
+    route: tuple[Segment, ...]  # from the head to an end of the tree, through the place
+    distance_m: float  # it may lie a little beyond the route's ends
+    errors_m: Mapping[Cause, float]  # the signed shift in distance when each cause is off by one standard deviation
+    resistance_ohm: float | None = None
+    doubt: float = 0.0  # χ² of what else speaks against this place; the lowest is the likeliest
+    bounds_m: tuple[float, float] | None = None  # the interval, where it is not simply two standard deviations
+
+    @property
+    def sigma_m(self) -> float:
+        return math.hypot(*self.errors_m.values())
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    status: Status  # `located` with estimates; whether they are too wide to be useful is judged later
+    estimates: tuple[Estimate, ...] = ()  # one for each place that fits, whatever the indicators say
+    reason: str | None = None  # why the status is not `located`, as a sentence
+    fault_type: FaultType | None = None  # from a method that works where the core does not
+    details: Mapping[str, float] = field(default_factory=dict)  # names carry their units
+    warnings: tuple[str, ...] = ()
+    charts: Callable[[], tuple[Chart, ...]] = tuple  # computed only when a report asks

@@ -1,0 +1,1 @@
+"""What every other package speaks of: settings, the feeder, records and results."""

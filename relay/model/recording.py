@@ -1,0 +1,36 @@
+"""What a file holds, before anybody knows which channel is which."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from relay.model.arrays import Flags, Floats
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class AnalogChannel:
+    name: str
+    unit: str
+    values: Floats  # primary, in `unit`; NaN where a sample is missing
+    phase: str = ""
+    circuit: str = ""
+    skew_s: float = 0.0
+    full_scale: float | None = None  # the magnitude, in `unit`, at which the recorder clips
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class DigitalChannel:
+    name: str
+    states: Flags
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Recording:
+    source: str  # the file's name, for messages
+    times_s: Floats  # from the first sample; the spacing may vary
+    analog: tuple[AnalogChannel, ...]
+    digital: tuple[DigitalChannel, ...] = ()
+    station: str = ""
+    start: datetime | None = None  # of the first sample
+    trigger_s: float | None = None
+    frequency_hz: float | None = None  # as the header claims it
+    warnings: tuple[str, ...] = ()

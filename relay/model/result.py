@@ -1,0 +1,73 @@
+"""The answer, as people and programs receive it. These structures are the JSON: add to them, never rename."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from relay.model.shot import FaultType
+
+Status = Literal["located", "unlocated", "outside", "no-fault"]
+Method = Literal["power-balance", "two-ended", "transient", "section-fit", "travelling-wave"]
+Interval = tuple[float, float]
+
+
+class Candidate(Struct, frozen=True):
+    """A place that fits the evidence."""
+
+    distance_km: float
+    interval_km: Interval
+    segment: str
+    section: str | None
+    past_point: str  # the named point at the segment's start
+    past_km: float
+    resistance_ohm: float | None = None
+
+
+class Cause(Struct, frozen=True):
+    """One source of the interval's width. The half-widths add in quadrature."""
+
+    cause: str
+    half_width_km: float
+
+
+class MethodOutcome(Struct, frozen=True):
+    """What one method found on its own, or why it did not apply."""
+
+    method: Method
+    applied: bool
+    reason: str | None = None
+    status: Status | None = None
+    distance_km: float | None = None
+    interval_km: Interval | None = None
+    resistance_ohm: float | None = None
+    details: dict[str, float] = {}
+
+
+class ShotOutcome(Struct, frozen=True):
+    """One shot on its own. Times count from the first sample of its file."""
+
+    status: Status
+    fault_type: FaultType | None = None
+    distance_km: float | None = None
+    interval_km: Interval | None = None
+    inception_s: float | None = None
+    window_s: Interval | None = None  # the samples that were measured
+    cleared_s: float | None = None
+    tripped: bool = False
+
+
+class Result(Struct, frozen=True):
+    status: Status
+    fault_type: FaultType | None = None
+    distance_km: float | None = None
+    interval_km: Interval | None = None
+    segment: str | None = None
+    section: str | None = None
+    resistance_ohm: float | None = None
+    method: Method | None = None  # the one that weighs most
+    candidates: list[Candidate] = []
+    warnings: list[str] = []
+    reason: str | None = None  # why the status is not `located`
+    budget: list[Cause] = []  # of the first candidate, largest first
+    methods: list[MethodOutcome] = []
+    shots: list[ShotOutcome] = []

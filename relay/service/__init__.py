@@ -1,0 +1,1 @@
+"""The running unit: the step loop, supervision, the store and the status page."""
