@@ -1,0 +1,93 @@
+"""The `race` and `figure` fixtures, and the table that `make bench` ends with. No timing ever fails a test."""
+
+import copy
+from dataclasses import dataclass
+
+import pytest
+
+_RACES = pytest.StashKey[list]()
+_FIGURES = pytest.StashKey[list]()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    case: str
+    peer: str
+    ours_s: float
+    peer_s: float
+    faster: float | None
+    within: float | None
+
+    def row(self):
+        if self.within is None:
+            ratio = self.peer_s / self.ours_s
+            measured, reach, reached = f"{ratio:.1f}x faster", f"{self.faster:g}x", ratio >= self.faster
+        else:
+            ratio = self.ours_s / self.peer_s
+            measured, reach, reached = f"{ratio:.1f}x its time", f"at most {self.within:g}x", ratio <= self.within
+        times = _duration(self.ours_s), _duration(self.peer_s)
+        return self.case, self.peer, *times, measured, reach, "yes" if reached else "NO"
+
+
+@pytest.fixture
+def race(benchmark, request):
+    """Time ours beside a peer, once in a test, and return both answers for the test to compare.
+
+    Give `faster` (at least so many times faster) or `within` (at most so many times the peer's time). Both callables
+    take no arguments and run once untimed first. `rounds` fixes the number of calls, for slow cases; `per` divides
+    both times, for a call that does the job many times. The best round of each counts.
+    """
+
+    def run(case, ours, peer, *, peer_name, faster=None, within=None, rounds=None, per=1):
+        if (faster is None) == (within is None):
+            raise TypeError("give either `faster` or `within`")
+        benchmark.group = case
+        rival = copy.copy(benchmark)  # pytest-benchmark times one function per fixture
+        rival.name, rival.fullname = f"{benchmark.name} (peer)", f"{benchmark.fullname} (peer)"
+        answers = _time(benchmark, ours, rounds), _time(rival, peer, rounds)
+        if not benchmark.disabled:
+            times_s = benchmark.stats["min"] / per, rival.stats["min"] / per
+            request.config.stash.setdefault(_RACES, []).append(Outcome(case, peer_name, *times_s, faster, within))
+        return answers
+
+    return run
+
+
+@pytest.fixture
+def figure(request):
+    """Report a measurement that has no peer: `figure("step, median", "21 µs", aim="under 250 µs")`."""
+
+    def report(name, value, aim=""):
+        request.config.stash.setdefault(_FIGURES, []).append((name, str(value), aim))
+
+    return report
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_terminal_summary(terminalreporter, config):
+    races = [outcome.row() for outcome in config.stash.get(_RACES, [])]
+    _print_table(terminalreporter, ("Case", "Peer", "Ours", "Peer's", "Ratio", "Reach", "Reached"), races)
+    _print_table(terminalreporter, ("Figure", "Measured", "Aim"), config.stash.get(_FIGURES, []))
+
+
+def _time(fixture, function, rounds):
+    answer = function()  # compiles the kernels and fills the caches
+    if rounds is None:
+        fixture(function)
+    else:
+        fixture.pedantic(function, rounds=rounds)
+    return answer
+
+
+def _duration(seconds):
+    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
+    return f"{seconds * scale:.3g} {unit}"
+
+
+def _print_table(terminal, header, rows):
+    if not rows:
+        return
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    terminal.line("")
+    for row in (header, ["-" * width for width in widths], *rows):
+        terminal.line("| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) + " |")

@@ -1,0 +1,42 @@
+"""Runs the parts of the soak, each in a fresh process, and exits with 1 if any of them fails."""
+
+import argparse
+import importlib
+import subprocess
+import sys
+import time
+
+PARTS = ("week", "coverage", "realtime", "kills", "fuzz")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.soak", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--short", action="store_true", help="the form that CI runs, about three minutes in all")
+    arguments = parser.parse_args()
+    parts = arguments.parts or PARTS
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"there is no part named {', '.join(sorted(unknown))}")
+    if len(parts) == 1:
+        return 0 if _run_here(parts[0], arguments.short) else 1
+    failed = [part for part in parts if not _run_apart(part, arguments.short)]
+    print(f"Failed: {', '.join(failed)}" if failed else "Every part held.")
+    return 1 if failed else 0
+
+
+def _run_here(part: str, short: bool) -> bool:
+    print(f"== {part}", flush=True)
+    started_s = time.monotonic()
+    held = importlib.import_module(f"benchmarks.soak.{part}").run(short)
+    print(f"== {part} {'held' if held else 'FAILED'} after {time.monotonic() - started_s:.0f} s\n", flush=True)
+    return held
+
+
+def _run_apart(part: str, short: bool) -> bool:
+    """In its own process, so that one part's memory or crash does not show in another's figures."""
+    command = [sys.executable, "-m", "benchmarks.soak", part, *(["--short"] if short else [])]
+    return subprocess.run(command, check=False).returncode == 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
