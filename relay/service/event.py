@@ -1,0 +1,66 @@
+"""An event: one fault with all its shots, what else is known about it, and the answer."""
+
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+import msgspec
+from msgspec import Struct
+
+from relay.model.evidence import Test
+from relay.model.phasors import EndPhasors
+from relay.model.result import Result
+
+Outcome = Literal["transient", "permanent", "standing"]
+
+
+class Telecontrol(Struct, frozen=True):
+    """What the indicators and the far end's meter said, and what was made of it."""
+
+    fault_passed: dict[str, bool | None] = {}  # by section; None where the indicator was not trusted
+    far_voltages_v: dict[str, float] = {}  # by phase
+    section: str | None = None
+    warnings: list[str] = []
+
+
+class Event(Struct, frozen=True, kw_only=True):
+    """This structure is stored as JSON: add to it, never rename."""
+
+    id: int
+    time_utc_s: float  # of the first inception
+    test: Test | None = None
+    captures: int = 1  # the stretches of samples in its record
+    outcome: Outcome | None = None  # None until it is known
+    telecontrol: Telecontrol = Telecontrol()
+    remote: EndPhasors | None = None  # from the unit at the other end
+    warnings: list[str] = []  # what the unit knew and the record cannot show
+    result: Result | None = None  # None until the first analysis has ended
+    revision: int = 0  # how many answers have been published
+    pending: bool = True  # there is evidence that the result does not yet rest on
+    attempts: int = 0  # analyses of this evidence that began and never ended
+
+    @property
+    def time(self) -> str:
+        return iso_time(self.time_utc_s)
+
+    @property
+    def record_name(self) -> str:
+        """The stem of its COMTRADE pair. A longer record gets a new name, so a pair is never half replaced."""
+        return f"{self.id:06d}-{self.captures}"
+
+    def document(self) -> dict[str, Any]:
+        """The public JSON object: the result's own, with what tells this event from others."""
+        return {
+            "id": self.id,
+            "time": self.time,
+            **(msgspec.to_builtins(self.result) or {}),
+            "revision": self.revision,
+            "outcome": self.outcome,
+            "test": self.test,
+            "fault_passed": self.telecontrol.fault_passed,
+            "indicated_section": self.telecontrol.section,
+            "far_voltages_v": self.telecontrol.far_voltages_v,
+        }
+
+
+def iso_time(time_utc_s: float) -> str:
+    return datetime.fromtimestamp(time_utc_s, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")

@@ -1,0 +1,38 @@
+"""How the unit is doing now, as plain values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from hal.ports import DeviceStatus
+
+
+@dataclass(frozen=True, slots=True)
+class StepTiming:
+    """How long the steps since the start took."""
+
+    period_s: float = 0.005
+    count: int = 0
+    median_s: float = 0.0
+    p999_s: float = 0.0
+    worst_s: float = 0.0
+    overruns: int = 0  # steps that took longer than the period
+
+
+@dataclass(frozen=True, slots=True)
+class UnitState:
+    time_utc_s: float
+    uptime_s: float = 0.0
+    alarms: tuple[str, ...] = ()  # each a short sentence
+    devices: tuple[DeviceStatus, ...] = ()
+    phasors: Mapping[str, complex] = field(default_factory=dict)  # RMS by role, va at 0°; empty while no samples come
+    frequency_hz: float | None = None
+    breaker_closed: bool | None = None
+    fault_passed: Mapping[str, bool | None] = field(default_factory=dict)  # what the indicators say now
+    timing: StepTiming = StepTiming()
+    counters: Mapping[str, int] = field(default_factory=dict)  # totals since the start, such as samples_lost
+    store_bytes: int = 0
+    free_bytes: int = 0
+
+    @property
+    def healthy(self) -> bool:
+        return not self.alarms
