@@ -1,0 +1,1 @@
+"""Frames on the wire: bytes in, values out, no I/O."""
