@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from relay.model.arrays import Complexes, Floats
+from relay.model.arrays import Complexes
 from relay.model.evidence import Evidence
 from relay.model.feeder import Feeder
 from relay.model.phasors import EndPhasors
@@ -19,11 +19,13 @@ class Measurement:
 
     shot: Shot
     frequency_hz: float
-    before: Complexes
+    before: Complexes  # zeros if the feeder was dead, or the record begins in the fault
     during: Complexes
-    noise: Floats  # the standard deviation of each part of each phasor in `during`
+    noise: Complexes  # [error, phasor]: independent errors of `during`, each of one standard deviation
+    healthy: Complexes | None  # the feeder under load: `before`, or the same from an earlier shot
     window: tuple[int, int]  # the samples behind `during`
     has_residual: bool
+    distorted: bool = False  # a channel clipped or saturated
     warnings: tuple[str, ...] = ()
 
 

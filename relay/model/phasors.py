@@ -15,4 +15,4 @@ class EndPhasors(Struct, frozen=True):
     forward: bool
     before: list[Phasor]
     during: list[Phasor]
-    noise: list[float]  # the standard deviation of each part of each phasor in `during`
+    noise: list[list[Phasor]]  # independent errors of `during`, each of one standard deviation

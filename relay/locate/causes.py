@@ -1,0 +1,40 @@
+"""The sources of error, named once so that methods which share an error also share its name."""
+
+from relay.locate.finding import Cause
+
+MODEL = Cause("what the model leaves out")
+CONSTANT_GROUPS = {
+    "r1": "positive-sequence impedance",
+    "x1": "positive-sequence impedance",
+    "c1": "capacitance",
+    "r0": "zero-sequence impedance",
+    "x0": "zero-sequence impedance",
+    "c0": "capacitance",
+}
+
+
+def gain(channel: str) -> Cause:
+    """The channel reads too high. A channel at the other end is "far va" and so on."""
+    return Cause("transformer ratio error", channel)
+
+
+def phase(channel: str) -> Cause:
+    """The channel reads early."""
+    return Cause("transformer phase error", channel)
+
+
+def constant(quantity: str, conductor: str) -> Cause:
+    """The settings overstate one of a conductor's CONSTANT_GROUPS."""
+    return Cause(CONSTANT_GROUPS[quantity], f"{quantity} {conductor}")
+
+
+def load(group: str) -> Cause:
+    return Cause("spread of the load", group)
+
+
+def wave_speed(conductor: str) -> Cause:
+    return Cause("wave speed", conductor)
+
+
+def noise(member: str) -> Cause:
+    return Cause("noise and distortion in the record", member, per_shot=True)
