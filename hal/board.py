@@ -13,11 +13,12 @@ class Frontend:
     clock: Clock
     adc: Adc
     contacts: Contacts | None = None
+    indicators: Indicators | None = None  # only simulated ones, which share the converter's circuit and never block
 
     def close(self) -> None:
-        self.adc.close()
-        if self.contacts:
-            self.contacts.close()
+        for port in (self.adc, self.contacts, self.indicators):
+            if port:
+                port.close()
 
 
 @dataclass(frozen=True, slots=True)

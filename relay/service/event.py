@@ -7,8 +7,10 @@ import msgspec
 from msgspec import Struct
 
 from relay.model.evidence import Test
+from relay.model.feeder import Feeder
 from relay.model.phasors import EndPhasors
 from relay.model.result import Result
+from relay.report.text import headline
 
 Outcome = Literal["transient", "permanent", "standing"]
 
@@ -47,6 +49,11 @@ class Event(Struct, frozen=True, kw_only=True):
         """The stem of its COMTRADE pair. A longer record gets a new name, so a pair is never half replaced."""
         return f"{self.id:06d}-{self.captures}"
 
+    @property
+    def evidence(self) -> tuple[object, ...]:
+        """What an analysis rests on. When this changes, the event is analysed again."""
+        return self.captures, self.telecontrol, self.remote, self.warnings
+
     def document(self) -> dict[str, Any]:
         """The public JSON object: the result's own, with what tells this event from others."""
         return {
@@ -64,3 +71,17 @@ class Event(Struct, frozen=True, kw_only=True):
 
 def iso_time(time_utc_s: float) -> str:
     return datetime.fromtimestamp(time_utc_s, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def without_answer(event: Event, feeder: Feeder, cause: str) -> Result:
+    """The result of an analysis that failed: the one before, if there is one, and otherwise no distance."""
+    warning = f"The analysis failed: {cause}"
+    if event.result is None:
+        return Result("unlocated", interval_km=(0.0, feeder.length_m / 1e3), warnings=[warning], reason=warning)
+    return msgspec.structs.replace(event.result, warnings=list(dict.fromkeys([*event.result.warnings, warning])))
+
+
+def summary(event: Event) -> str:
+    if event.result is None:
+        return "It waits for analysis."
+    return headline(event.result) + (f" The fault is {event.outcome}." if event.outcome else "")

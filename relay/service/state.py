@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 
 from hal.ports import DeviceStatus
 
+STEP_S = 0.005
+
 
 @dataclass(frozen=True, slots=True)
 class StepTiming:
     """How long the steps since the start took."""
 
-    period_s: float = 0.005
+    period_s: float = STEP_S
     count: int = 0
     median_s: float = 0.0
     p999_s: float = 0.0
@@ -24,7 +26,7 @@ class UnitState:
     uptime_s: float = 0.0
     alarms: tuple[str, ...] = ()  # each a short sentence
     devices: tuple[DeviceStatus, ...] = ()
-    phasors: Mapping[str, complex] = field(default_factory=dict)  # RMS by role, va at 0°; empty while no samples come
+    phasors: Mapping[str, complex] = field(default_factory=dict)  # RMS by role, U1 at 0°; empty while no samples come
     frequency_hz: float | None = None
     breaker_closed: bool | None = None
     fault_passed: Mapping[str, bool | None] = field(default_factory=dict)  # what the indicators say now

@@ -53,14 +53,17 @@ class Archive:
     def event(self, event_id: int) -> Event | None:
         return next(iter(self.select("id = ?", _as_key(event_id))), None)
 
+    def require(self, event_id: int) -> Event:
+        if event := self.event(event_id):
+            return event
+        raise InputError(str(self.folder), f"there is no event {event_id}", "List the events to see their ids.")
+
     def dossier(self, event_id: int) -> Dossier:
         missing = None
         while True:
-            query = "SELECT json, toml FROM events JOIN settings ON settings.id = settings_id WHERE events.id = ?"
-            rows = self._query(query, _as_key(event_id))
-            if not rows:
-                raise InputError(str(self.folder), f"there is no event {event_id}", "List the events to see their ids.")
-            event = self._decode(rows[0][0])
+            event = self.require(event_id)
+            query = "SELECT toml FROM events JOIN settings ON settings.id = settings_id WHERE events.id = ?"
+            settings_toml = "".join(text for (text,) in self._query(query, event_id))
             try:
                 cfg, dat = (path.read_bytes() for path in record_paths(self.folder, event.record_name))
             except OSError as error:
@@ -68,7 +71,7 @@ class Archive:
                     raise unusable(self.folder, error) from error
                 missing = event.record_name  # the relay may just have replaced it by a longer record
             else:
-                return Dossier(event, rows[0][1], cfg, dat)
+                return Dossier(event, settings_toml, cfg, dat)
 
     def select(self, condition: str, *values: object) -> list[Event]:
         """The events that meet an SQL condition."""

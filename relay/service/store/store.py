@@ -11,9 +11,11 @@ from pathlib import Path
 import msgspec
 
 from relay.model.errors import InputError
+from relay.model.settings import Settings
 from relay.service.event import Event
 from relay.service.store.archive import Archive
 from relay.service.store.layout import INDEX, RECORDS, SCHEMA, has_tables, record_paths, unusable
+from relay.service.store.settings_text import settings_toml
 
 Pair = tuple[bytes, bytes]  # a COMTRADE record's cfg and dat
 
@@ -32,7 +34,7 @@ class StoreError(Exception):
 
 
 class Store:
-    def __init__(self, folder: Path, settings_toml: str, max_bytes: int) -> None:
+    def __init__(self, folder: Path, settings_toml: str, max_bytes: float) -> None:
         """Open the store, or make one. New events are stored with these settings."""
         self.archive = Archive(folder)
         self._folder, self._settings_toml, self._max_bytes = folder, settings_toml, max_bytes
@@ -83,9 +85,8 @@ class Store:
             self._remove_record(name)
             removed.append(event_id)
 
-    def pending(self, limit: int) -> list[Event]:
-        """The oldest events that wait for analysis."""
-        return self.archive.select("pending ORDER BY id LIMIT ?", limit)
+    def oldest_pending(self) -> Event | None:
+        return next(iter(self.archive.select("pending ORDER BY id LIMIT 1")), None)
 
     def owed(self, uplink: str, limit: int) -> list[Event]:
         """The oldest events whose latest revision this uplink has not delivered."""
@@ -177,6 +178,10 @@ class Store:
         for path in record_paths(self._folder, name):
             with contextlib.suppress(OSError):  # the next start clears what is left
                 path.unlink()
+
+
+def open_store(folder: Path, settings: Settings) -> Store:
+    return Store(folder, settings_toml(settings), settings.storage.max_mb * 1e6)
 
 
 def _sync(path: Path) -> None:

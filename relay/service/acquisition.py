@@ -1,0 +1,116 @@
+"""The fixed step: samples from the converter into the core, and captures out. Nothing here waits for anything else."""
+
+import gc
+import time
+from collections.abc import Callable, Iterable
+from contextlib import closing
+
+from hal.board import Frontend
+from hal.ports import Block, ContactState
+from relay.core.capture import Capture
+from relay.core.core import Core
+from relay.model.feeder import Feeder
+from relay.service.channel import Channel
+from relay.service.child import requests
+from relay.service.messages import Pulse, Signal, TimedCapture
+from relay.service.priority import run_without_priority
+from relay.service.sample_clock import SampleClock
+
+_READ_S = 0.05
+_PULSE_S = 0.25
+_SILENCE_S = 1.0  # without samples for this long, a capture is closed as it is
+
+
+class Acquisition:
+    def __init__(self, feeder: Feeder, frontend: Frontend, channel: Channel) -> None:
+        """Loads the step's kernels. The converter starts at the first turn."""
+        self._frontend, self._channel = frontend, channel
+        adc = frontend.adc
+        self._roles = tuple(each.role for each in adc.inputs)
+        skew_s = {each.role: each.skew_s for each in adc.inputs}
+        self._full_scale = {each.role: each.full_scale for each in adc.inputs}
+        self._core = Core(feeder, adc.rate_hz, self._roles, skew_s, self._full_scale)
+        self._sample_clock = SampleClock(adc.rate_hz)
+        self._block: Block | None = None
+        self._block_s = self._pulse_s = -float("inf")
+        self._scans = self._lost_scans = self._gaps = 0
+        self._durations_s: list[float] = []
+
+    def turn(self) -> None:
+        """Wait briefly for a block, and take one step if it comes."""
+        clock = self._frontend.clock
+        asked_s = clock.monotonic_s()
+        block = self._frontend.adc.read(_READ_S)
+        started_s = time.perf_counter()
+        now_s = clock.monotonic_s()
+        if block is not None and len(block.samples):
+            self._step(block, now_s)
+        else:
+            block = None
+            clock.sleep(max(0.0, asked_s + _READ_S / 10 - now_s))  # at real-time priority, a spin would starve the rest
+            if now_s - self._block_s > _SILENCE_S:
+                self.finish()
+        if now_s - self._pulse_s >= _PULSE_S:
+            self._send_pulse(now_s)
+        elif self._channel.queued_bytes:
+            self._channel.flush()
+        if block is not None:
+            self._durations_s.append(time.perf_counter() - started_s)
+
+    def finish(self) -> None:
+        """Hand over the capture in progress, if there is one."""
+        self._hand_over(self._core.flush())
+
+    def _step(self, block: Block, now_s: float) -> None:
+        last = self._block
+        lost = block.first_index - last.first_index - len(last.samples) if last else 0
+        if last and (lost or block.suspect_before):
+            self._hand_over(self._core.skip(max(lost, 0), block.suspect_before))
+            self._sample_clock.restart()
+            self._gaps += 1
+            self._lost_scans += max(lost, 0) + block.suspect_before
+        contacts = self._frontend.contacts
+        captures = self._core.step(block.samples, contacts.read(block) if contacts else None)
+        self._sample_clock.observe(self._core.index - 1, now_s)
+        self._block, self._block_s = block, now_s
+        self._scans += len(block.samples)
+        self._hand_over(captures)
+
+    def _hand_over(self, captures: Iterable[Capture]) -> None:
+        for capture in captures:
+            self._channel.send(TimedCapture(capture, self._sample_clock.monotonic_s(capture.first_index)))
+
+    def _send_pulse(self, now_s: float) -> None:
+        adc, contacts, indicators = self._frontend.adc, self._frontend.contacts, self._frontend.indicators
+        block = self._block if self._scans else None
+        pulse = Pulse(
+            time_s=now_s,
+            scans=self._scans,
+            lost_scans=self._lost_scans,
+            gaps=self._gaps,
+            durations_s=self._durations_s,
+            live=self._core.live() if block else None,
+            last_scan=dict(zip(self._roles, block.samples[-1].tolist(), strict=True)) if block else {},
+            full_scale=self._full_scale,
+            contacts=contacts.state() if contacts else ContactState(),
+            devices=tuple(device.status() for device in (adc, contacts, indicators) if device),
+            indications=indicators.read(0) if indicators else None,
+            dropped=self._channel.dropped,
+        )
+        self._channel.send(pulse)
+        self._scans = self._lost_scans = self._gaps = 0
+        self._pulse_s, self._durations_s = now_s, []
+
+
+def acquire(feeder: Feeder, open_frontend: Callable[[], Frontend], channel: Channel) -> None:
+    """The step's process: warm up, wait for leave to start, and turn until told to stop."""
+    with closing(run_without_priority(open_frontend)) as frontend:
+        acquisition = run_without_priority(lambda: Acquisition(feeder, frontend, channel))
+        gc.freeze()  # or a full collection would walk all of numba in mid-step
+        channel.send(Signal.WARM)
+        if next(requests(channel), None) is Signal.START:
+            while channel.is_open and Signal.STOP not in channel.receive():
+                acquisition.turn()
+        acquisition.finish()
+        channel.send(Signal.STOP)
+        channel.drain(1.0)

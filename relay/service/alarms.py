@@ -1,0 +1,28 @@
+"""The alarms that are up. Each is logged once when it rises and once when it clears."""
+
+import logging
+from collections.abc import Mapping
+from typing import NamedTuple
+
+log = logging.getLogger(__name__)
+
+
+class Trouble(NamedTuple):
+    text: str
+    after_s: float = 0.0  # it is an alarm only once it has lasted this long
+
+
+class Alarms:
+    def __init__(self) -> None:
+        self.active: dict[str, str] = {}
+        self._since_s: dict[str, float] = {}
+
+    def update(self, troubles: Mapping[str, Trouble], now_s: float) -> None:
+        """Take all that is wrong now. A trouble keeps its key while its text changes."""
+        self._since_s = {key: self._since_s.get(key, now_s) for key in troubles}
+        active = {key: text for key, (text, after_s) in troubles.items() if now_s - self._since_s[key] >= after_s}
+        for key in self.active.keys() - active.keys():
+            log.info("Alarm cleared: %s", self.active[key])
+        for key in active.keys() - self.active.keys():
+            log.warning("Alarm: %s", active[key])
+        self.active = active

@@ -1,0 +1,86 @@
+"""Stands between the unit and its disk. Changes wait here while writes fail, and are published only once durable."""
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+from msgspec.structs import replace
+
+from relay.service.event import Event, summary
+from relay.service.publisher import Publisher
+from relay.service.store.store import Pair, Store
+
+_MAX_WAITING_BYTES = 64 << 20
+_MAX_WAITING_EVENTS = 1000
+_RECENT = 32
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(slots=True)
+class _Unsaved:
+    event: Event
+    record: Pair | None = None
+    is_news: bool = False
+
+
+class Ledger:
+    def __init__(self, store: Store, publisher: Publisher) -> None:
+        self.dropped = 0
+        self._store, self._publisher = store, publisher
+        self._last_id = store.last_id
+        self._unsaved: dict[int, _Unsaved] = {}
+        self._recent: dict[int, Event] = {}  # so that an open event can grow while the disk cannot even be read
+
+    @property
+    def is_saved(self) -> bool:
+        return not self._unsaved
+
+    def get(self, event_id: int) -> Event | None:
+        if unsaved := self._unsaved.get(event_id):
+            return unsaved.event
+        return self._recent.get(event_id) or self._store.archive.event(event_id)
+
+    def add(self, record: Pair, **fields: Any) -> int | None:
+        """A new event's id, or None if there is no room for it to wait."""
+        if not self._admits(record):
+            return None
+        self._last_id += 1
+        self._unsaved[self._last_id] = _Unsaved(Event(id=self._last_id, **fields), record)
+        return self._last_id
+
+    def amend(self, event_id: int, record: Pair | None = None, **changes: Any) -> bool:
+        """Change an event, if it is still kept and there is room. What its readers would notice is a new revision."""
+        old = self.get(event_id)
+        if old is None or (record and not self._admits(record, replacing=event_id)):
+            return False
+        new = replace(old, **changes)
+        if new.evidence != old.evidence:
+            new = replace(new, pending=True, attempts=0)
+        if new == old:
+            return True
+        unsaved = self._unsaved.setdefault(event_id, _Unsaved(old))
+        if "result" in changes or not new.pending:  # otherwise the coming result will carry the change
+            new, unsaved.is_news = replace(new, revision=old.revision + 1), True
+        unsaved.event, unsaved.record = new, record or unsaved.record
+        return True
+
+    def flush(self) -> None:
+        """Save what waits, and publish what is news. Raises StoreError at the first failure."""
+        for event_id, unsaved in list(self._unsaved.items()):
+            self._store.save(unsaved.event, unsaved.record, self._publisher.uplinks if unsaved.is_news else ())
+            self._recent[event_id] = self._unsaved.pop(event_id).event
+            if len(self._recent) > _RECENT:
+                del self._recent[min(self._recent)]
+            if unsaved.is_news:
+                self._publisher.publish(unsaved.event)
+                log.info("Event %d, revision %d: %s", event_id, unsaved.event.revision, summary(unsaved.event))
+
+    def _admits(self, record: Pair, replacing: int = 0) -> bool:
+        waiting = [unsaved.record for key, unsaved in self._unsaved.items() if unsaved.record and key != replacing]
+        waiting_bytes = sum(len(part) for pair in (*waiting, record) for part in pair)
+        if waiting_bytes <= _MAX_WAITING_BYTES and len(waiting) < _MAX_WAITING_EVENTS:
+            return True
+        self.dropped += 1
+        log.error("A record is lost: too many already wait for the disk.")
+        return False

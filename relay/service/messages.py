@@ -1,0 +1,47 @@
+"""What the unit's processes tell each other. Times are on the host's monotonic clock, which they all share."""
+
+from collections.abc import Mapping
+from enum import Enum, auto
+
+from msgspec import Struct
+
+from hal.ports import ContactState, DeviceStatus, Indications
+from relay.core.capture import Capture
+from relay.core.core import Live
+from relay.model.phasors import EndPhasors
+from relay.model.result import Result
+from relay.service.event import Event
+
+
+class Signal(Enum):
+    WARM = auto()  # from a worker: its kernels are loaded
+    START = auto()
+    STOP = auto()  # to the step, which returns it behind its last capture
+
+
+class TimedCapture(Struct, frozen=True):
+    capture: Capture
+    start_s: float
+
+
+class Pulse(Struct, frozen=True):
+    """The step's account of itself, a few times a second. Counts are since the pulse before."""
+
+    time_s: float
+    scans: int
+    lost_scans: int
+    gaps: int
+    durations_s: list[float]
+    live: Live | None  # None while no samples come
+    last_scan: Mapping[str, float]
+    full_scale: Mapping[str, float]
+    contacts: ContactState
+    devices: tuple[DeviceStatus, ...]  # the converter first
+    indications: Indications | None
+    dropped: int  # messages that found the queue full, since the process began
+
+
+class Verdict(Struct, frozen=True):
+    event: Event  # as it was when it was analysed
+    result: Result
+    phasors: EndPhasors | None = None  # for the unit at the other end

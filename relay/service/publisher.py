@@ -1,0 +1,70 @@
+"""Hands stored results to the uplinks, and sees that what they have not delivered is sent again."""
+
+from collections.abc import Mapping
+
+import msgspec
+
+from hal.ports import EventReport, HealthReport, Uplink
+from relay.model.feeder import Feeder
+from relay.service.event import Event
+from relay.service.store.store import Store
+
+_BATCH = 1000
+_INTERROGATED = "scada"  # its masters ask for the latest event, which it forgets when we stop
+
+
+class Publisher:
+    def __init__(self, uplinks: Mapping[str, Uplink], store: Store, feeder: Feeder) -> None:
+        self.uplinks = uplinks
+        self._store, self._feeder = store, feeder
+        self._newest_sent = dict.fromkeys(uplinks, (0, 0))
+        self._delivered: dict[str, dict[int, int]] = {name: {} for name in uplinks}  # until the store has noted them
+        for name in uplinks:
+            self._catch_up(name)
+        if _INTERROGATED in uplinks:
+            for event in store.archive.select("json_extract(json, '$.revision') > 0 ORDER BY id DESC LIMIT 1"):
+                if event.id > self._newest_sent[_INTERROGATED][0]:
+                    self._send(_INTERROGATED, event)
+
+    def publish(self, event: Event) -> None:
+        for name in self.uplinks:
+            self._send(name, event)
+
+    def publish_health(self, health: HealthReport) -> None:
+        for uplink in self.uplinks.values():
+            uplink.report_health(health)
+
+    def note_deliveries(self) -> None:
+        for name, uplink in self.uplinks.items():
+            delivered = self._delivered[name]
+            delivered.update(sorted([*delivered.items(), *uplink.take_delivered()]))
+            if delivered:
+                self._store.mark_delivered(name, delivered.items())
+                is_idle = self._newest_sent[name] in delivered.items()
+                delivered.clear()
+                if is_idle:  # so whatever is still owed has fallen out of the uplink's own queue
+                    self._catch_up(name)
+
+    def _catch_up(self, name: str) -> None:
+        self._newest_sent[name] = (0, 0)
+        for event in self._store.owed(name, _BATCH):
+            self._send(name, event)
+
+    def _send(self, name: str, event: Event) -> None:
+        if (result := event.result) is None:
+            return
+        sections = list(self._feeder.sections)
+        report = EventReport(
+            event_id=event.id,
+            revision=event.revision,
+            time_utc_s=event.time_utc_s,
+            status=result.status,
+            fault_type=result.fault_type,
+            distance_km=result.distance_km,
+            interval_km=result.interval_km,
+            section_number=sections.index(result.section) + 1 if result.section in sections else None,
+            resistance_ohm=result.resistance_ohm,
+            document=msgspec.json.encode({"unit": self._feeder.name} | event.document()),
+        )
+        self.uplinks[name].report_event(report)
+        self._newest_sent[name] = max(self._newest_sent[name], (event.id, event.revision))

@@ -1,0 +1,96 @@
+"""The unit's watch over itself: its inputs, its step, its devices and its disk."""
+
+import cmath
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping, Sequence
+
+from hal.board import Board
+from hal.ports import DeviceStatus
+from relay.model.feeder import Feeder
+from relay.service.alarms import Alarms, Trouble
+from relay.service.input_faults import input_faults
+from relay.service.messages import Pulse
+from relay.service.state import STEP_S
+from relay.service.timing import StepHistogram
+
+_INPUT_S = 3.0  # longer than any fault that protection clears
+_DEVICE_S = 2.0  # a reconnection this quick is no alarm
+_SILENT_S = 2.0
+_MEMORY_S = 30.0  # how long a loss stays an alarm
+_RECENT_PULSES = 40
+_OVERRUN_SHARE = 0.1  # the odd late step costs nothing, since samples wait in the port's buffer
+
+
+class Supervisor:
+    def __init__(self, feeder: Feeder, board: Board) -> None:
+        self.alarms = Alarms()
+        self.histogram = StepHistogram()
+        self.counters = Counter(dict.fromkeys(("samples", "samples_lost", "gaps", "messages_dropped"), 0))
+        self.pulse: Pulse | None = None
+        self._expects_samples = False
+        self._feeder, self._board = feeder, board
+        self._sampled_s = self._lost_s = -float("inf")
+        self._steps: deque[tuple[int, int]] = deque(maxlen=_RECENT_PULSES)  # overruns, and steps in all
+        self._input_faults: dict[str, str] = {}
+
+    def expect_samples(self) -> None:
+        self._expects_samples = True
+
+    def take_pulse(self, pulse: Pulse) -> None:
+        dropped = max(0, pulse.dropped - (self.pulse.dropped if self.pulse else 0))
+        self.pulse = pulse
+        self.counters.update(
+            samples=pulse.scans, samples_lost=pulse.lost_scans, gaps=pulse.gaps, messages_dropped=dropped
+        )
+        self.histogram.add(pulse.durations_s)
+        self._steps.append((sum(duration_s > STEP_S for duration_s in pulse.durations_s), len(pulse.durations_s)))
+        if pulse.gaps or dropped:
+            self._lost_s = pulse.time_s
+        if pulse.live:
+            self._sampled_s = pulse.time_s
+            if all(map(cmath.isfinite, pulse.live.phasors.values())):
+                nominal_v = self._feeder.phase_voltage_v
+                self._input_faults = input_faults(pulse.live.phasors, pulse.last_scan, pulse.full_scale, nominal_v)
+        self.vouch(is_working=pulse.scans > 0, device=pulse.devices[0])
+
+    def note_lost_step(self) -> None:
+        """The step's process has ended, and samples go unseen until another runs."""
+        self.counters["gaps"] += 1
+        self._lost_s = self._board.clock.monotonic_s()
+
+    def vouch(self, is_working: bool, device: DeviceStatus) -> None:
+        """Feed the watchdog for work done. An absent device only excuses us, since a restart would not bring it back."""
+        if watchdog := self._board.watchdog:
+            if is_working:
+                watchdog.feed()
+            elif not device.healthy:
+                watchdog.excuse()
+
+    def is_sampling(self, now_s: float) -> bool:
+        return now_s - self._sampled_s < _SILENT_S
+
+    def input_warnings(self) -> list[str]:
+        """What an event that begins now should say about its inputs."""
+        suspect = (text for key, text in self.alarms.active.items() if key in self._input_faults)
+        return [f"Do not rely on this result: an alarm was up. {text}" for text in suspect]
+
+    def review(self, now_s: float, devices: Sequence[DeviceStatus], others: Mapping[str, Trouble]) -> None:
+        troubles = dict(others)
+        for device in devices:
+            if not device.healthy:
+                text = f"{device.name}: {device.detail.rstrip('.') or 'not working'}."
+                troubles[f"device {device.name}"] = Trouble(text, _DEVICE_S)
+        if self._expects_samples:
+            troubles |= self._sampling_troubles(now_s)
+        self.alarms.update(troubles, now_s)
+
+    def _sampling_troubles(self, now_s: float) -> Iterator[tuple[str, Trouble]]:
+        if not self.is_sampling(now_s):
+            yield "silence", Trouble("No samples are being processed.")
+            return
+        yield from ((role, Trouble(text, _INPUT_S)) for role, text in self._input_faults.items())
+        if now_s - self._lost_s < _MEMORY_S:
+            yield "loss", Trouble("Samples have been lost.")
+        overruns, steps = map(sum, zip(*self._steps, strict=True))
+        if overruns > _OVERRUN_SHARE * steps:
+            yield "overruns", Trouble("The step keeps overrunning its period: the board is overloaded.", _DEVICE_S)
