@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import select
+import socket
 import termios
 import threading
 import time
@@ -131,6 +132,10 @@ class SerialLink:
         else:
             port.parity = self._parity
             port.open()
+        if isinstance(port, protocol_socket.Serial):
+            # Two short writes in a row would otherwise wait 40 ms for an acknowledgement.
+            with socket.fromfd(port.fileno(), socket.AF_INET, socket.SOCK_STREAM) as connection:
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return port
 
 

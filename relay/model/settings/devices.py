@@ -87,6 +87,10 @@ class AdcTable(ContactKeys, frozen=True, kw_only=True):
                     f"range_v is {self.input_range_v(name):g} for {name}, a range that this converter lacks. "
                     f"Use one of {_listed(_RANGES_V[self.driver])}."
                 )
+            if abs(self.offset_v.get(name, 0)) > self.input_range_v(name) / 2:
+                raise ValueError(
+                    f"offset_v.{name} is over half the range. Give the volts that it reads with no signal."
+                )
 
     def _check_rate(self) -> None:
         if self.driver == "dataq":
