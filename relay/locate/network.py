@@ -100,7 +100,8 @@ def _probe(
         u, i = carry(voltage[case, k], current[case, k], series[case, k], shunt[case, k], past_m)
         shape, drawn = carry(1 + 0j, at_end[case, k], series[case, k], shunt[case, k], -left_m)
         found[0, case] = u
-        found[1, case] = i - divide(drawn, shape) * u
+        found[1, case] = i
+        found[2, case] = divide(drawn, shape) * u
 
 
 def _rows(values: Complexes) -> Complexes:
@@ -172,8 +173,13 @@ class Flow:
 
         That current is the fault's, I_f = I(x) − Y_beyond(x)·U(x), if the fault is at the point.
         """
+        voltage, arriving, drawn = self.probe(segment, past_m)
+        return voltage, arriving - drawn
+
+    def probe(self, segment: int, past_m: float) -> Complexes:
+        """U(x), I(x) and Y_beyond(x)·U(x), along a new first axis."""
         network = self.network
-        found = np.empty((2, *self.voltage.shape[:-1]), np.complex128)
+        found = np.empty((3, *self.voltage.shape[:-1]), np.complex128)
         _probe(
             _rows(network.series),
             _rows(network.shunt),
@@ -183,6 +189,6 @@ class Flow:
             segment,
             float(past_m),
             float(network.length_m[segment] - past_m),
-            found.reshape(2, -1),
+            found.reshape(3, -1),
         )
-        return found[0], found[1]
+        return found

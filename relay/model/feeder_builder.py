@@ -13,6 +13,11 @@ def build_feeder(settings: Settings, source: str = "settings") -> Feeder:
     if settings.frequency_hz not in (50, 60):
         raise InputError(source, f"{settings.frequency_hz:g} Hz is not supported", "Write 50 or 60.", "frequency_hz")
     segments = _segments(settings, source)
+    sections = {segment.section for segment in segments}
+    for section in settings.indicators.sections if settings.indicators else ():
+        if section not in sections:
+            mend = "Name the `section` of a segment."
+            raise InputError(source, f'no segment lies in section "{section}"', mend, "indicators")
     return Feeder(
         name=settings.name,
         frequency_hz=settings.frequency_hz,

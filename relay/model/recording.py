@@ -34,3 +34,4 @@ class Recording:
     trigger_s: float | None = None
     frequency_hz: float | None = None  # as the header claims it
     warnings: tuple[str, ...] = ()
+    rates: tuple[tuple[float, int], ...] = ()  # each rate that the header declares, and its count of samples

@@ -5,7 +5,8 @@ from typing import Annotated
 from msgspec import Meta
 
 from relay.model.settings.devices import AdcTable, CouplersTable, GpioTable
-from relay.model.settings.links import IndicatorsTable, MqttTable, ScadaTable
+from relay.model.settings.indicators import IndicatorsTable
+from relay.model.settings.links import MqttTable, ScadaTable
 from relay.model.settings.network import Accuracy, ChannelMap, ConductorTable, Earthing, FarSourceTable, SegmentTable
 from relay.model.settings.sim import SimTable
 from relay.model.settings.table import Name, Table
