@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Annotated, Literal
 
-from msgspec import Meta, structs
+from msgspec import Meta, field, structs
 
 from relay.model.settings.secrets import FileName
 from relay.model.settings.table import Name, Positive, Table
@@ -13,6 +13,7 @@ Addresses = Annotated[list[Address], Meta(min_length=1, max_length=16)]
 Input = Annotated[int, Meta(ge=0, le=1999)]  # one Modbus request reads 2000 at most
 
 _LAST_MODBUS_UNIT = 247
+_REGISTERS_IN_A_REQUEST = 125
 
 
 class FieldSizesTable(Table, frozen=True):
@@ -58,7 +59,7 @@ class FarVoltageTable(Table, frozen=True):
 class StationTable(Table, frozen=True):
     address: Annotated[int, Meta(ge=0, le=0xFFFE)]
     common_address: Annotated[int, Meta(ge=1, le=0xFFFE)] | None = None  # IEC 101
-    sections: dict[Name, Address | Addresses] = {}  # IEC 101
+    sections: dict[Name, Address | Addresses] = field(default_factory=dict)  # IEC 101
     section: Name | None = None  # Modbus
     far_voltage: FarVoltageTable | None = None
 
@@ -83,7 +84,7 @@ class IndicatorsTable(Table, frozen=True):
     field_sizes: FieldSizesTable | None = None  # IEC 101
     inputs: InputsTable | None = None  # Modbus
     address_offset: Literal[0, -1] = 0  # Modbus
-    stations: Annotated[list[StationTable], Meta(max_length=64)] = []
+    stations: Annotated[tuple[StationTable, ...], Meta(max_length=64)] = ()
 
     def __post_init__(self) -> None:
         if self.driver == "sim":
@@ -137,6 +138,11 @@ def _check_modbus(station: StationTable, address_offset: int) -> None:
     _refuse_beyond("unit address", [station.address], 1, _LAST_MODBUS_UNIT)
     if far := station.far_voltage:
         _refuse_beyond("register", list(far.addresses.values()), -address_offset, 0xFFFF)
+        if far.addresses and max(far.addresses.values()) - min(far.addresses.values()) >= _REGISTERS_IN_A_REQUEST:
+            raise ValueError(
+                f"the `far_voltage` registers of station {station.address} are too far apart for one request. "
+                f"Use a block of at most {_REGISTERS_IN_A_REQUEST}."
+            )
         if far.addresses and far.scale_v is None:
             raise ValueError(
                 f"the `far_voltage` of station {station.address} names registers but no `scale_v`. "

@@ -27,7 +27,7 @@ class ScadaTable(Table, frozen=True):
 
     listen: str | int = _IEC104_PORT
     common_address: Annotated[int, Meta(ge=1, le=0xFFFE)] = 1
-    allowed_masters: Annotated[list[Name], Meta(max_length=64)] = []
+    allowed_masters: Annotated[tuple[Name, ...], Meta(max_length=64)] = ()
     max_connections: Annotated[int, Meta(ge=1, le=16)] = 4
     buffer_reports: BufferLength = 1000
     k: Window = 12

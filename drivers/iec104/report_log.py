@@ -1,0 +1,79 @@
+"""The spontaneous reports, kept so that each master gets all of them, in order, whenever it connects."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+
+_REMEMBERED_HOSTS = 64
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    number: int  # from 1
+    asdu: bytes
+    event: tuple[int, int] | None  # its id and revision; None for a change of health
+
+
+@dataclass(eq=False, slots=True)
+class Reader:
+    """One started connection's place in the log, as report numbers."""
+
+    host: str
+    sent: int
+    acknowledged: int
+
+
+class ReportLog:
+    """A master is known by its host. It resumes after the last report that it acknowledged."""
+
+    def __init__(self, length: int) -> None:
+        self.dropped = 0  # reports that no master ever got
+        self._length = length
+        self._reports: list[Report] = []
+        self._last_number = self._last_delivered = 0
+        self._readers: list[Reader] = []
+        self._resume_after: dict[str, int] = {}
+
+    def append(self, asdu: bytes, event: tuple[int, int] | None) -> None:
+        self._last_number += 1
+        self._reports.append(Report(self._last_number, asdu, event))
+        if len(self._reports) > self._length:
+            self._drop_one()
+
+    def open_reader(self, host: str) -> Reader:
+        # A host that is still reading has a second master, or has reconnected before we saw the old connection die.
+        places = [reader.acknowledged for reader in self._readers if reader.host == host]
+        if host in self._resume_after:
+            places.append(self._resume_after.pop(host))
+        start = min(places, default=0)
+        self._readers.append(Reader(host, start, start))
+        return self._readers[-1]
+
+    def close_reader(self, reader: Reader) -> None:
+        self._readers.remove(reader)
+        earlier = self._resume_after.pop(reader.host, reader.acknowledged)
+        self._resume_after[reader.host] = min(earlier, reader.acknowledged)
+        if len(self._resume_after) > _REMEMBERED_HOSTS:
+            del self._resume_after[next(iter(self._resume_after))]
+
+    def take_next(self, reader: Reader) -> Report | None:
+        index = bisect_right(self._reports, reader.sent, key=lambda report: report.number)
+        if index == len(self._reports):
+            return None
+        reader.sent = self._reports[index].number
+        return self._reports[index]
+
+    def acknowledge(self, reader: Reader, report: Report) -> bool:
+        """Whether this master is the first to have it."""
+        reader.acknowledged = report.number
+        is_first = report.number > self._last_delivered
+        self._last_delivered = max(self._last_delivered, report.number)
+        return is_first
+
+    def _drop_one(self) -> None:
+        """The oldest, but a flapping alarm never pushes out an event that is still to be delivered."""
+        index = 0
+        if self._reports[0].number > self._last_delivered:
+            changes = [at for at, report in enumerate(self._reports) if report.event is None]
+            index = changes[0] if len(changes) > 1 else next(at for at in (0, 1) if self._reports[at].event)
+            self.dropped += 1
+        del self._reports[index]

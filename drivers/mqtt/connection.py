@@ -1,0 +1,129 @@
+"""One connection to the broker. A new one starts empty, so paho never holds a queue of its own across an outage."""
+
+import ssl
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+_AT_LEAST_ONCE = 1
+_WINDOW = 10  # messages sent and not yet acknowledged
+_SESSION_EXPIRY_S = 24 * 3600  # for so long the broker keeps the far unit's messages while we are away
+_MAX_INCOMING_PACKET_BYTES = 80_000
+
+
+class BrokerError(Exception):
+    """The connection is lost. The message says why, in words for the health state."""
+
+
+@dataclass(frozen=True, slots=True)
+class Broker:
+    host: str
+    port: int
+    keepalive_s: int = 30
+    tls: ssl.SSLContext | None = None
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Message:
+    topic: str
+    payload: bytes
+    retain: bool = False
+    event: tuple[int, int] | None = None  # the id and revision that it delivers
+
+
+class Connection:
+    """For one thread, which calls `run` again and again. The callbacks are called from within it."""
+
+    def __init__(
+        self,
+        subscription: str | None,
+        on_message: Callable[[bytes], None],
+        on_answer: Callable[[str, Message | None, str], None],
+    ) -> None:
+        """`on_answer` gets a topic, the message (None for the subscription), and the broker's refusal or ""."""
+        self.in_flight: dict[int, Message] = {}
+        self._subscription, self._on_message, self._on_answer = subscription, on_message, on_answer
+        self._failure = ""
+
+    def open(self, broker: Broker, client_id: str, will: Message) -> None:
+        client = self._client = Client(CallbackAPIVersion.VERSION2, client_id, protocol=MQTTProtocolVersion.MQTTv5)
+        client.on_connect = lambda _client, _data, _flags, reason, _properties: self._connected(reason)
+        client.on_disconnect = lambda _client, _data, _flags, reason, _properties: self._disconnected(reason)
+        client.on_subscribe = lambda _client, _data, _id, reasons, _properties: self._subscribed(reasons[0])
+        client.on_publish = lambda _client, _data, number, reason, _properties: self._published(number, reason)
+        client.on_message = lambda _client, _data, message: self._received(message)
+        client.will_set(will.topic, will.payload, _AT_LEAST_ONCE, will.retain)
+        if broker.username is not None:
+            client.username_pw_set(broker.username, broker.password)
+        if broker.tls is not None:
+            client.tls_set_context(broker.tls)
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.SessionExpiryInterval = _SESSION_EXPIRY_S
+        properties.MaximumPacketSize = _MAX_INCOMING_PACKET_BYTES
+        try:
+            client.connect(broker.host, broker.port, broker.keepalive_s, clean_start=False, properties=properties)
+        except ssl.SSLCertVerificationError as error:
+            raise BrokerError(f"its certificate is not trusted ({error.verify_message})") from error
+        except OSError as error:
+            hint = "; does it speak TLS on this port?" if isinstance(error, ssl.SSLError | ConnectionResetError) else ""
+            raise BrokerError(f"{error.strerror or error}{hint}") from error
+
+    @property
+    def is_accepted(self) -> bool:
+        return self._client.is_connected()
+
+    @property
+    def can_publish(self) -> bool:
+        return self.is_accepted and len(self.in_flight) < _WINDOW
+
+    def publish(self, message: Message) -> None:
+        sent = self._client.publish(message.topic, message.payload, _AT_LEAST_ONCE, message.retain)
+        self.in_flight[sent.mid] = message
+
+    def run(self, timeout_s: float) -> None:
+        try:
+            outcome = self._client.loop(timeout_s)
+        except Exception as error:  # paho's parsers raise anything at a peer that is no broker
+            raise BrokerError("its answer is not MQTT 5") from error
+        if outcome != MQTTErrorCode.MQTT_ERR_SUCCESS or self._failure:
+            raise BrokerError(self._failure or "the connection was lost")
+
+    def close(self) -> None:
+        """The broker publishes the will after an orderly stop too: the unit is offline either way."""
+        if self.is_accepted:
+            self._client.disconnect(ReasonCode(PacketTypes.DISCONNECT, "Disconnect with will message"))
+        if (socket := self._client.socket()) is not None:
+            socket.close()
+
+    def _connected(self, reason: ReasonCode) -> None:
+        if reason.is_failure:
+            self._failure = f"it refuses the connection ({reason})"
+        elif self._subscription is not None:
+            self._client.subscribe(self._subscription, _AT_LEAST_ONCE)
+
+    def _disconnected(self, reason: ReasonCode) -> None:
+        detail = "" if reason in ("Unspecified error", "Normal disconnection") else f" ({reason})"
+        self._failure = self._failure or f"the connection was lost{detail}"
+
+    def _subscribed(self, reason: ReasonCode) -> None:
+        self._on_answer(self._subscription or "", None, _refusal(reason))
+
+    def _published(self, number: int, reason: ReasonCode) -> None:
+        if (message := self.in_flight.pop(number, None)) is not None:
+            self._on_answer(message.topic, message, _refusal(reason))
+
+    def _received(self, message: MQTTMessage) -> None:
+        # The session may still hold the subscription to an earlier peer, and a retained message is of no known age.
+        if message.topic == self._subscription and not message.retain:
+            self._on_message(bytes(message.payload))
+
+
+def _refusal(reason: ReasonCode) -> str:
+    return str(reason) if reason.is_failure else ""
