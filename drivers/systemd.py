@@ -15,24 +15,31 @@ class SystemdWatchdog:
         name = environment.get("NOTIFY_SOCKET", "")
         self._address = "\0" + name[1:] if name.startswith("@") else name  # @ marks the abstract namespace
         timeout_us = environment.get("WATCHDOG_USEC", "")
-        timeout_s = int(timeout_us) * 1e-6 if timeout_us.isdecimal() else 0
-        self._interval_s = min(timeout_s / _FEEDS_PER_TIMEOUT or _LONGEST_INTERVAL_S, _LONGEST_INTERVAL_S)
-        self._next_feed_s = 0.0
+        self._timeout_us = int(timeout_us) if timeout_us.isdecimal() else 0
+        self._interval_s = min(self._timeout_us / 1e6 / _FEEDS_PER_TIMEOUT or _LONGEST_INTERVAL_S, _LONGEST_INTERVAL_S)
+        self._due_s: dict[bytes, float] = {}
         self._owes_ready = False
 
     def ready(self) -> None:
         self._owes_ready = not self._send(b"READY=1")
 
     def feed(self) -> None:
-        now_s = time.monotonic()
-        if now_s >= self._next_feed_s:
-            self._next_feed_s = now_s + self._interval_s
-            if self._owes_ready:
-                self.ready()
-            self._send(b"WATCHDOG=1")
+        self._send_if_due(b"WATCHDOG=1")
+
+    def excuse(self) -> None:
+        """Put the deadline off without claiming that samples are processed."""
+        self._send_if_due(b"EXTEND_TIMEOUT_USEC=%d" % self._timeout_us)
 
     def close(self) -> None:
         self._send(b"STOPPING=1")
+
+    def _send_if_due(self, message: bytes) -> None:
+        now_s = time.monotonic()
+        if now_s >= self._due_s.get(message, 0):
+            self._due_s[message] = now_s + self._interval_s
+            if self._owes_ready:
+                self.ready()
+            self._send(message)
 
     def _send(self, message: bytes) -> bool:
         if not self._address:

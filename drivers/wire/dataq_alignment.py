@@ -38,7 +38,7 @@ def first_misaligned(
     end = origin + len(stream) // scan_bytes
     for scan in range(max(first, 1), end):
         at = (scan - origin) * scan_bytes
-        changed = (stream[at + scan_bytes - 1] ^ stream[at - 1]) & 0x7F
+        changed = _changed_inputs(stream, at - scan_bytes, at, scan_bytes)
         if changed:
             last_change = scan
             if _count_bits(changed) >= _LEAP_INPUTS:
@@ -58,8 +58,10 @@ def first_misaligned(
 def _is_swapped(stream: Bytes, at: int, size: int) -> bool:
     for back in range(_RUN_SCANS):
         now = at - back * size
-        roughness = _distance(stream, now, now - size, size - 2)
-        if roughness < _NOISE_CODES or roughness < _CLEARLY * _distance(stream, now - 1, now - size - 1, size - 2):
+        roughness = _distance(stream, now, now - size, size)
+        if roughness < _NOISE_CODES or roughness < _CLEARLY * _distance(stream, now - 1, now - size - 1, size):
+            return False
+        if _is_clipped(stream, now, size):  # both rails read a byte along as nearly zero
             return False
     return True
 
@@ -82,25 +84,41 @@ def _has_moved(stream: Bytes, at: int, size: int) -> bool:
 
 @kernel
 def _is_spliced(stream: Bytes, at: int, size: int) -> bool:
-    """Whether the scan two back is a splice between smooth stretches."""
-    before, after = at - 3 * size, at - size
+    """Whether the scan three back joins two smooth stretches that are out of step."""
+    before, after = at - 4 * size, at - 2 * size
     jump = _distance(stream, before, after, size)
-    if (
-        jump < _JUMP_CODES
-        or jump < _CLEARLY * _distance(stream, before - size, before, size)
-        or jump < _CLEARLY * _distance(stream, after, at, size)
-    ):
+    if jump < _JUMP_CODES or jump < _CLEARLY * _distance(stream, before - size, before, size):
         return False
-    best = jump
-    for slip in range(1, size):
-        best = min(best, _distance(stream, before, after + slip, size))
-    return _CLEARLY * best < jump
+    if _is_clipped(stream, before, size) or _is_clipped(stream, after, size):  # rails match one another by chance
+        return False
+    for place in range(after + 1, after + size):
+        if _changed_inputs(stream, before, place, size) or _changed_inputs(stream, place, place + size, size):
+            continue
+        mismatch = max(_distance(stream, before, place, size), _distance(stream, place, place + size, size))
+        if _CLEARLY * mismatch < jump:
+            return True
+    return False
+
+
+@kernel
+def _is_clipped(stream: Bytes, at: int, size: int) -> bool:
+    peak = 0
+    for offset in range(0, size - 2, 2):
+        peak = max(peak, abs(_word(stream, at + offset)))
+    return peak >= _TOP_CODE
+
+
+@kernel
+def _changed_inputs(stream: Bytes, one: int, other: int, size: int) -> int:
+    """A mask of the digital inputs that differ between two scans."""
+    return (_word(stream, one + size - 2) ^ _word(stream, other + size - 2)) >> 8 & 0x7F
 
 
 @kernel
 def _distance(stream: Bytes, one: int, other: int, size: int) -> int:
+    """Between the analog words of two scans."""
     total = 0
-    for offset in range(0, size, 2):
+    for offset in range(0, size - 2, 2):
         total += abs(_word(stream, one + offset) - _word(stream, other + offset))
     return total
 
