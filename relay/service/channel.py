@@ -1,5 +1,6 @@
 """Messages between two of our processes. No call but `wait` and `drain` ever blocks."""
 
+import math
 import pickle
 import select
 import socket
@@ -57,7 +58,7 @@ class Channel:
             select.select([], [self.socket], [], left_s)
             self.flush()
 
-    def receive(self) -> list[object]:
+    def receive(self, limit: float = math.inf) -> list[object]:
         """The messages that have arrived whole."""
         try:
             while chunk := self.socket.recv(_CHUNK_BYTES):
@@ -67,8 +68,8 @@ class Channel:
             pass
         except OSError:
             self.is_open = False
-        messages = []
-        while len(self._incoming) >= _LENGTH.size:
+        messages: list[object] = []
+        while len(self._incoming) >= _LENGTH.size and len(messages) < limit:
             end = _LENGTH.size + _LENGTH.unpack_from(self._incoming)[0]
             if len(self._incoming) < end:
                 break

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from relay.model.errors import InputError
 from relay.service.channel import Channel, wait
 
 _PR_SET_PDEATHSIG = 1
@@ -34,9 +35,11 @@ class _ParentLog(logging.Handler):
 def requests(channel: Channel) -> Iterator[object]:
     """Each message from the parent, for as long as there is one."""
     while channel.is_open:
-        wait([channel], None)
-        channel.flush()
-        yield from channel.receive()
+        if messages := channel.receive(limit=1):
+            yield messages[0]
+        else:
+            wait([channel], None)
+            channel.flush()
 
 
 def main() -> None:
@@ -53,6 +56,8 @@ def main() -> None:
         job = next(requests(channel), None)
         if callable(job):
             job(channel)
+    except InputError as error:
+        channel.send(error)
     except Exception:
         logging.getLogger(__name__).exception("A worker process failed")
     channel.drain(_LAST_WORDS_S)

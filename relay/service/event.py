@@ -10,7 +10,6 @@ from relay.model.evidence import Test
 from relay.model.feeder import Feeder
 from relay.model.phasors import EndPhasors
 from relay.model.result import Result
-from relay.report.text import headline
 
 Outcome = Literal["transient", "permanent", "standing"]
 
@@ -79,9 +78,3 @@ def without_answer(event: Event, feeder: Feeder, cause: str) -> Result:
     if event.result is None:
         return Result("unlocated", interval_km=(0.0, feeder.length_m / 1e3), warnings=[warning], reason=warning)
     return msgspec.structs.replace(event.result, warnings=list(dict.fromkeys([*event.result.warnings, warning])))
-
-
-def summary(event: Event) -> str:
-    if event.result is None:
-        return "It waits for analysis."
-    return headline(event.result) + (f" The fault is {event.outcome}." if event.outcome else "")

@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from functools import partial
 
 from hal.board import Board, Frontend
+from relay.model.errors import InputError
 from relay.service.acquisition import acquire
 from relay.service.alarms import Trouble
 from relay.service.analyst import serve_verdicts
@@ -77,6 +78,8 @@ class Host:
 
     def _hear(self, worker: Worker) -> None:
         for message in worker.receive():
+            if isinstance(message, InputError) and not self._is_ready:
+                raise message
             if message is Signal.WARM:
                 self._warm.add(worker)
                 worker.expect(None)

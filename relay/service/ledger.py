@@ -6,7 +6,8 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from relay.service.event import Event, summary
+from relay.report.text import headline
+from relay.service.event import Event
 from relay.service.publisher import Publisher
 from relay.service.store.store import Pair, Store
 
@@ -74,7 +75,7 @@ class Ledger:
                 del self._recent[min(self._recent)]
             if unsaved.is_news:
                 self._publisher.publish(unsaved.event)
-                log.info("Event %d, revision %d: %s", event_id, unsaved.event.revision, summary(unsaved.event))
+                _log_news(unsaved.event)
 
     def _admits(self, record: Pair, replacing: int = 0) -> bool:
         waiting = [unsaved.record for key, unsaved in self._unsaved.items() if unsaved.record and key != replacing]
@@ -84,3 +85,9 @@ class Ledger:
         self.dropped += 1
         log.error("A record is lost: too many already wait for the disk.")
         return False
+
+
+def _log_news(event: Event) -> None:
+    if event.result:
+        outcome = f", {event.outcome}" if event.outcome else ""
+        log.info("Event %d, revision %d%s: %s", event.id, event.revision, outcome, headline(event.result))

@@ -111,4 +111,4 @@ class PeerExchange:
 
 
 def _is_whole(phasors: EndPhasors) -> bool:
-    return len(phasors.before) == len(phasors.during) == len(phasors.noise) == _CHANNELS
+    return all(len(each) == _CHANNELS for each in (phasors.before, phasors.during, *phasors.noise))

@@ -59,7 +59,7 @@ class Supervisor:
         self._lost_s = self._board.clock.monotonic_s()
 
     def vouch(self, is_working: bool, device: DeviceStatus) -> None:
-        """Feed the watchdog for work done. An absent device only excuses us, since a restart would not bring it back."""
+        """Feed the watchdog for work done. An absent device only excuses us: a restart would not bring it back."""
         if watchdog := self._board.watchdog:
             if is_working:
                 watchdog.feed()

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 class Worker:
     def __init__(self, name: str, job: Callable[[Channel], None], launcher: Executor | None = None) -> None:
-        """`job` must pickle. The process takes its priority from the thread that starts it, and ends with that thread."""
+        """`job` must pickle. The process takes its priority from the thread that starts it, and dies with it."""
         self.name = name
         self.channel: Channel | None = None
         self.failures = 0

@@ -9,6 +9,7 @@ from hal.clock import SystemClock
 from hal.ports import Clock, Digitiser
 from relay.cli.wiring import devices, links
 from relay.model.errors import InputError
+from relay.model.record import CURRENTS, POWER_ROLES, VOLTAGES
 from relay.model.settings import Settings
 from relay.service.inline import InlineRelay
 
@@ -20,6 +21,10 @@ def check_runnable(settings: Settings, source: str) -> None:
     if settings.adc is None and settings.couplers is None:
         mend = 'Add an [adc] table (driver = "sim" needs no hardware), or [couplers] for an impulse test.'
         raise InputError(source, "there is nothing to watch", mend)
+    inputs = settings.adc.scale if settings.adc and not _is_simulated(settings.adc) else POWER_ROLES
+    if missing := [role for role in (*VOLTAGES, *CURRENTS) if role not in inputs]:
+        cause = f"the relay needs three voltages and three currents, and lacks {', '.join(missing)}"
+        raise InputError(source, cause, "Wire them, and name each with its primary value per volt.", "adc.scale")
     if _is_simulated(settings.indicators) and not _is_simulated(settings.adc):
         mend = 'Set driver = "sim" in [adc] too, or name a real driver here.'
         raise InputError(source, "simulated indicators need the simulated converter", mend, "indicators.driver")

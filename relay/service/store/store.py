@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import os
+import re
 import shutil
 import sqlite3
 from collections.abc import Iterable, Iterator
@@ -27,6 +28,7 @@ PRAGMA synchronous = FULL;
 PRAGMA foreign_keys = ON;
 """
 _BUSY_S = 2.0
+_OUR_FILE = re.compile(r"[0-9]{6,}-[0-9]+\.(cfg|dat|part)")
 
 
 class StoreError(Exception):
@@ -105,8 +107,11 @@ class Store:
             return self._size_bytes(), shutil.disk_usage(self._folder).free
 
     def _size_bytes(self) -> int:
-        query = "SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
-        return self._record_bytes + int(self._index.execute(query).fetchone()[0])
+        pages, unused, page_bytes = (
+            int(self._index.execute(f"PRAGMA {name}").fetchone()[0])
+            for name in ("page_count", "freelist_count", "page_size")
+        )
+        return self._record_bytes + (pages - unused) * page_bytes
 
     def _lock(self) -> None:
         """Lock the folder itself: there is no lock file to go stale, and no child inherits the descriptor."""
@@ -136,8 +141,8 @@ class Store:
         sizes = dict(self._index.execute("SELECT record_name, record_bytes FROM events"))
         self._record_bytes: int = sum(sizes.values())
         self.last_id: int = self._index.execute("SELECT coalesce(max(id), 0) FROM events").fetchone()[0]
-        for path in records.glob("[0-9]" * 6 + "*-*"):  # what an interrupted write left behind
-            if path.suffix == ".part" or (path.suffix in (".cfg", ".dat") and path.stem not in sizes):
+        for path in records.iterdir():  # clear what an interrupted write left behind
+            if _OUR_FILE.fullmatch(path.name) and (path.suffix == ".part" or path.stem not in sizes):
                 path.unlink()
 
     @contextlib.contextmanager

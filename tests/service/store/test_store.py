@@ -1,0 +1,162 @@
+import errno
+import os
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+from msgspec.structs import replace
+
+from relay.formats.settings_file import parse_settings
+from relay.model.errors import InputError
+from relay.model.feeder_builder import build_feeder
+from relay.service.event import Event
+from relay.service.store.archive import Archive
+from relay.service.store.settings_text import settings_toml
+from relay.service.store.store import Store, StoreError
+from tests import feeders
+
+SETTINGS = 'name = "Mill Road"\n'
+
+
+def event(number, **fields):
+    return Event(id=number, time_utc_s=1e9 + number, **fields)
+
+
+def files(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def store(tmp_path):
+    with closing(Store(tmp_path, SETTINGS, max_bytes=1e6)) as opened:
+        yield opened
+
+
+def test_an_event_comes_back_with_its_record_and_the_settings_of_its_day(tmp_path):
+    for number, settings in (1, SETTINGS), (2, "name = 'Changed'"):
+        with closing(Store(tmp_path, settings, 1e6)) as store:
+            assert store.last_id == number - 1
+            store.save(event(number), (b"cfg%d" % number, b"dat"))
+            store.save(event(1, outcome="transient"))
+    first, second = map(Archive(tmp_path).dossier, (1, 2))
+    assert (first.event, first.cfg, first.settings_toml) == (event(1, outcome="transient"), b"cfg1", SETTINGS)
+    assert second.settings_toml == "name = 'Changed'"
+
+
+def test_a_longer_record_replaces_the_pair(store, tmp_path):
+    store.save(event(1), (b"one", b"1"))
+    store.save(event(1, captures=2), (b"two", b"22"))
+    assert files(tmp_path / "records") == {"000001-2.cfg": b"two", "000001-2.dat": b"22"}
+
+
+@pytest.mark.parametrize("failing_sync", range(3))
+def test_a_failed_replacement_leaves_the_old_pair_and_can_be_repeated(store, monkeypatch, failing_sync):
+    store.save(event(1), (b"one", b"1"))
+    calls = iter(range(99))
+
+    def fsync(_):
+        if next(calls) == failing_sync:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(StoreError, match="No space"):
+        store.save(event(1, captures=2), (b"two", b"22"))
+    assert (store.archive.dossier(1).cfg, store.archive.dossier(1).dat) == (b"one", b"1")
+    store.save(event(1, captures=2), (b"two", b"22"))
+    assert store.archive.dossier(1).dat == b"22"
+
+
+def test_retention_takes_the_oldest_first_and_never_the_newest(store, tmp_path):
+    for number in range(1, 6):
+        store.save(event(number), (b"cfg", bytes(300_000)), owed_to=["mqtt"])
+    assert store.trim() == [1, 2]
+    assert [each.id for each in store.archive] == [each.id for each in store.owed("mqtt", 9)] == [3, 4, 5]
+    assert sum(map(len, files(tmp_path).values())) < 1e6
+    store.save(event(6), (b"cfg", bytes(2_000_000)))
+    assert store.trim() == [3, 4, 5]
+
+
+def test_a_delivery_settles_only_its_own_uplink_and_revision(store):
+    store.save(event(1, revision=2), (b"", b""), owed_to=["mqtt", "scada"])
+    store.mark_delivered("mqtt", [(1, 1)])
+    store.mark_delivered("scada", [(1, 2)])
+    assert (len(store.owed("mqtt", 9)), len(store.owed("scada", 9))) == (1, 0)
+
+
+def test_a_second_writer_is_refused(store, tmp_path):
+    with pytest.raises(InputError, match="already running"):
+        Store(tmp_path, SETTINGS, 1e6)
+
+
+def test_a_newer_format_is_refused_and_left_untouched(tmp_path):
+    with closing(Store(tmp_path, SETTINGS, 1e6)) as store:
+        store.save(event(1), (b"cfg", b"dat"))
+    with closing(sqlite3.connect(tmp_path / "events.sqlite")) as index:
+        index.execute("PRAGMA user_version = 2")
+    before = files(tmp_path)
+    for attempt in (lambda: Store(tmp_path, SETTINGS, 1e6), Archive(tmp_path).count):
+        with pytest.raises(InputError, match="format 2"):
+            attempt()
+    assert files(tmp_path) == before
+
+
+@pytest.mark.parametrize("index", [b"", b"not a database" * 100])
+def test_records_outlive_a_ruined_index(tmp_path, index):
+    with closing(Store(tmp_path, SETTINGS, 1e6)) as store:
+        store.save(event(1), (b"cfg", b"dat"))
+    (tmp_path / "events.sqlite").write_bytes(index)
+    with pytest.raises(InputError, match="Restore"):
+        Store(tmp_path, SETTINGS, 1e6)
+    assert len(files(tmp_path / "records")) == 2
+
+
+def test_leftovers_are_cleared_at_the_start_and_other_files_are_not(tmp_path):
+    with closing(Store(tmp_path, SETTINGS, 1e6)) as store:
+        store.save(event(1), (b"cfg", b"dat"))
+    for name in "000001-2.dat", "000002-1.part", "notes.txt", "000001-1 copy.cfg":
+        (tmp_path / "records" / name).touch()
+    Store(tmp_path, SETTINGS, 1e6).close()
+    assert set(files(tmp_path / "records")) == {"000001-1.cfg", "000001-1.dat", "notes.txt", "000001-1 copy.cfg"}
+
+
+def test_a_store_cut_off_in_mid_write_is_read_without_changing_it(tmp_path):
+    folder = tmp_path / "what? 100% #1"
+    with closing(Store(folder, SETTINGS, 1e6)) as store:
+        store.save(event(1), (b"cfg", b"dat"))
+    dying = (
+        "import os, sqlite3; index = sqlite3.connect('events.sqlite'); index.execute('PRAGMA cache_size = 1');"
+        "index.execute('UPDATE events SET json = zeroblob(500000)'); os._exit(0)"
+    )
+    subprocess.run([sys.executable, "-c", dying], cwd=folder, check=True)
+    before = files(folder)
+    assert list(Archive(folder)) == [event(1)]
+    assert files(folder) == before
+
+
+def test_pages_of_events(store, tmp_path_factory):
+    for number in range(1, 4):
+        store.save(event(number), (b"", b""))
+    assert [each.id for each in store.archive.newest(5, before_id=3)] == [2, 1]
+    assert store.archive.event(10**30) is None
+    assert list(Archive(tmp_path_factory.mktemp("empty"))) == []
+
+
+def test_stored_settings_describe_the_same_feeder_and_hold_no_secret():
+    segments = [feeders.segment('Mühle "A"\\\x7f😀\n', "my.cable", 1e-3, "S 1")]
+    settings = feeders.network(
+        50,
+        20,
+        "solid",
+        segments,
+        conductors={"my.cable": feeders.CONDUCTORS["cable"]},
+        adc={"driver": "dataq", "port": "/dev/null", "scale": {"va": 2, "in": 1}},
+        mqtt={"username": "unit", "password": "hunter2"},
+        channels={"va": "UL1"},
+    )
+    text = settings_toml(settings)
+    read_back = parse_settings(text, "stored")
+    assert "hunter2" not in text
+    assert build_feeder(read_back).segments == build_feeder(settings).segments
+    assert read_back == replace(settings, mqtt=None, channels=settings.remote_channels)
