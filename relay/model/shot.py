@@ -20,3 +20,5 @@ class Shot:
     from_dead: bool  # the feeder was dead before, so the samples before the inception show no load
     frequency_hz: float
     reason: str = ""  # what a no-fault shot was, or what leaves a fault's kind in doubt
+    evolved_from: int | None = None  # where the fault began, if this shot continues an earlier state of it
+    began_unseen: bool = False  # the samples begin in the fault, so none of them show the state before it

@@ -1,0 +1,101 @@
+"""Cuts unbroken samples at each change of state. The fixed step's ticks say where to look."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from relay.core.fourier import TICKS_PER_CYCLE, WINDOW_TICKS, Register, Registers, Samples
+from relay.core.onset import find_onset
+from relay.core.phasor_fit import refine_cycle
+from relay.core.sequences import IA, IN
+from relay.core.triggers import CURRENT, DISPLACEMENT, MEASURES, RESIDUAL, VOLTAGE, compare
+from relay.model.arrays import Complexes, Floats
+
+# The floating thresholds are blind for this long after a change, so there the ticks are compared afresh.
+_YOUNG_TICKS = 3 * TICKS_PER_CYCLE
+_NOTABLE = 0.15  # of the last change: less is what its own transients do to the phasors
+_FADED = 0.6
+_INTERRUPTED = 0.2  # of a phase's current; a saturated transformer leaves more
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    index: int  # its first sample
+    cycle: float  # samples per cycle just before it
+
+
+class ChangeFinder:
+    """`ticks` are those whose windows lie wholly within `samples[start:stop]`."""
+
+    def __init__(self, samples: Samples, start: int, stop: int, ticks: Registers, triggers: Register) -> None:
+        self._samples, self._start, self._stop, self._triggers = samples, start, stop, triggers
+        self._states, self._ends = np.ascontiguousarray(ticks["state"]), ticks["end"]
+        self._triggered = np.flatnonzero(ticks["triggered"])
+
+    def changes(self, cycle: float) -> list[Change]:
+        changes: list[Change] = []
+        while change := self._next(changes[-1] if changes else Change(self._start, cycle)):
+            changes.append(change)
+        return changes
+
+    def _next(self, last: Change) -> Change | None:
+        is_start = last.index == self._start
+        window = last.cycle * WINDOW_TICKS / TICKS_PER_CYCLE
+        first = int(np.searchsorted(self._ends, last.index + window + 1))
+        if first >= len(self._ends):
+            return None
+        before = self._states[first if is_start else max(np.searchsorted(self._ends, last.index, "right") - 1, 0)]
+        size = self._compare(before, self._states[first])[0]
+        settled = last.index if is_start else last.index + math.ceil(last.cycle / TICKS_PER_CYCLE)
+        young = range(first + 1, min(first + _YOUNG_TICKS, len(self._ends)))
+        for tick in (*young, *self._triggered[self._triggered >= young.stop].tolist()):
+            earlier = self._states[max(tick - TICKS_PER_CYCLE, first)]
+            change, threshold = self._compare(earlier, self._states[tick])
+            if tick in young and not (change > threshold + _NOTABLE * _by_unit(size)).any():
+                continue
+            # The window that follows shows all of the change, unless another comes first.
+            later = self._states[min(tick + WINDOW_TICKS, len(self._ends) - 1)]
+            if self._is_saturation(earlier, later, size, threshold):
+                continue
+            sure = tick not in young or self._has_faded(before, later, size, threshold)
+            if found := self._place(settled, int(self._ends[tick]), last.cycle, sure):
+                return found
+        return None
+
+    def _compare(self, earlier: Complexes, later: Complexes) -> tuple[Floats, Floats]:
+        change, threshold = np.empty(MEASURES), np.empty(MEASURES)
+        compare(self._triggers, earlier, later, change, threshold)
+        return change, threshold
+
+    def _is_saturation(self, earlier: Complexes, later: Complexes, size: Floats, threshold: Floats) -> bool:
+        """The last change moved the voltages, and now the currents alone move: the network cannot do that."""
+        if size[VOLTAGE] < threshold[VOLTAGE] / 3:
+            return False
+        change = self._compare(earlier, later)[0]
+        interrupted = (np.abs(later[IA:IN]) < _INTERRUPTED * np.abs(earlier[IA:IN])).any()
+        still = _by_unit(change)[VOLTAGE] < _NOTABLE / 3 * _by_unit(size)[VOLTAGE]
+        return bool(
+            still and not interrupted and np.abs(earlier[IA:IN]).max() > size[CURRENT] / 2 > change[CURRENT] / 4
+        )
+
+    def _has_faded(self, before: Complexes, later: Complexes, size: Floats, threshold: Floats) -> bool:
+        """The measure that the last change moved most has gone a good part of the way back."""
+        measure = np.argmax(size / threshold)
+        left = self._compare(before, later)[0]
+        return bool(size[measure] > threshold[measure] and left[measure] < _FADED * size[measure])
+
+    def _place(self, settled: int, seen_at: int, cycle: float, sure: bool) -> Change | None:
+        """Where a change began. One with no sharp start counts only if `sure`, from the earliest that it can be."""
+        earliest = max(seen_at - math.ceil(cycle * WINDOW_TICKS / TICKS_PER_CYCLE), settled + 1)
+        cycle = refine_cycle(self._samples[settled:earliest], cycle, self._triggers["live_v"])
+        onset = find_onset(self._samples, cycle, settled, earliest, min(seen_at + round(cycle / 4), self._stop))
+        if onset is None and not sure:
+            return None
+        return Change(earliest if onset is None else onset, cycle)
+
+
+def _by_unit(change: Floats) -> Floats:
+    """For each measure, the larger of the two that share its unit."""
+    amperes, volts = max(change[CURRENT], change[RESIDUAL]), max(change[VOLTAGE], change[DISPLACEMENT])
+    return np.array([amperes, amperes, volts, volts])

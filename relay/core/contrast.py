@@ -1,0 +1,108 @@
+"""Two states side by side, and the measures of their difference that the rules of classification share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from relay.core.levels import Levels
+from relay.core.sequences import BALANCED, IA, IN, VA, between_phases, sequences
+from relay.model.arrays import Complexes, Floats
+from relay.model.feeder import Feeder
+
+# The negative sequence is half the positive or more in any fault of one or two phases, short of a very low Z0.
+_BALANCED = 0.25
+
+
+@dataclass(frozen=True, slots=True)
+class Hints:
+    """What the samples say beyond the two states."""
+
+    residual_measured: bool = False  # by a transformer of its own
+    breaker_opened: bool = False
+    second_harmonic: float = 0.0  # in the currents, as a share of the change of their fundamental
+    noise_a: float = 0.0  # what noise alone may do to the change of a sequence current
+    charged_f: float | None = None  # the capacitance that would take the zero-sequence energy of the first cycle
+    struck_phase: int | None = None  # the phase whose current stood apart from the others' in the first cycle
+
+
+class Contrast:
+    """u and i hold the zero, positive and negative sequence; du and di are their changes."""
+
+    def __init__(self, before: Complexes, during: Complexes, feeder: Feeder, levels: Levels, hints: Hints) -> None:
+        self.feeder, self.levels, self.hints = feeder, levels, hints
+        self.voltages_before, self.voltages_during = before[VA:IA], during[VA:IA]
+        self.currents_before, self.currents_during = before[IA:IN], during[IA:IN]
+        self.u_before, self.u_during = (np.array(sequences(state, VA)) for state in (before, during))
+        self.i_before, self.i_during = (
+            np.array([state[IN] / 3, *sequences(state, IA)[1:]]) for state in (before, during)
+        )
+        self.du, self.di = self.u_during - self.u_before, self.i_during - self.i_before
+        self.load_a = float(np.abs(self.currents_before).max())
+        self.current_change_a = float(np.abs(self.currents_during - self.currents_before).max())
+        self.residual_pickup_a = levels.residual_a + levels.residual_share * self.load_a
+
+    @cached_property
+    def dip(self) -> float:
+        """The largest fall of a line voltage, as a share of the nominal one."""
+        fall_v = np.abs(between_phases(self.voltages_before)) - np.abs(between_phases(self.voltages_during))
+        return float(fall_v.max() / (np.sqrt(3) * self.levels.voltage_v))
+
+    @cached_property
+    def voltage_change(self) -> float:
+        """The largest change of a line voltage, as a share of the nominal one."""
+        change_v = np.abs(between_phases(self.voltages_during - self.voltages_before))
+        return float(change_v.max() / (np.sqrt(3) * self.levels.voltage_v))
+
+    @cached_property
+    def is_slight(self) -> bool:
+        return self.current_change_a < self.levels.current_a + self.levels.current_share * self.load_a
+
+    @cached_property
+    def shows_in_currents(self) -> bool:
+        """Whether the currents changed by more than the feeder's own loads make of the change of voltage."""
+        return self.current_change_a > (1.5 * self.load_a + 3 * self.charging_a) * self.voltage_change + (
+            self.levels.current_a if self.voltage_change > 0.01 else 0.0
+        )
+
+    @property
+    def charging_a(self) -> float:
+        return self.levels.charging_s * self.levels.voltage_v
+
+    @cached_property
+    def pattern(self) -> Complexes:
+        """The sequences of the change, in whichever of current and voltage shows it better."""
+        return self.di if self.shows_in_currents else self.du
+
+    @cached_property
+    def pairs(self) -> Floats:
+        """The size of the change in A − B, B − C and C − A, which the zero sequence does not touch."""
+        return np.abs(between_phases(self.pattern[1] * BALANCED + self.pattern[2] * BALANCED.conj()))
+
+    @cached_property
+    def is_balanced(self) -> bool:
+        return bool(np.abs(self.pattern[[0, 2]]).max() <= _BALANCED * abs(self.pattern[1]))
+
+    @cached_property
+    def is_single_phase(self) -> bool:
+        """The two healthy phases change alike."""
+        return bool(self.pairs.min() < _BALANCED * self.pairs.max())
+
+    @cached_property
+    def has_residual(self) -> bool:
+        """Whether the residual current changed by more than the instruments' errors can make of the phase currents."""
+        error = 0.005 if self.hints.residual_measured else 3 * self.levels.mismatch + 0.005
+        return bool(3 * abs(self.di[0]) > self.residual_pickup_a + error * self.current_change_a)
+
+    def loop(self) -> tuple[complex, complex, complex]:
+        """The voltage and the added current of the loop that changed most, and the most that the line adds to it."""
+        added = self.currents_during - self.currents_before
+        if not self.feeder.far_source and abs(self.u_before[1]) > 0:  # the old loads follow the voltage
+            added = added - self.i_before[1] / self.u_before[1] * (self.voltages_during - self.voltages_before)
+        if self.is_single_phase:
+            phase = (int(np.argmin(self.pairs)) + 2) % 3
+            return self.voltages_during[phase], added[phase], self.levels.earth_loop_ohm
+        pair = int(np.argmax(self.pairs))
+        scale = np.sqrt(3) if self.is_balanced else 2
+        loop_v, loop_a = between_phases(self.voltages_during)[pair], between_phases(added)[pair]
+        return loop_v / scale, loop_a / scale, self.levels.phase_loop_ohm

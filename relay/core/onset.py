@@ -1,0 +1,105 @@
+"""Finds the very sample at which a change began, once the phasors have shown that there is one.
+
+Each channel is predicted in two ways. Its value a cycle earlier knows every harmonic, but needs that cycle. A sine and a
+decaying offset, fitted to the samples so far, need only a part of a cycle. From the largest error of each prediction,
+the search walks back to where the errors were last as small as the noise.
+"""
+
+import math
+
+import numpy as np
+
+from hal.jit import kernel
+from relay.core.fourier import Samples
+from relay.model.arrays import Floats
+
+_TERMS = 4  # cosine, sine, constant, decaying offset
+_OFFSET_CYCLES = 1.0
+_FITTED_CYCLES = 3.0
+_COMPARED_CYCLES = 12.0  # a resonant neutral may drift for this long before it triggers
+_LOUD = 5.0  # times the noise
+_LEAST_CONTRAST = 2 * _LOUD
+_MOST_CONTRAST = 1000.0  # what lies further below the peak may be a filter's pre-ringing
+
+
+def find_onset(samples: Samples, cycle: float, settled: int, earliest_peak: int, stop: int) -> int | None:
+    """The first sample of a change that is at its largest between `earliest_peak` and `stop`; None if it crept in.
+
+    The samples from `settled` up to the change are in one state. `cycle` is in samples.
+    """
+    found = []
+    compared = max(settled + math.ceil(cycle) + 2, stop - round(_COMPARED_CYCLES * cycle))
+    if compared < stop:
+        errors = cycle_differences(samples, cycle, compared, stop)
+        found += _onsets(errors, compared, earliest_peak, cycle)
+    fitted = max(settled, stop - round(_FITTED_CYCLES * cycle))
+    errors = np.empty((samples.shape[1], stop - fitted))
+    _fit_errors(samples[fitted:stop], 2 * math.pi / cycle, np.zeros((_TERMS + 1, _TERMS + samples.shape[1])), errors)
+    found += _onsets(errors[:, _TERMS:], fitted + _TERMS, earliest_peak, cycle)
+    best = max((contrast for contrast, _ in found), default=0.0)
+    return min((onset for contrast, onset in found if contrast >= max(best / 10, _LEAST_CONTRAST)), default=None)
+
+
+def cycle_differences(samples: Samples, cycle: float, start: int, stop: int) -> Floats:
+    """Each sample less the value a cycle earlier, which is interpolated exactly for the fundamental."""
+    whole, scan_rad = math.floor(cycle), 2 * math.pi / cycle
+    fraction = cycle - whole
+    near, far = (math.sin(share * scan_rad) / math.sin(scan_rad) for share in (1 - fraction, fraction))
+    earlier = samples[start - whole - 1 : stop - whole].T.astype(np.float64)
+    return samples[start:stop].T - near * earlier[:, 1:] - far * earlier[:, :-1]
+
+
+def _onsets(errors: Floats, first: int, earliest_peak: int, cycle: float) -> list[tuple[float, int]]:
+    """The contrast and the onset in each channel, whose errors begin at the sample `first`."""
+    quiet_run, noise_run = max(round(cycle / 6), 3), max(round(cycle / 3), 8)
+    sizes = np.abs(errors, order="C")
+    walks = (_walk_back(size, max(earliest_peak - first, 0), quiet_run, noise_run) for size in sizes)
+    return [(contrast, first + onset) for contrast, onset in walks]
+
+
+@kernel
+def _fit_errors(samples: Samples, scan_rad: float, work: Floats, errors: Floats) -> None:
+    """Recursive residuals (Brown, Durbin and Evans, 1975), by Givens rotations into the triangle in `work`.
+
+    Each is a sample's error against the fit to all those before it, scaled so that noise gives it one variance.
+    """
+    row = work[_TERMS]
+    for scan in range(len(samples)):
+        angle = scan * scan_rad
+        row[0], row[1], row[2] = math.cos(angle), math.sin(angle), 1.0
+        row[3] = math.exp(-angle / (2 * math.pi * _OFFSET_CYCLES))
+        for channel in range(samples.shape[1]):
+            row[_TERMS + channel] = samples[scan, channel]
+        for term in range(_TERMS):
+            pivot = math.sqrt(work[term, term] ** 2 + row[term] ** 2)
+            if pivot > 0:
+                cosine, sine = work[term, term] / pivot, row[term] / pivot
+                for place in range(term, len(row)):
+                    kept = work[term, place]
+                    work[term, place] = cosine * kept + sine * row[place]
+                    row[place] = cosine * row[place] - sine * kept
+        for channel in range(samples.shape[1]):
+            errors[channel, scan] = row[_TERMS + channel]
+
+
+@kernel
+def _walk_back(sizes: Floats, earliest_peak: int, quiet_run: int, noise_run: int) -> tuple[float, int]:
+    """The peak as a multiple of the noise, and the first sample after the last quiet run; (0, 0) if there is none."""
+    peak, peak_at = 0.0, 0
+    for scan in range(earliest_peak, len(sizes)):
+        if sizes[scan] > peak:
+            peak, peak_at = sizes[scan], scan
+    least, squares = math.inf, 0.0  # the noise is that of the quietest run before the peak
+    for scan in range(peak_at):
+        squares += sizes[scan] ** 2
+        if scan >= noise_run - 1:
+            least = min(least, squares)
+            squares -= sizes[scan - noise_run + 1] ** 2
+    noise = max(math.sqrt(max(least, 0.0) / noise_run), peak / _MOST_CONTRAST)
+    onset = peak_at
+    for scan in range(peak_at - 1, -1, -1):
+        if sizes[scan] > _LOUD * noise:
+            onset = scan
+        elif onset - scan >= quiet_run:
+            return peak / noise, onset
+    return 0.0, 0

@@ -1,0 +1,77 @@
+"""Brings a record into the form in which the core takes it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from relay.core.fourier import Samples
+from relay.core.residual import residual_current
+from relay.core.sequences import IN
+from relay.model.arrays import Flags, Floats
+from relay.model.record import POWER_ROLES, Record
+
+LEAST_GAP_SCANS = 3  # fewer missing scans in a row are a recorder's missing-value marks
+
+_HIGHEST_RATE_HZ = 50e3
+_LONGEST_MARKS_CYCLES = 0.25  # of some channels alone
+_LARGEST_VALUE = 1e12
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Signals:
+    samples: Samples  # in the order of POWER_ROLES; NaN in every column of a gap
+    rate_hz: float
+    skew_s: Floats
+    breaker_closed: Flags | None
+    residual_measured: bool
+    decimation: int  # how many of the record's samples make one of these
+
+
+def decimated(record: Record) -> tuple[Record, int]:
+    """The record's power signals at no more than 50 kHz, by means over so many samples."""
+    factor = math.ceil(record.rate_hz / _HIGHEST_RATE_HZ)
+    if factor == 1:
+        return record, 1
+    whole = record.sample_count // factor * factor
+    roles = [role for role in POWER_ROLES if record.has(role)]
+    signals = {role: record.signals[role][:whole].reshape(-1, factor).mean(axis=1) for role in roles}
+    closed = None if record.breaker_closed is None else record.breaker_closed[:whole:factor]
+    return replace(record, rate_hz=record.rate_hz / factor, signals=signals, breaker_closed=closed), factor
+
+
+def prepare(record: Record, frequency_hz: float) -> Signals:
+    record, factor = decimated(record)
+    residual = residual_current(record, frequency_hz)
+    columns = np.array([*(record.signals[role] for role in POWER_ROLES[:IN]), residual.samples])
+    missing = ~(np.abs(columns) < _LARGEST_VALUE)
+    if missing.any():
+        columns[missing] = np.nan
+        _bridge_marks(columns, record.rate_hz / frequency_hz)
+    skew_s = np.array([record.skew_s.get(role, 0.0) for role in POWER_ROLES])
+    if not residual.measured:
+        skew_s[IN] = skew_s[IN - 3 : IN].mean()
+    samples = np.ascontiguousarray(columns.T, np.float32)
+    return Signals(samples, record.rate_hz, skew_s, record.breaker_closed, residual.measured, factor)
+
+
+def runs(flags: Flags) -> list[tuple[int, int]]:
+    """The start and stop of each run of true flags."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def _bridge_marks(columns: Floats, cycle: float) -> None:
+    """Draw a sine through each short run of missing samples, and make the longer runs gaps in every column."""
+    lost_scans = np.isnan(columns[:IN]).all(axis=0)
+    gaps = [(start, stop) for start, stop in runs(lost_scans) if stop - start >= LEAST_GAP_SCANS]
+    scan_rad = 2 * math.pi / cycle
+    for column in columns:
+        for start, stop in runs(np.isnan(column)):
+            if start > 0 and stop < len(column) and stop - start <= _LONGEST_MARKS_CYCLES * cycle:
+                weights = np.sin(scan_rad * np.arange(1, stop - start + 1)) / math.sin(scan_rad * (stop - start + 1))
+                column[start:stop] = column[start - 1] * weights[::-1] + column[stop] * weights
+    columns[IN] = np.where(np.isnan(columns[IN]), columns[IN - 3 : IN].sum(axis=0), columns[IN])
+    for start, stop in gaps:
+        columns[:, start:stop] = np.nan
+    columns[:, np.isnan(columns).any(axis=0)] = np.nan

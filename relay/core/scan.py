@@ -1,0 +1,65 @@
+"""Finds the shots in a record, through the same fixed step that the running unit uses."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from relay.core.changes import ChangeFinder
+from relay.core.fourier import LEAST_SAMPLES_PER_CYCLE, TICKS_PER_CYCLE, Register, Registers
+from relay.core.frequency import measure_frequency
+from relay.core.prepare import Signals, prepare, runs
+from relay.core.sequences import IN
+from relay.core.shots import Story
+from relay.core.step import NO_CAPTURE, NO_CONTACT, advance, new_registers, new_ticks
+from relay.core.stretch import Stretch, measure_stretches
+from relay.core.tracking import TRACKED_SHARE
+from relay.model.feeder import Feeder
+from relay.model.record import POWER_ROLES, Record
+from relay.model.shot import Shot
+
+
+def scan(record: Record, feeder: Feeder) -> list[Shot]:
+    """The shots, oldest first. None in a record that lacks a phase signal, a whole cycle or 10 samples a cycle."""
+    cycle = record.rate_hz / feeder.frequency_hz
+    if not record.has(*POWER_ROLES[:IN]) or not LEAST_SAMPLES_PER_CYCLE <= cycle <= record.sample_count:
+        return []
+    frequency_hz = measure_frequency(record) or feeder.frequency_hz
+    if abs(frequency_hz / feeder.frequency_hz - 1) > TRACKED_SHARE:
+        frequency_hz = feeder.frequency_hz
+    signals = prepare(record, frequency_hz)
+    story = Story(feeder, signals)
+    for stretch, following in pairwise([*_stretches(signals, feeder, frequency_hz), None]):
+        if stretch:
+            story.take(stretch, following)
+    return [_in_record(shot, signals.decimation) for shot in story.shots]
+
+
+def _stretches(signals: Signals, feeder: Feeder, frequency_hz: float) -> list[Stretch]:
+    ticks, triggers = _run_step(signals, feeder, frequency_hz)
+    cycle = signals.rate_hz / frequency_hz
+    stretches = []
+    for start, stop in runs(np.isfinite(signals.samples[:, 0])):
+        if stop - start >= cycle / 2:
+            own = ticks[slice(*np.searchsorted(ticks["end"], (start, stop), "right"))]
+            changes = ChangeFinder(signals.samples, start, stop, own, triggers).changes(cycle)
+            stretches += measure_stretches(signals, start, stop, changes, cycle)
+    return stretches
+
+
+def _run_step(signals: Signals, feeder: Feeder, frequency_hz: float) -> tuple[Registers, Register]:
+    """Every tick whose window is whole, and the triggers that judged them."""
+    samples = signals.samples
+    skew_s = dict(zip(POWER_ROLES, signals.skew_s, strict=True))
+    registers = new_registers(feeder, signals.rate_hz, frequency_hz, POWER_ROLES, skew_s)
+    most_cycles = len(samples) / signals.rate_hz * feeder.frequency_hz * (1 + TRACKED_SHARE)
+    ticks = new_ticks(math.ceil(most_cycles + 4) * TICKS_PER_CYCLE)
+    while (taken := advance(registers, ticks, samples, NO_CONTACT)) != NO_CAPTURE:
+        samples = samples[taken:]
+    return ticks[ticks["whole"]], registers[0]["triggers"]
+
+
+def _in_record(shot: Shot, decimation: int) -> Shot:
+    began = None if shot.evolved_from is None else shot.evolved_from * decimation
+    return replace(shot, inception=shot.inception * decimation, end=shot.end * decimation, evolved_from=began)

@@ -1,0 +1,44 @@
+"""Symmetrical components. A state is the RMS phasors of va, vb, vc, ia, ib, ic and the residual current."""
+
+import cmath
+import math
+
+import numpy as np
+
+from hal.jit import kernel
+from relay.model.arrays import Complexes
+
+VA, IA, IN = 0, 3, 6  # places in a state
+STATE_SIZE = 7
+
+TURN = cmath.exp(2j * math.pi / 3)
+BALANCED = np.array([1, TURN.conjugate(), TURN])
+
+
+@kernel
+def sequences(state: Complexes, first: int) -> tuple[complex, complex, complex]:
+    """The zero, positive and negative sequence of the three phasors from `first` on."""
+    a, b, c = state[first], state[first + 1], state[first + 2]
+    back = TURN.conjugate()
+    return (a + b + c) * (1 / 3), (a + TURN * b + back * c) * (1 / 3), (a + back * b + TURN * c) * (1 / 3)
+
+
+@kernel
+def rotation(earlier: Complexes, later: Complexes, least_v: float) -> complex:
+    """The unit phasor that turns one state's line voltages on to another's; 1 if they are below `least_v`."""
+    _, earlier1, earlier2 = sequences(earlier, VA)
+    _, later1, later2 = sequences(later, VA)
+    product = later1 * earlier1.conjugate() + later2 * earlier2.conjugate()
+    size = magnitude(product)
+    return product * (1 / size) if size > least_v * least_v else 1 + 0j
+
+
+@kernel
+def magnitude(phasor: complex) -> float:
+    """Several times faster than abs(), which guards against an overflow that no phasor comes near."""
+    return math.sqrt(phasor.real * phasor.real + phasor.imag * phasor.imag)
+
+
+def between_phases(phases: Complexes) -> Complexes:
+    """A − B, B − C and C − A."""
+    return phases - phases[[1, 2, 0]]
