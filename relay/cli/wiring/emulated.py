@@ -14,6 +14,7 @@ from drivers.emulators.terminals import Terminals
 from hal.clock import SystemClock
 from hal.ports import Adc, Digitiser, Indicators
 from relay.cli.wiring.devices import adc_channels, real_adc, real_couplers, scope_setup
+from relay.cli.wiring.indicators import indicator_emulator
 from relay.cli.wiring.replay import RecordReplay
 from relay.model.errors import InputError
 from relay.model.record import Record
@@ -62,13 +63,9 @@ def _oscilloscope(settings: Settings, source: Digitiser) -> tuple[Emulator, str]
 
 
 def _stations(settings: Settings, source: Indicators) -> tuple[Emulator, str]:
-    from relay.cli.wiring.links import indicator_emulator
-
     table = settings.indicators
     if table is None or table.driver == "sim" or table.port is None:
-        raise InputError(
-            "", "no link to the indicators is named", "Set a driver other than sim, and port.", "[indicators]"
-        )
+        raise InputError("", "no stations are named", 'Set driver = "iec101" or "modbus", and port.', "[indicators]")
     return indicator_emulator(settings, source), table.port
 
 
