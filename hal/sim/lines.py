@@ -32,7 +32,8 @@ def add_line(circuit: Circuit, node: int, line: Line, length_m: float) -> int:
             ohm = mode.ohm_m * piece_m
             if carries_waves:
                 delay_s = _delay_s_m(mode) * piece_m
-                circuit.add_wave_path(node, wiring, _surge_ohm(mode), ohm, delay_s, line.rounding_s_m * piece_m)
+                rounding_s = min(math.sqrt(line.spread_s2_m * piece_m), delay_s / 2)
+                circuit.add_wave_path(node, wiring, _surge_ohm(mode), ohm, delay_s - rounding_s, rounding_s)
             else:
                 circuit.add_branch(node, wiring, series=True, ohm=ohm, henry=mode.henry_m * piece_m)
             for end in ends:

@@ -18,7 +18,7 @@ class Line:
     aerial: Mode  # the positive and negative sequence
     zero: Mode
     siemens_m: float = 0.0
-    rounding_s_m: float = 0.0  # the lag by which a travelling front is rounded off
+    spread_s2_m: float = 0.0  # how fast a travelling pulse gains variance in time
 
 
 @dataclass(frozen=True, slots=True)

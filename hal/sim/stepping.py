@@ -49,7 +49,7 @@ def _stamp(branches: Rows, step_s: float, own: Floats, link: Floats) -> None:
 
 @kernel
 def _eliminate(parents: Indices, own: Floats, link: Floats) -> None:
-    """From the leaves up, `own` becomes its inverse and `link` the share of the parent's voltage that reaches a node."""
+    """From the leaves up, `own` becomes its inverse and `link` the share of the parent's voltage at a node."""
     for n in range(len(parents) - 1, 0, -1):
         # Inverting by pivots, unlike by cofactors, keeps a tiny capacitance that stands beside a closed contact.
         for pivot in range(3):

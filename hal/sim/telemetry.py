@@ -37,7 +37,7 @@ class FaultIndicators:
     """
 
     def __init__(self, plant: Plant, pickup_a: float) -> None:
-        self._sections, self._pickup_a = plant.sections, pickup_a
+        self.sections, self._pickup_a = plant.sections, pickup_a
         self._cycle_steps = plant.cycle_s / plant.step_s
         self._whole = whole = math.ceil(self._cycle_steps)
         self.inceptions_s = [t.inception_s for t in plant.script.timings if isinstance(t.event, ShortCircuit)]
@@ -55,8 +55,8 @@ class FaultIndicators:
         energies = (change[:, 0] * change[:, 1]).sum(axis=(0, 2))
         currents_a = np.sqrt((change[:, 1] ** 2).mean(axis=0)).max(axis=1, initial=0)
         passed = (energies < 0) & (currents_a > self._pickup_a)
-        lit = {name for name, is_lit in zip(self._sections, passed, strict=True) if is_lit}
-        return {name: name in lit for name in self._sections}
+        lit = {name for name, is_lit in zip(self.sections, passed, strict=True) if is_lit}
+        return {name: name in lit for name in self.sections}
 
 
 class FarVoltmeter:

@@ -1,158 +1,112 @@
-"""The simulated board, built from the settings: records of single events, and devices that stream."""
+"""The simulated board, built from the settings: devices that stream, and records of single events."""
 
-import dataclasses
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from functools import cached_property, partial
 
-import msgspec
-import numpy as np
-
+from hal.ports import AdcInput, Capture, Clock
+from hal.sim.adc import Mishap, SimAdc, WiredContact
+from hal.sim.inputs import SimContacts, SimDigitiser, SimIndicators
 from hal.sim.instruments import Recorder
-from hal.sim.plant import Plant, Stretch
+from hal.sim.plant import Plant
 from hal.sim.telemetry import FarVoltmeter, FaultIndicators
-from relay.cli.wiring.simulated_events import event_of, find_place
+from relay.cli.wiring.simulated_dead import simulate_ac, simulate_impulse
+from relay.cli.wiring.simulated_events import event_of, scheduled
 from relay.cli.wiring.simulated_instruments import channels_of, full_scales
+from relay.cli.wiring.simulated_live import simulate_fault
 from relay.cli.wiring.simulated_network import network_of, random_stream
-from relay.model.arrays import Floats
-from relay.model.feeder import Feeder
+from relay.cli.wiring.simulated_records import SimulatedRecords
 from relay.model.feeder_builder import build_feeder
-from relay.model.record import Record
 from relay.model.settings import Settings
-from relay.model.settings.sim import Fault, SimTable, Switching
+from relay.model.settings.devices import AdcTable, CouplersTable
+from relay.model.settings.sim import Fault
 
-_LONGEST_STEP_S = 10e-6
-_STEPS_PER_SAMPLE = 5
-_WAVE_RATE_HZ = 200e3
-_START = datetime(2026, 1, 1, 12, tzinfo=UTC)
-_FAR_CLOCK_ERROR_S = 3600
+__all__ = ["SimulatedRecords", "simulate_ac", "simulate_fault", "simulate_impulse", "simulated_devices"]
 
-
-@dataclass(frozen=True, slots=True, eq=False)
-class SimulatedRecords:
-    """What the instruments saw, and the truth. Times count from the head's first sample."""
-
-    head: Record
-    far: Record | None = None
-    far_voltages_v: Mapping[str, float] = field(default_factory=dict)  # RMS by phase, in the fault's last cycle
-    fault_passed: Mapping[str, bool] = field(default_factory=dict)  # by section
-    distance_km: float | None = None  # None unless the event is on the feeder
-    segment: str | None = None
-    section: str | None = None
-    inception_s: float = 0.0
-    cleared_s: float | None = None  # when the poles part, or the fault goes out
+_LONGEST_STEP_S = 20e-6
+_STEPS_PER_SAMPLE = 4
+_SHOTS, _SHOT_INTERVAL_S = 3, 2.0
+_SCREEN_FILLED = 0.8
+_SPARE_RANGE = 10.0
 
 
-def overridden(sim: SimTable, keys: Mapping[str, object]) -> SimTable:
-    plain = {key: value.item() if isinstance(value, np.generic) else value for key, value in keys.items()}
-    return msgspec.convert(msgspec.structs.asdict(sim) | plain, SimTable)
+class SimulatedDevices:
+    """Each port is built when it is first asked for. Contacts and indicators move only while the converter is read."""
+
+    def __init__(self, settings: Settings, clock: Clock) -> None:
+        self.clock = clock
+        self._settings, self._sim, self._feeder = settings, settings.sim, build_feeder(settings)
+        self._table = settings.adc or AdcTable(driver="sim")
+
+    @cached_property
+    def plant(self) -> Plant:
+        events = [event_of(self._feeder, self._sim, event, at_s) for at_s, event in scheduled(self._sim)]
+        step_s = min(_LONGEST_STEP_S, 1 / (_STEPS_PER_SAMPLE * self._table.rate_hz))
+        return Plant(network_of(self._feeder, self._sim), events, step_s)
+
+    @cached_property
+    def _telemetry(self) -> tuple[FaultIndicators, FarVoltmeter]:
+        return FaultIndicators(self.plant, self._sim.indicator_pickup_a), FarVoltmeter(self.plant)
+
+    @cached_property
+    def adc(self) -> SimAdc:
+        table, script, inputs = self._table, self.plant.script, self._inputs()
+        channels = channels_of(self._feeder, self._sim, {given.role: given.full_scale for given in inputs}, "head")
+        noise = random_stream(self._sim, "head noise")
+        wired = (
+            (script.breaker, table.breaker_input, table.breaker_inverted),
+            (script.lockout, table.lockout_input, table.lockout_inverted),
+        )
+        return SimAdc(
+            self.plant,
+            Recorder(channels, table.rate_hz, 0.0, self.plant.step_s, noise),
+            inputs,
+            self.clock,
+            contacts=[
+                WiredContact(contact, number, inverted) for contact, number, inverted in wired if number is not None
+            ],
+            mishaps=[Mishap(mishap.kind, mishap.at_s, mishap.duration_s) for mishap in self._sim.mishaps],
+            observers=[instrument.observe for instrument in self._telemetry],
+        )
+
+    @cached_property
+    def contacts(self) -> SimContacts:
+        return SimContacts(self.adc, self.plant.script)
+
+    @cached_property
+    def indicators(self) -> SimIndicators:
+        return SimIndicators(self.adc, *self._telemetry, self._sim.indicator_delay_s)
+
+    @cached_property
+    def digitiser(self) -> SimDigitiser:
+        """A few shots of the surge generator at each fault on the feeder."""
+        shots = [
+            (at_s + shot * _SHOT_INTERVAL_S, partial(self._capture, event, shot))
+            for at_s, event in scheduled(self._sim)
+            if isinstance(event, Fault) and event.place == "feeder"
+            for shot in range(_SHOTS)
+        ]
+        if shots:
+            shots[0][1]()  # bad settings show now, and the kernels are warm
+        return SimDigitiser(shots, self.clock)
+
+    def _inputs(self) -> list[AdcInput]:
+        """All seven roles, then any spare inputs. An emulated converter clips by itself."""
+        ranges = full_scales(self._feeder, self._sim)
+        spares = {name: _SPARE_RANGE for name in self._table.scale if name not in ranges}
+        return [AdcInput(role, full_scale) for role, full_scale in (ranges | spares).items()]
+
+    def _capture(self, fault: Fault, shot: int) -> Capture:
+        """Scaled to fill the screen, with the generator's polarity that of the trigger."""
+        table = self._settings.couplers or CouplersTable(driver="sim")
+        flashover = Fault(distance_km=fault.distance_km, segment=fault.segment)
+        record = simulate_impulse(self._settings, flashover, shot=shot).head
+        range_v = table.range_v * min(abs(table.faulted_scale), abs(table.healthy_scale))
+        gain = (
+            -math.copysign(_SCREEN_FILLED * range_v, table.trigger_v * table.faulted_scale)
+            / record.full_scale["faulted"]
+        )
+        return Capture(record.rate_hz, gain * record.signals["faulted"], gain * record.signals["healthy"])
 
 
-def with_place(records: SimulatedRecords, feeder: Feeder, event: Fault | Switching | None) -> SimulatedRecords:
-    if event is None or (isinstance(event, Fault) and event.place != "feeder"):
-        return records
-    segment, distance_m = find_place(feeder, event.distance_km, event.segment)
-    return dataclasses.replace(records, distance_km=distance_m / 1e3, segment=segment.name, section=segment.section)
-
-
-def record_of(recorder: Recorder, samples: Floats, source: str = "simulated") -> Record:
-    channels = recorder.channels
-    return Record(
-        source=source,
-        rate_hz=recorder.rate_hz,
-        signals={channel.role: samples[:, index].copy() for index, channel in enumerate(channels)},
-        full_scale={channel.role: channel.full_scale for channel in channels if math.isfinite(channel.full_scale)},
-        start=_START,
-    )
-
-
-class _End:
-    """The recorder at one end of the feeder."""
-
-    def __init__(self, plant: Plant, place: int, recorder: Recorder, duration_s: float) -> None:
-        self._plant, self._place, self.recorder = plant, place, recorder
-        self.count = max(round(duration_s * recorder.rate_hz), 2)
-        self._parts: list[Floats] = []
-
-    def observe(self, stretch: Stretch) -> None:
-        self._parts.append(self.recorder.feed(stretch.first_step, stretch.measured_at(self._place)))
-
-    def record(self, source: str) -> Record:
-        record = record_of(self.recorder, np.concatenate(self._parts)[: self.count], source)
-        closed = self._plant.script.breaker.at(self.recorder.times_s(0, self.count))
-        return dataclasses.replace(record, breaker_closed=closed)
-
-
-def _recorder(feeder: Feeder, sim: SimTable, end: str, rate_hz: float, start_s: float, step_s: float) -> Recorder:
-    channels = channels_of(feeder, sim, full_scales(feeder, sim), end)
-    if sim.clip_a is None:
-        channels = [c if c.quantum else dataclasses.replace(c, full_scale=math.inf) for c in channels]
-    return Recorder(channels, rate_hz, start_s, step_s, random_stream(sim, f"{end} noise"))
-
-
-def simulate_fault(
-    settings: Settings,
-    fault: Fault | Switching | None,
-    *,
-    rate_hz: float = 4000,
-    before_s: float = 0.1,
-    after_s: float = 0.15,
-    reclose: bool = False,
-    far_rate_hz: float | None = None,
-    **sim_keys: object,
-) -> SimulatedRecords:
-    """One event on the live feeder, or with None its normal load. `sim_keys` replace those of [sim].
-
-    With `reclose`, `after_s` counts from the last thing that the recloser does; without, the first trip locks out.
-    """
-    feeder, sim = build_feeder(settings), overridden(settings.sim, sim_keys)
-    if not reclose:
-        sim = msgspec.structs.replace(sim, dead_times_s=())
-    far_rate_hz = far_rate_hz or rate_hz
-    fastest_hz = max(rate_hz, far_rate_hz)
-    network = network_of(feeder, sim, for_waves=fastest_hz >= _WAVE_RATE_HZ)
-    events = [] if fault is None else [event_of(feeder, sim, fault, at_s=0.0)]
-    plant = Plant(network, events, min(_LONGEST_STEP_S, 1 / (_STEPS_PER_SAMPLE * fastest_hz)))
-    timing = plant.script.timings[0] if events else None
-    start_s = (timing.inception_s if timing else 0.0) - before_s
-    cleared_s = timing.cleared_s if timing else None
-    duration_s = (timing.over_s - start_s if timing and reclose else before_s) + after_s
-
-    ends = [_End(plant, Stretch.HEAD, _recorder(feeder, sim, "head", rate_hz, start_s, plant.step_s), duration_s)]
-    random = random_stream(sim, "far recorder")
-    if network.far_source is not None:
-        earlier_s = random.uniform(0, 0.2) * before_s
-        recorder = _recorder(feeder, sim, "far", far_rate_hz, start_s - earlier_s, plant.step_s)
-        ends.append(_End(plant, Stretch.FAR_END, recorder, duration_s + earlier_s))
-    far_voltages_v, fault_passed = _play(plant, ends, sim, cleared_s)
-
-    far = None
-    if network.far_source is not None:
-        clock_error = timedelta(seconds=random.uniform(-1, 1) * _FAR_CLOCK_ERROR_S)
-        far = dataclasses.replace(ends[1].record("simulated far end"), start=_START + clock_error)
-    records = SimulatedRecords(
-        head=ends[0].record("simulated"),
-        far=far,
-        far_voltages_v=far_voltages_v,
-        fault_passed=fault_passed,
-        inception_s=before_s,
-        cleared_s=None if cleared_s is None or cleared_s > start_s + duration_s else cleared_s - start_s,
-    )
-    return with_place(records, feeder, fault)
-
-
-def _play(
-    plant: Plant, ends: list[_End], sim: SimTable, cleared_s: float | None
-) -> tuple[dict[str, float], dict[str, bool]]:
-    """Fill the recorders. Returns the far voltages just before the fault is cleared, and what the indicators show."""
-    voltmeter, indicators = FarVoltmeter(plant), FaultIndicators(plant, sim.indicator_pickup_a)
-    plant.start(min(end.recorder.needs_from_s for end in ends))
-    finish_s = max(end.recorder.needs_until_s(end.count) for end in ends)
-    readings_v = []
-    for until_s in min(cleared_s or finish_s, finish_s), finish_s:
-        for stretch in plant.run_until(until_s):
-            for observer in *ends, voltmeter, indicators:
-                observer.observe(stretch)
-        readings_v.append(voltmeter.read_v())
-    return readings_v[0], next(iter(indicators.verdicts), None) or {}
+def simulated_devices(settings: Settings, clock: Clock) -> SimulatedDevices:
+    return SimulatedDevices(settings, clock)

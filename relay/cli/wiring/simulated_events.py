@@ -8,11 +8,21 @@ from relay.model.errors import InputError
 from relay.model.feeder import Feeder, Segment, segment_at
 from relay.model.settings.sim import Fault, SimTable, Switching
 
-_SOURCE = "the simulation"
+SOURCE = "the simulation"
 _TRIP_S, _GOES_OUT_S = 0.08, 0.5
 _OTHER_LINE_KM, _LONGEST_OTHER_LINE_KM = 2.0, 2000.0
+_FIRST_EVENT_S, _NEXT_EVENT_S = 2.0, 30.0
 _ROUNDING_M = 1e-3
 _LEAST_LOAD_PER_SHORT_CIRCUIT = 0.005
+
+
+def scheduled(sim: SimTable) -> list[tuple[float, Fault | Switching]]:
+    """The events of the running board, each with its time. One that names none follows the one before."""
+    events: list[tuple[float, Fault | Switching]] = []
+    for event in (*sim.faults, *sim.switchings):
+        default_s = events[-1][0] + _NEXT_EVENT_S if events else _FIRST_EVENT_S
+        events.append((default_s if event.at_s is None else event.at_s, event))
+    return events
 
 
 def find_place(feeder: Feeder, distance_km: float | None, segment_name: str | None) -> tuple[Segment, float]:
@@ -21,7 +31,7 @@ def find_place(feeder: Feeder, distance_km: float | None, segment_name: str | No
         route = tuple(segment for segment in feeder.segments if segment.name == segment_name)
         if not route:
             names = ", ".join(segment.name for segment in feeder.segments[:20])
-            raise InputError(_SOURCE, f'no segment leads to "{segment_name}"', f"Name one of: {names}.", "segment")
+            raise InputError(SOURCE, f'no segment leads to "{segment_name}"', f"Name one of: {names}.", "segment")
     elif distance_km is not None and distance_km * 1e3 > feeder.far_end.end_m:
         route = feeder.route_to(feeder.farthest)
     else:
@@ -31,7 +41,7 @@ def find_place(feeder: Feeder, distance_km: float | None, segment_name: str | No
     if not start_m - _ROUNDING_M <= distance_m <= end_m + _ROUNDING_M:
         where = "the feeder" if segment_name is None else f'segment "{segment_name}"'
         mend = f"Give {start_m / 1e3:g} to {end_m / 1e3:g} km, counted from the head."
-        raise InputError(_SOURCE, f"{distance_km:g} km is not on {where}", mend, "distance")
+        raise InputError(SOURCE, f"{distance_km:g} km is not on {where}", mend, "distance")
     return segment_at(route, distance_m), min(max(distance_m, start_m), end_m)
 
 
@@ -41,14 +51,14 @@ def spot_of(feeder: Feeder, event: Fault | Switching) -> Spot:
         return Spot("feeder", segment.index, distance_m - segment.start_m)
     if event.place == "beyond" and feeder.far_source is None:
         mend = "Add [far_source], or choose another place."
-        raise InputError(_SOURCE, "nothing lies beyond the end of a feeder with no far source", mend, "place")
+        raise InputError(SOURCE, "nothing lies beyond the end of a feeder with no far source", mend, "place")
     if event.segment is not None:
         cause = f'a fault at place "{event.place}" is on no segment of this feeder'
-        raise InputError(_SOURCE, cause, "Leave the segment out.", "segment")
+        raise InputError(SOURCE, cause, "Leave the segment out.", "segment")
     distance_km = _OTHER_LINE_KM if event.distance_km is None else event.distance_km
     if distance_km > _LONGEST_OTHER_LINE_KM:
         mend = f"Give at most {_LONGEST_OTHER_LINE_KM:g} km."
-        raise InputError(_SOURCE, f"no line is {distance_km:g} km long", mend, "distance")
+        raise InputError(SOURCE, f"no line is {distance_km:g} km long", mend, "distance")
     return Spot(event.place, offset_m=distance_km * 1e3)
 
 

@@ -80,7 +80,6 @@ class SimTable(Table, frozen=True, kw_only=True):
     indicator_pickup_a: Annotated[float, Meta(ge=0.001, le=1e6)] = 1.0
     indicator_delay_s: Annotated[float, Meta(ge=0, le=3600)] = 1.0
 
-    real_time: bool = True
     faults: Annotated[tuple[Fault, ...], Meta(max_length=100)] = ()
     switchings: Annotated[tuple[Switching, ...], Meta(max_length=100)] = ()
     mishaps: Annotated[tuple[Mishap, ...], Meta(max_length=100)] = ()

@@ -1,0 +1,118 @@
+"""Records of one event on the live feeder."""
+
+import dataclasses
+import math
+from datetime import timedelta
+
+import msgspec
+import numpy as np
+
+from hal.sim.instruments import Recorder
+from hal.sim.plant import Plant, Stretch
+from hal.sim.telemetry import FarVoltmeter, FaultIndicators
+from relay.cli.wiring.simulated_events import event_of
+from relay.cli.wiring.simulated_instruments import channels_of, full_scales
+from relay.cli.wiring.simulated_network import network_of, random_stream
+from relay.cli.wiring.simulated_records import START, SimulatedRecords, overridden, record_of, with_place
+from relay.model.arrays import Floats
+from relay.model.feeder import Feeder
+from relay.model.feeder_builder import build_feeder
+from relay.model.record import Record
+from relay.model.settings import Settings
+from relay.model.settings.sim import Fault, SimTable, Switching
+
+_LONGEST_STEP_S = 10e-6
+_STEPS_PER_SAMPLE = 5
+_WAVE_RATE_HZ = 200e3
+_FAR_CLOCK_ERROR_S = 3600
+
+
+class _End:
+    """The recorder at one end of the feeder."""
+
+    def __init__(self, plant: Plant, place: int, recorder: Recorder, duration_s: float) -> None:
+        self._plant, self._place, self.recorder = plant, place, recorder
+        self.count = max(round(duration_s * recorder.rate_hz), 2)
+        self._parts: list[Floats] = []
+
+    def observe(self, stretch: Stretch) -> None:
+        self._parts.append(self.recorder.feed(stretch.first_step, stretch.measured_at(self._place)))
+
+    def record(self, source: str) -> Record:
+        record = record_of(self.recorder, np.concatenate(self._parts)[: self.count], source)
+        closed = self._plant.script.breaker.at(self.recorder.times_s(0, self.count))
+        return dataclasses.replace(record, breaker_closed=closed)
+
+
+def _recorder(feeder: Feeder, sim: SimTable, end: str, rate_hz: float, start_s: float, step_s: float) -> Recorder:
+    channels = channels_of(feeder, sim, full_scales(feeder, sim), end)
+    if sim.clip_a is None:
+        channels = [c if c.quantum else dataclasses.replace(c, full_scale=math.inf) for c in channels]
+    return Recorder(channels, rate_hz, start_s, step_s, random_stream(sim, f"{end} noise"))
+
+
+def simulate_fault(
+    settings: Settings,
+    fault: Fault | Switching | None,
+    *,
+    rate_hz: float = 4000,
+    before_s: float = 0.1,
+    after_s: float = 0.15,
+    reclose: bool = False,
+    far_rate_hz: float | None = None,
+    **sim_keys: object,
+) -> SimulatedRecords:
+    """One event on the live feeder, or with None its normal load. `sim_keys` replace those of [sim].
+
+    With `reclose`, `after_s` counts from the last thing that the recloser does; without, the first trip locks out.
+    """
+    feeder, sim = build_feeder(settings), overridden(settings.sim, sim_keys)
+    if not reclose:
+        sim = msgspec.structs.replace(sim, dead_times_s=())
+    far_rate_hz = far_rate_hz or rate_hz
+    fastest_hz = max(rate_hz, far_rate_hz)
+    network = network_of(feeder, sim, for_waves=fastest_hz >= _WAVE_RATE_HZ)
+    events = [] if fault is None else [event_of(feeder, sim, fault, at_s=0.0)]
+    plant = Plant(network, events, min(_LONGEST_STEP_S, 1 / (_STEPS_PER_SAMPLE * fastest_hz)))
+    timing = plant.script.timings[0] if events else None
+    start_s = (timing.inception_s if timing else 0.0) - before_s
+    cleared_s = timing.cleared_s if timing else None
+    duration_s = (timing.over_s - start_s if timing and reclose else before_s) + after_s
+
+    ends = [_End(plant, Stretch.HEAD, _recorder(feeder, sim, "head", rate_hz, start_s, plant.step_s), duration_s)]
+    random = random_stream(sim, "far recorder")
+    if network.far_source is not None:
+        earlier_s = random.uniform(0, 0.2) * before_s
+        recorder = _recorder(feeder, sim, "far", far_rate_hz, start_s - earlier_s, plant.step_s)
+        ends.append(_End(plant, Stretch.FAR_END, recorder, duration_s + earlier_s))
+    far_voltages_v, fault_passed = _play(plant, ends, sim, cleared_s)
+
+    far = None
+    if network.far_source is not None:
+        clock_error = timedelta(seconds=random.uniform(-1, 1) * _FAR_CLOCK_ERROR_S)
+        far = dataclasses.replace(ends[1].record("simulated far end"), start=START + clock_error)
+    records = SimulatedRecords(
+        head=ends[0].record("simulated"),
+        far=far,
+        far_voltages_v=far_voltages_v,
+        fault_passed=fault_passed,
+        inception_s=before_s,
+        cleared_s=None if cleared_s is None or cleared_s > start_s + duration_s else cleared_s - start_s,
+    )
+    return with_place(records, feeder, fault)
+
+
+def _play(
+    plant: Plant, ends: list[_End], sim: SimTable, cleared_s: float | None
+) -> tuple[dict[str, float], dict[str, bool]]:
+    """Fill the recorders. Returns the far voltages just before the fault is cleared, and what the indicators show."""
+    voltmeter, indicators = FarVoltmeter(plant), FaultIndicators(plant, sim.indicator_pickup_a)
+    plant.start(min(end.recorder.needs_from_s for end in ends))
+    finish_s = max(end.recorder.needs_until_s(end.count) for end in ends)
+    readings_v = []
+    for until_s in min(cleared_s or finish_s, finish_s), finish_s:
+        for stretch in plant.run_until(until_s):
+            for observer in *ends, voltmeter, indicators:
+                observer.observe(stretch)
+        readings_v.append(voltmeter.read_v())
+    return readings_v[0], next(iter(indicators.verdicts), None) or {}

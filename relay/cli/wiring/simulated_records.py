@@ -1,0 +1,57 @@
+"""What a simulation hands back, and what every kind of simulation does to make it."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import msgspec
+import numpy as np
+
+from hal.sim.instruments import Recorder
+from relay.cli.wiring.simulated_events import find_place
+from relay.model.arrays import Floats
+from relay.model.feeder import Feeder
+from relay.model.record import Record
+from relay.model.settings.sim import Fault, SimTable, Switching
+
+START = datetime(2026, 1, 1, 12, tzinfo=UTC)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class SimulatedRecords:
+    """What the instruments saw, and the truth. Times count from the head's first sample."""
+
+    head: Record
+    far: Record | None = None
+    far_voltages_v: Mapping[str, float] = field(default_factory=dict)  # RMS by phase, in the fault's last cycle
+    fault_passed: Mapping[str, bool] = field(default_factory=dict)  # by section
+    distance_km: float | None = None  # None unless the event is on the feeder
+    segment: str | None = None
+    section: str | None = None
+    inception_s: float = 0.0
+    cleared_s: float | None = None  # when the poles part, or the fault goes out
+
+
+def overridden(sim: SimTable, keys: Mapping[str, object]) -> SimTable:
+    plain = {key: value.item() if isinstance(value, np.generic) else value for key, value in keys.items()}
+    return msgspec.convert(msgspec.structs.asdict(sim) | plain, SimTable)
+
+
+def with_place(records: SimulatedRecords, feeder: Feeder, event: Fault | Switching | None) -> SimulatedRecords:
+    if event is None or (isinstance(event, Fault) and event.place != "feeder"):
+        return records
+    segment, distance_m = find_place(feeder, event.distance_km, event.segment)
+    return dataclasses.replace(records, distance_km=distance_m / 1e3, segment=segment.name, section=segment.section)
+
+
+def record_of(recorder: Recorder, samples: Floats, source: str = "simulated") -> Record:
+    channels = recorder.channels
+    return Record(
+        source=source,
+        rate_hz=recorder.rate_hz,
+        signals={channel.role: samples[:, index].copy() for index, channel in enumerate(channels)},
+        full_scale={channel.role: channel.full_scale for channel in channels if math.isfinite(channel.full_scale)},
+        start=START,
+    )
