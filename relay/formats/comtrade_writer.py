@@ -1,0 +1,105 @@
+"""Writes records as COMTRADE 2013 with FLOAT32 samples, which read back exactly."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from relay.formats.comtrade_data import row_layout
+from relay.formats.comtrade_header import NO_DATE, OWN_DEVICE
+from relay.formats.limits import write_bytes
+from relay.model.arrays import Floats
+from relay.model.record import COUPLERS, POWER_ROLES, Record
+
+_NO_LIMIT = 3.4028235e38
+_LAST_TIMESTAMP = 0xFFFFFFFE
+
+
+def write_comtrade(
+    cfg_path: Path, records: Sequence[Record], station: str, frequency_hz: float, trigger_s: float = 0
+) -> None:
+    """Write the .cfg, and the .dat beside it."""
+    cfg, dat = encode_comtrade(records, station, frequency_hz, trigger_s)
+    write_bytes(cfg_path.with_suffix(".DAT" if cfg_path.suffix.isupper() else ".dat"), dat)
+    write_bytes(cfg_path, cfg)
+
+
+def encode_comtrade(
+    records: Sequence[Record], station: str, frequency_hz: float, trigger_s: float = 0
+) -> tuple[bytes, bytes]:
+    """The .cfg and the .dat. Records follow each other as their `offset_s` says; the file starts with the first."""
+    roles = [role for role in (*POWER_ROLES, *COUPLERS) if any(record.has(role) for record in records)]
+    has_breaker = all(record.breaker_closed is not None for record in records)
+    times_us = 1e6 * np.concatenate([_times_s(record) - records[0].offset_s for record in records])
+    tick_us = _tick_us(max(record.rate_hz for record in records), times_us[-1])
+    rates = _rates(records)
+    start = records[0].start or NO_DATE
+    lines = [
+        f"{_field(station)},{OWN_DEVICE},2013",
+        f"{len(roles) + has_breaker},{len(roles)}A,{has_breaker:d}D",
+        *(_analog_line(number, role, records) for number, role in enumerate(roles, start=1)),
+        *["1,52A,,,1"] * has_breaker,
+        f"{frequency_hz:g}",
+        str(len(rates)),
+        *(f"{float(rate_hz)!r},{last}" for rate_hz, last in rates),
+        _moment(start),
+        _moment(start + timedelta(seconds=trigger_s)),
+        "FLOAT32",
+        f"{tick_us:g}",
+        "0,0",  # times are UTC
+        "0,0",
+    ]
+    rows = np.zeros(len(times_us), row_layout("FLOAT32", len(roles), int(has_breaker)))
+    rows["number"] = np.arange(1, len(rows) + 1)
+    rows["timestamp"] = np.rint(times_us / tick_us)
+    for column, role in enumerate(roles):
+        parts = [record.signals.get(role, np.full(record.sample_count, np.nan)) for record in records]
+        rows["analog"][:, column] = np.concatenate(parts)
+    if has_breaker:
+        rows["digital"][:, 0] = np.concatenate([np.asarray(record.breaker_closed) for record in records])
+    return "".join(f"{line}\r\n" for line in lines).encode(), rows.tobytes()
+
+
+def _times_s(record: Record) -> Floats:
+    return record.offset_s + np.arange(record.sample_count) / record.rate_hz
+
+
+def _rates(records: Sequence[Record]) -> list[tuple[float, int]]:
+    """Each rate and its last sample. The dead time before a record is the period of that record's first sample."""
+    rates = [(records[0].rate_hz, records[0].sample_count)]
+    for earlier, record in pairwise(records):
+        dead_s = record.offset_s - earlier.offset_s - (earlier.sample_count - 1) / earlier.rate_hz
+        if dead_s <= 0:
+            raise ValueError("records in one file must follow each other without overlap")
+        written = rates[-1][1]
+        rates += [(1 / dead_s, written + 1), (record.rate_hz, written + record.sample_count)]
+    return rates
+
+
+def _tick_us(rate_hz: float, last_us: float) -> float:
+    """The timestamps' unit: a microsecond, unless the samples need a finer one or the duration a coarser one."""
+    finest = min(0, math.floor(math.log10(1e5 / rate_hz)))
+    return 10.0 ** max(finest, math.ceil(math.log10(max(last_us, 1) / _LAST_TIMESTAMP)))
+
+
+def _analog_line(number: int, role: str, records: Sequence[Record]) -> str:
+    record = next(record for record in records if record.has(role))
+    name, phase = (role, "") if role in COUPLERS else (role.upper(), role[1].upper())
+    unit = "A" if role.startswith("i") else "V"
+    skew_us = Decimal(repr(float(record.skew_s.get(role, 0)))).scaleb(6).normalize()
+    limit = float(record.full_scale.get(role, _NO_LIMIT))
+    return f"{number},{name},{phase},,{unit},1,0,{skew_us:f},{-limit!r},{limit!r},1,1,P"
+
+
+def _moment(time: datetime) -> str:
+    return f"{time.astimezone(UTC) if time.tzinfo else time:%d/%m/%Y,%H:%M:%S.%f}"
+
+
+def _field(text: str) -> str:
+    """COMTRADE has no quoting, so a comma or a line break in a name would shift every field after it."""
+    return " ".join(re.sub(r"[,\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", text).split())[:64]

@@ -1,0 +1,83 @@
+"""Splits the lines of a table into cells, and reads the numbers in them."""
+
+import csv
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_NO_VALUE = re.compile(
+    r"[-+]?(∞|inf|infinity|nan|o\.?l|ovl|ovf|over|over ?range|overload|overflow|1\.#inf0*|1\.#qnan0*)"
+    r"|#?n/?a|null|none|#num!|#value!|#div/0!|[-–—*?#]*|[<>][-+\d.,e]*",
+    re.IGNORECASE,
+)
+_CLOCK = re.compile(r"(?:(\S+?)[ T]+)?(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:Z|[-+]\d\d:?\d\d)?")
+_SPACES = str.maketrans({"−": "-", "\xa0": None, "\u202f": None, "\u2009": None, "'": None, "’": None})
+
+
+@dataclass(frozen=True, slots=True)
+class Dialect:
+    delimiter: str
+    decimal_mark: str = "."
+
+    def cells(self, line: str) -> list[str]:
+        if '"' in line and len(line) < csv.field_size_limit():
+            cells = next(csv.reader([line.strip(" ")], delimiter=self.delimiter, skipinitialspace=True))
+        else:
+            cells = line.split(None if self.delimiter == " " else self.delimiter)
+        return [cell.strip() for cell in cells]
+
+    def number(self, cell: str) -> float | None:
+        """The cell's number; NaN for an empty cell or an over-range mark; None for text."""
+        group_mark = "," if self.decimal_mark == "." else "."
+        digits = cell.translate(_SPACES)
+        if group_mark in digits or " " in digits:
+            if not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{group_mark} ]\d{{3}})+([{self.decimal_mark}]\d*)?", digits):
+                return math.nan if _NO_VALUE.fullmatch(cell) else None
+            digits = digits.replace(group_mark, "").replace(" ", "")
+        try:
+            return None if "_" in digits else float(digits.replace(",", "."))
+        except ValueError:
+            return math.nan if _NO_VALUE.fullmatch(cell) else None
+
+    def is_value(self, cell: str) -> bool:
+        """Whether the cell holds a finite number or a time of day."""
+        number = self.number(cell)
+        return _CLOCK.fullmatch(cell) is not None if number is None else math.isfinite(number)
+
+
+def find_dialect(lines: Sequence[str]) -> Dialect:
+    """The first delimiter that splits these lines of data into several numbers."""
+    dialects = [_with_decimal_mark(delimiter, lines) for delimiter in _DELIMITERS]
+    for dialect in dialects:
+        counts = sorted(sum(map(dialect.is_value, dialect.cells(line))) for line in lines)
+        if counts[len(counts) // 2] >= 2:
+            return dialect
+    return next((one for one in dialects[:4] if one.delimiter in lines[len(lines) // 2]), dialects[0])
+
+
+def clock_seconds(cells: Sequence[str]) -> list[float | None]:
+    """Times of day as seconds after the first one's minute, which keeps their small digits. None for other text."""
+    seconds: list[float | None] = []
+    first_minute = None
+    for cell in cells:
+        found = _CLOCK.fullmatch(cell)
+        if found is None:
+            seconds.append(None)
+            continue
+        minute = int(found[2]) * 60 + int(found[3])
+        first_minute = minute if first_minute is None else first_minute
+        seconds.append((minute - first_minute) % (24 * 60) * 60 + float(found[4].replace(",", ".")))
+    return seconds
+
+
+def _with_decimal_mark(delimiter: str, lines: Sequence[str]) -> Dialect:
+    """A mark is decimal where it cannot be grouping thousands: 0,5 and 1,2345 and 1.234,5."""
+    cells = [cell for line in lines for cell in Dialect(delimiter).cells(line)]
+    votes = {".": 0.0, ",": 0.0}
+    for cell in cells:
+        if found := re.fullmatch(r"[-+−]?([\d., '\xa0\u202f]*)([.,])(\d+)([eE][-+]?\d+)?", cell):
+            may_group = len(found[3]) == 3 and not found[4] and re.fullmatch(r"[1-9]\d{0,2}", found[1])
+            votes[found[2]] += 0.001 if may_group else 1
+    return Dialect(delimiter, max(votes, key=votes.__getitem__))

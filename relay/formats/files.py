@@ -1,0 +1,105 @@
+"""Opens a record by its path, whatever its format."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from relay.formats.comtrade_header import looks_like_header
+from relay.formats.comtrade_reader import read_comtrade
+from relay.formats.containers import is_cff, is_zip, split_cff, unzip_record
+from relay.formats.csv_reader import read_csv
+from relay.formats.encodings import decode_text
+from relay.formats.limits import MAX_DATA_BYTES, MAX_HEADER_BYTES, read_bytes
+from relay.formats.roles import to_records
+from relay.model.errors import InputError
+from relay.model.evidence import Test
+from relay.model.record import Record
+from relay.model.recording import Recording
+from relay.model.settings.network import ChannelMap
+
+RECORD_SUFFIXES = (".cfg", ".cff", ".zip", ".zic", ".csv", ".tsv")
+_GLANCE_BYTES = 1 << 16
+
+
+def read_records(
+    path: Path, channels: ChannelMap, frequency_hz: float, test: Test | None = None, table: str = "channels"
+) -> tuple[Record, ...]:
+    """The file's evenly sampled stretches, with each channel in its role. `table` names `channels` in errors."""
+    return to_records(read_recording(path), channels, frequency_hz, test, table)
+
+
+def read_recording(path: Path) -> Recording:
+    """What the file holds. Either half of a COMTRADE pair may be named."""
+    if path.suffix.lower() == ".dat" and (cfg_path := companion(path)):
+        path = cfg_path
+    if path.suffix.lower() != ".cfg":
+        return _parse(read_bytes(path, MAX_DATA_BYTES), str(path))
+    cfg, dat_path = read_bytes(path, MAX_HEADER_BYTES), companion(path)
+    if dat_path is None:
+        cause = f"its data file {path.with_suffix('.dat').name} is missing"
+        raise InputError(str(path), cause, "Copy the .dat into the same folder, under the same name.")
+    return read_comtrade(cfg, read_bytes(dat_path, MAX_DATA_BYTES), str(path), str(dat_path))
+
+
+def companion(path: Path) -> Path | None:
+    """The other half of a COMTRADE pair, in any letter case."""
+    suffix = {".cfg": ".dat", ".dat": ".cfg"}.get(path.suffix.lower())
+    if suffix is None:
+        return None
+    likely = path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
+    try:
+        if likely.exists():
+            return likely
+        others = [other for other in path.parent.iterdir() if other.name.casefold() == likely.name.casefold()]
+    except OSError:
+        return None
+    return min(others, key=lambda other: (other.stem != path.stem, other), default=None)
+
+
+def records_in(paths: Iterable[Path]) -> list[Path]:
+    """The records that these paths name, each once. A folder stands for every record directly within it."""
+    records: dict[Path, Path] = {}
+    for path in paths:
+        for record in _folder_records(path) if path.is_dir() else [path]:
+            header = companion(record) if record.suffix.lower() == ".dat" else None
+            records.setdefault((header or record).absolute(), header or record)
+    return list(records.values())
+
+
+def is_list(path: Path) -> bool:
+    """Whether this is a CSV with words in every row, such as a table of results, and so no record."""
+    if path.suffix.lower() not in (".csv", ".tsv") or not path.is_file():
+        return False
+    try:
+        with path.open("rb") as file:
+            lines = [line for line in decode_text(file.read(_GLANCE_BYTES)).split("\n")[:500] if line.strip()]
+    except OSError:
+        return False
+    wordy = [line for line in lines if re.search("[,;\t]", line) and re.search(r"[^\W\d]{3}", line)]
+    return len(lines) > 1 and wordy[: len(lines) - 1] == lines[:-1] and bool(wordy[1:])
+
+
+def _folder_records(folder: Path) -> list[Path]:
+    """A .dat counts too, so that one which has lost its .cfg is reported."""
+    files = [path for path in sorted(folder.iterdir()) if path.is_file() and not path.name.startswith(".")]
+    records = [path for path in files if path.suffix.lower() in (*RECORD_SUFFIXES, ".dat") and not is_list(path)]
+    if not records:
+        mend = f"Name a folder that has files ending in {', '.join(RECORD_SUFFIXES)} directly in it."
+        raise InputError(str(folder), "the folder holds no record", mend)
+    return records
+
+
+def _parse(content: bytes, source: str) -> Recording:
+    """A file that stands alone is known by its content, not its suffix."""
+    if is_zip(content):
+        content, dat = unzip_record(content, source)
+        if dat is not None:
+            return read_comtrade(content, dat, source, f"{source} (its .dat)")
+    if is_cff(content):
+        return read_comtrade(*split_cff(content, source), source, f"{source} (its DAT part)")
+    if source.lower().endswith(".dat"):
+        cause = "there is no header beside this data file"
+        raise InputError(source, cause, "Copy its .cfg into the same folder, or rename a plain table to .csv.")
+    if looks_like_header(decode_text(content[:1000])):
+        raise InputError(source, "this is a COMTRADE header", "Rename it to .cfg, and put its .dat beside it.")
+    return read_csv(content, source)

@@ -1,0 +1,68 @@
+"""How much a file may hold, and the one way that files are read and written."""
+
+import errno
+import os
+import stat
+from pathlib import Path
+
+from relay.model.errors import InputError
+
+MEBIBYTE = 1 << 20
+MAX_DATA_BYTES = 512 * MEBIBYTE  # a data file, a CSV or an archive; also a member of an archive, unzipped
+MAX_HEADER_BYTES = 8 * MEBIBYTE  # a .cfg or a settings file
+MAX_ANALOG_CHANNELS = 2_000
+MAX_DIGITAL_CHANNELS = 20_000
+MAX_VALUES = 150_000_000  # analog samples times channels
+MAX_STATES = 1_000_000_000  # digital samples times channels
+
+LARGEST_VALUE = 1e30  # beyond it lie only the marks for "no value", such as 9.9E37 and the largest float32
+
+SHORTEN = "Export a shorter stretch or fewer channels."
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    """The whole file, unless it is larger than the limit."""
+    try:
+        status = path.stat()
+        check_size(str(path), status.st_size, limit_bytes)
+        with path.open("rb") as file:
+            # A pipe or a device has no size to check beforehand.
+            content = file.read() if stat.S_ISREG(status.st_mode) else file.read(limit_bytes + 1)
+    except OSError as error:
+        raise _unreadable(path, error) from None
+    check_size(str(path), len(content), limit_bytes)
+    return content
+
+
+def write_bytes(path: Path, content: bytes, *, overwrite: bool = True) -> None:
+    try:
+        with path.open("wb" if overwrite else "xb") as file:
+            file.write(content)
+    except FileExistsError:
+        raise InputError(str(path), "the file exists already", "Name another file, or move this one away.") from None
+    except OSError as error:
+        mend = "Name a file in a folder that exists, that you may write to and that has room."
+        raise InputError(str(path), f"cannot be written ({os.strerror(error.errno or 0)})", mend) from None
+
+
+def check_size(source: str, size_bytes: int, limit_bytes: int) -> None:
+    if size_bytes > limit_bytes:
+        cause = f"it holds more than the limit of {limit_bytes // MEBIBYTE} MiB"
+        raise InputError(
+            source, cause, SHORTEN if limit_bytes == MAX_DATA_BYTES else "Check that it is the right file."
+        )
+
+
+def check_values(source: str, samples: int, analog: int, digital: int = 0) -> None:
+    for channels, limit in ((analog, MAX_VALUES), (digital, MAX_STATES)):
+        if samples * channels > limit:
+            cause = f"{samples:,} samples of {channels:,} channels are more than the limit of {limit:,} values"
+            raise InputError(source, cause, SHORTEN)
+
+
+def _unreadable(path: Path, error: OSError) -> InputError:
+    if error.errno in (errno.ENOENT, errno.ENOTDIR):
+        return InputError(str(path), "there is no such file", "Check the name and the folder.")
+    if error.errno == errno.EISDIR:
+        return InputError(str(path), "this is a folder", "Name a file in it.")
+    return InputError(str(path), f"cannot be read ({error.strerror})", "Check the file and its permissions.")

@@ -1,0 +1,86 @@
+"""Reads the settings file."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import msgspec
+
+from relay.formats.encodings import decode_text
+from relay.formats.limits import MAX_HEADER_BYTES, read_bytes
+from relay.formats.settings_errors import Keys, find_mistake
+from relay.model.errors import InputError
+from relay.model.feeder_builder import build_feeder
+from relay.model.settings import Settings
+
+_SYNTAX_MENDS = (
+    (r"[“”‘’„]", 'Use plain quotes ("), not typographic ones.'),
+    (r"=\s*[-+]?\d+,\d+\s*(#|$)", "Write a decimal point, not a comma."),
+    (r"=\s*[-+]?(\.\d|\d+\.\s*(#|$))", "Write a digit on each side of the decimal point."),
+    (r"=\s*[-+]?[\d.]+ ?[A-Za-zµΩ%][\w/]*\s*(#|$)", "Write the number alone: its unit is in the key's name."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true or false in small letters."),
+    (r'=\s*"[^"]*\\', "Put text that holds a backslash between single quotes."),
+    (r"=\s*[^\W\d]", 'Put text between quotes, as in earthing = "solid".'),
+    (r"^\s*\[[^\]\"]*[^\w.\-\[\]\"][^\]\"]*\]", 'Put a name with spaces or signs in quotes: [conductors."Al 95"].'),
+)
+
+
+def load_settings(path: Path) -> Settings:
+    return parse_settings(decode_text(read_bytes(path, MAX_HEADER_BYTES)), str(path))
+
+
+def parse_settings(text: str, source: str) -> Settings:
+    """The settings, checked as far as the feeder that they describe. `source` names them in errors."""
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise _syntax_error(text, source, str(error)) from None
+    try:
+        settings = msgspec.convert(document, Settings)
+    except msgspec.ValidationError:
+        mistake = find_mistake(document, Settings)
+        raise InputError(source, mistake.cause, mistake.mend, _place(text, mistake.keys)) from None
+    build_feeder(settings, source)
+    return settings
+
+
+def _syntax_error(text: str, source: str, message: str) -> InputError:
+    """The line itself is never quoted, because it may hold a password."""
+    found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", message, re.DOTALL)
+    cause, number = (found[1], int(found[2])) if found else (message.partition(" (at end")[0], text.count("\n") + 1)
+    line = text.split("\n")[number - 1][:500]
+    if cause.startswith("Cannot"):
+        mend = "Give each key and each table once; every segment starts with [[segments]], in double brackets."
+    else:
+        general = "Write each line as key = value, or as a [table]; `faultrelay init` writes an example."
+        mend = next((mend for pattern, mend in _SYNTAX_MENDS if re.search(pattern, line)), general)
+    return InputError(source, f"this is not valid TOML ({cause[:1].lower()}{cause[1:]})", mend, f"line {number}")
+
+
+def _place(text: str, keys: Keys) -> str:
+    name = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys).removeprefix(".")
+    lines = _key_lines(text)
+    number = next((lines[keys[:depth]] for depth in range(len(keys), 0, -1) if keys[:depth] in lines), None)
+    return f"line {number} ({name})" if number else name
+
+
+def _key_lines(text: str) -> dict[Keys, int]:
+    """The line on which each table and key starts. tomllib does not keep them."""
+    lines: dict[Keys, int] = {}
+    repeats: dict[Keys, int] = {}
+    table: Keys = ()
+    for number, line in enumerate(text.split("\n"), start=1):
+        if header := re.match(r"\s*(\[\[?)([^\]]+)\]", line):
+            table = _dotted(header[2])
+            lines.setdefault(table, number)
+            if header[1] == "[[":
+                repeats[table] = repeats.get(table, -1) + 1
+                table = (*table, repeats[table])
+                lines[table] = number
+        elif "=" in line and not line.lstrip().startswith("#"):
+            lines.setdefault((*table, *_dotted(line.partition("=")[0])), number)
+    return lines
+
+
+def _dotted(key: str) -> Keys:
+    return tuple("".join(parts) for parts in re.findall(r'"([^"]*)"|\'([^\']*)\'|([\w-]+)', key))

@@ -1,0 +1,43 @@
+"""Reads the units that recorders, oscilloscopes and people write."""
+
+import re
+import unicodedata
+from typing import Literal, NamedTuple
+
+Quantity = Literal["voltage", "current", "time"]
+
+
+class Unit(NamedTuple):
+    quantity: Quantity
+    factor: float  # to volts, amperes or seconds
+
+
+_BASES: dict[Quantity, str] = {
+    "voltage": "v|volts?|vac|в|вольт|伏|伏特",
+    "current": "a|amps?|amp[eè]res?|amperios?|aac|а|ампер|安|安培",
+    "time": "s|secs?|seconds?|sek|sekunden?|с|сек|c|秒",
+}
+_PREFIXES = {
+    "": 1.0,
+    **dict.fromkeys(("k", "kilo", "к", "千"), 1e3),
+    **dict.fromkeys(("m", "milli", "м", "毫"), 1e-3),
+    **dict.fromkeys(("u", "μ", "micro", "мк", "微"), 1e-6),
+    **dict.fromkeys(("n", "nano", "н"), 1e-9),
+    **dict.fromkeys(("p", "pico"), 1e-12),
+}
+_UNIT = re.compile(
+    f"(?P<prefix>{'|'.join(_PREFIXES)})(?:{'|'.join(f'(?P<{name}>{bases})' for name, bases in _BASES.items())})"
+    r"\.?[ _]?(?:\(?(?:pri|prim|primary|pk|peak|inst)\)?)?"
+)
+# A Latin letter beside a Cyrillic one, as in kВ and кB, is a slip of the keyboard.
+_MIXED_SCRIPT = {"кb": "kv", "кv": "kv"}
+
+
+def parse_unit(text: str) -> Unit | None:
+    """None for anything but a voltage, a current or a time."""
+    written = unicodedata.normalize("NFKC", text).strip(" ()[]")
+    found = _UNIT.fullmatch(_MIXED_SCRIPT.get(written.lower(), written.lower()))
+    if found is None or written in ("C", "С"):  # degrees Celsius
+        return None
+    quantity = next(name for name in _BASES if found[name])
+    return Unit(quantity, 1e6 if written == "MV" else _PREFIXES[found["prefix"]])
