@@ -113,6 +113,9 @@ class Watchdog(Protocol):
 
     def feed(self) -> None: ...
 
+    def excuse(self) -> None:
+        """Put the deadline off without claiming that samples are processed: the converter is absent."""
+
     def close(self) -> None: ...
 
 
