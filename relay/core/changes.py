@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relay.core.fourier import TICKS_PER_CYCLE, WINDOW_TICKS, Register, Registers, Samples
-from relay.core.onset import find_onset
+from relay.core.onset import find_joining, find_onset
 from relay.core.phasor_fit import refine_cycle
 from relay.core.sequences import IA, IN
 from relay.core.triggers import CURRENT, DISPLACEMENT, MEASURES, RESIDUAL, VOLTAGE, compare
@@ -15,6 +15,7 @@ from relay.model.arrays import Complexes, Floats
 # The floating thresholds are blind for this long after a change, so there the ticks are compared afresh.
 _YOUNG_TICKS = 3 * TICKS_PER_CYCLE
 _NOTABLE = 0.15  # of the last change: less is what its own transients do to the phasors
+_MISFIT = 0.015
 _FADED = 0.6
 _INTERRUPTED = 0.2  # of a phase's current; a saturated transformer leaves more
 
@@ -34,33 +35,42 @@ class ChangeFinder:
         self._triggered = np.flatnonzero(ticks["triggered"])
 
     def changes(self, cycle: float) -> list[Change]:
-        changes: list[Change] = []
-        while change := self._next(changes[-1] if changes else Change(self._start, cycle)):
+        changes = [Change(self._start, cycle)]
+        while change := self._next(changes[-1]):
+            steady = change.index - changes[-1].index > change.cycle * (1 if len(changes) == 1 else 2) + 2
             changes.append(change)
-        return changes
+            if steady and (joining := find_joining(self._samples, change.cycle, change.index, self._stop)):
+                changes.append(Change(joining, change.cycle))
+        return changes[1:]
 
     def _next(self, last: Change) -> Change | None:
         is_start = last.index == self._start
-        window = last.cycle * WINDOW_TICKS / TICKS_PER_CYCLE
-        first = int(np.searchsorted(self._ends, last.index + window + 1))
+        first = int(np.searchsorted(self._ends, last.index + _window(last.cycle) + 1))
         if first >= len(self._ends):
             return None
-        before = self._states[first if is_start else max(np.searchsorted(self._ends, last.index, "right") - 1, 0)]
+        before = self._states[first if is_start else max(int(np.searchsorted(self._ends, last.index, "right")) - 1, 0)]
         size = self._compare(before, self._states[first])[0]
         settled = last.index if is_start else last.index + math.ceil(last.cycle / TICKS_PER_CYCLE)
         young = range(first + 1, min(first + _YOUNG_TICKS, len(self._ends)))
         for tick in (*young, *self._triggered[self._triggered >= young.stop].tolist()):
-            earlier = self._states[max(tick - TICKS_PER_CYCLE, first)]
-            change, threshold = self._compare(earlier, self._states[tick])
+            earlier, state = self._states[max(tick - TICKS_PER_CYCLE, first)], self._states[tick]
+            change, threshold = self._compare(earlier, state)
             if tick in young and not (change > threshold + _NOTABLE * _by_unit(size)).any():
                 continue
-            # The window that follows shows all of the change, unless another comes first.
-            later = self._states[min(tick + WINDOW_TICKS, len(self._ends) - 1)]
+            if tick in young and not is_start and np.abs([earlier[IA:], state[IA:]]).max() < threshold[CURRENT]:
+                continue  # a dead line rings down
+            later = self._states[min(tick + WINDOW_TICKS, len(self._ends) - 1)]  # it shows all of the change
             if self._is_saturation(earlier, later, size, threshold):
                 continue
-            sure = tick not in young or self._has_faded(before, later, size, threshold)
-            if found := self._place(settled, int(self._ends[tick]), last.cycle, sure):
-                return found
+            seen_at = int(self._ends[tick])
+            earliest = max(seen_at - _window(last.cycle), settled + 1)
+            cycle = refine_cycle(self._samples[settled:earliest], last.cycle, self._triggers["live_v"])
+            span = range(settled, min(seen_at + round(cycle / 4), self._stop))
+            onset = find_onset(self._samples, cycle, span, earliest, _misfit(size, earlier))
+            if onset is not None:
+                return Change(onset, cycle)
+            if tick not in young or self._has_faded(before, state, size, threshold):
+                return Change(earliest, cycle)  # it has no sharp start, but it cannot be older than this
         return None
 
     def _compare(self, earlier: Complexes, later: Complexes) -> tuple[Floats, Floats]:
@@ -85,14 +95,15 @@ class ChangeFinder:
         left = self._compare(before, later)[0]
         return bool(size[measure] > threshold[measure] and left[measure] < _FADED * size[measure])
 
-    def _place(self, settled: int, seen_at: int, cycle: float, sure: bool) -> Change | None:
-        """Where a change began. One with no sharp start counts only if `sure`, from the earliest that it can be."""
-        earliest = max(seen_at - math.ceil(cycle * WINDOW_TICKS / TICKS_PER_CYCLE), settled + 1)
-        cycle = refine_cycle(self._samples[settled:earliest], cycle, self._triggers["live_v"])
-        onset = find_onset(self._samples, cycle, settled, earliest, min(seen_at + round(cycle / 4), self._stop))
-        if onset is None and not sure:
-            return None
-        return Change(earliest if onset is None else onset, cycle)
+
+def _window(cycle: float) -> int:
+    return math.ceil(cycle * WINDOW_TICKS / TICKS_PER_CYCLE)
+
+
+def _misfit(size: Floats, state: Complexes) -> Floats:
+    """By channel, the error of prediction that the last change's own transients may still cause."""
+    amperes, _, volts, _ = _by_unit(size)
+    return _MISFIT * np.repeat([volts, min(amperes, np.abs(state[IA:]).max())], (3, 4))
 
 
 def _by_unit(change: Floats) -> Floats:

@@ -191,7 +191,8 @@ def _load(c: Contrast) -> Verdict | None:
         return None
     if c.has_residual and c.feeder.earthing != "solid":
         return None
-    if abs(loop_a) > (_most_load_a(c) if on_line else _STARTING_CURRENT * c.levels.load_step_a):
+    could_be_motor = not on_line and (c.is_balanced or not c.feeder.far_source)
+    if abs(loop_a) > (_STARTING_CURRENT * c.levels.load_step_a if could_be_motor else _most_load_a(c)):
         return None
     return _harmless(_name_of_load(c, apparent_ohm))
 

@@ -3,10 +3,15 @@
 import cmath
 import math
 
+from typing import TypeVar
+
 import numpy as np
+from numpy.typing import NDArray
 
 from hal.jit import kernel
 from relay.model.arrays import Complexes
+
+Number = TypeVar("Number", np.float64, np.complex128)
 
 VA, IA, IN = 0, 3, 6  # places in a state
 STATE_SIZE = 7
@@ -39,6 +44,6 @@ def magnitude(phasor: complex) -> float:
     return math.sqrt(phasor.real * phasor.real + phasor.imag * phasor.imag)
 
 
-def between_phases(phases: Complexes) -> Complexes:
+def between_phases(phases: NDArray[Number]) -> NDArray[Number]:
     """A − B, B − C and C − A."""
     return phases - phases[[1, 2, 0]]

@@ -18,7 +18,13 @@ from relay.model.feeder import Feeder
 from relay.model.shot import Shot
 
 _END_MARGIN_CYCLES = 1 / 16  # a current that stops at its zero leaves its sine only gradually
+_OPENING_CYCLES = 1.5  # the poles of a breaker part one by one, and the states between are no new faults
+_SETTLING_CYCLES = 2.5
 _BREAKDOWN = 2.0  # a fault whose current grows by this much has become another
+
+
+def _end_of(stretch: Stretch) -> int:
+    return max(stretch.stop - (0 if stretch.is_last else round(_END_MARGIN_CYCLES * stretch.cycle)), stretch.start + 1)
 
 
 class Story:
@@ -32,6 +38,7 @@ class Story:
         self._open = np.zeros(3, np.bool_)  # which poles
         self._fault: Verdict | None = None  # of the last shot, while its fault stands
         self._fault_a = 0.0
+        self._stirred_at: int | None = None  # where the brief stretches just before this one began
         self._struck: tuple[Verdict, int] | None = None  # the last shot's earth fault, and when it was last seen
 
     def take(self, stretch: Stretch, following: Stretch | None) -> None:
@@ -42,7 +49,9 @@ class Story:
                 self._healthy = self._healthy * rotation(self._previous.late, stretch.early, self._live_v)
             passing = stretch.is_brief and following is not None and not following.follows_gap
             if self._fault:
-                if not stretch.is_brief:
+                if self._is_settling(self._fault, stretch):
+                    self._amend(end=_end_of(stretch))
+                elif stretch.cycles > (_OPENING_CYCLES if following else 0.75):
                     self._follow_fault(self._fault, stretch)
             elif self._open.any():
                 if not passing:
@@ -82,6 +91,7 @@ class Story:
             lasting = classify(healthy_then, following.early, self._feeder, following.hints)
             burst = verdict.is_fault and (verdict.displaced or is_abnormal(stretch.early, self._feeder))
             if not burst or (lasting.is_fault and not (lasting.displaced and lasting.kind == "reverse")):
+                self._stirred_at = self._stirred_at or stretch.start
                 return
         opened = self._opened(stretch)
         if opened.any() and stretch.hints.breaker_opened:
@@ -90,8 +100,11 @@ class Story:
             self._restrike(verdict)
         elif verdict.is_fault or self._is_noticeable(stretch):
             self._add(verdict, stretch)
+            if self._stirred_at:
+                self._amend(**{"evolved_from" if verdict.is_fault else "inception": self._stirred_at})
             if opened.all() and not verdict.is_fault:
                 self._amend(tripped=True)
+        self._stirred_at = None
         if not verdict.is_fault:
             self._open = opened
 
@@ -153,6 +166,18 @@ class Story:
         least_a = self._levels.current_a + self._levels.current_share / 2 * np.abs(self._healthy[IA:IN]).max()
         return bool(change[IA:].max() > least_a or change[VA:IA].max() > self._levels.displacement_v / 5)
 
+    def _is_settling(self, fault: Verdict, stretch: Stretch) -> bool:
+        """While an arc forms or a series capacitor is bypassed, a fault changes without becoming another."""
+        last = self.shots[-1]
+        adjoins = not stretch.follows_gap and stretch.start - last.end < stretch.cycle / 8
+        if not adjoins or stretch.start - last.inception > _SETTLING_CYCLES * stretch.cycle:
+            return False
+        if not 0.5 < stretch.cycles < _SETTLING_CYCLES or self._opened(stretch).any():
+            return False
+        verdict = self._judge(stretch)
+        alike = 1 / _BREAKDOWN < self._added_a(stretch) / max(self._fault_a, 1e-9) < _BREAKDOWN
+        return alike and (verdict.kind, verdict.fault_type) == (fault.kind, fault.fault_type)
+
     def _has_evolved(self, fault: Verdict, verdict: Verdict, stretch: Stretch) -> bool:
         if fault.displaced and verdict.displaced and fault.kind == verdict.kind and stretch.cycles < 3:
             return False  # restrikes
@@ -178,12 +203,11 @@ class Story:
 
     def _add(self, verdict: Verdict, stretch: Stretch, from_dead: bool = False) -> None:
         unseen = "the samples begin in the fault" if stretch.follows_gap and verdict.is_fault else ""
-        end = stretch.stop - (0 if stretch.is_last else round(_END_MARGIN_CYCLES * stretch.cycle))
         shot = Shot(
             kind=verdict.kind,
             fault_type=verdict.fault_type,
             inception=stretch.start,
-            end=max(end, stretch.start + 1),
+            end=_end_of(stretch),
             cleared=False,
             tripped=False,
             from_dead=from_dead,

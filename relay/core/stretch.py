@@ -65,8 +65,9 @@ def _measure(signals: Signals, start: int, stop: int, limit: int, cycle: float, 
         first = start + round(min(_SETTLING_CYCLES * cycle, spare)) if previous else start
         harmonics = fit_phasors(signals.samples[first : min(first + length, stop)], cycle, start - first) * unskew
     early = harmonics[0]
-    if stop - first > length:
-        late = fit_phasors(signals.samples[stop - length : stop], cycle, length)[0] * unskew
+    if stop - start > 1.5 * cycle:
+        tail = round(cycle * (2 if stop - start > 3 * cycle else 1))
+        late = fit_phasors(signals.samples[stop - tail : stop], cycle, tail)[0] * unskew
     else:
         late = early * np.exp(2j * math.pi * (stop - start) / cycle)
     added_a = np.abs(early - (previous.late if previous else 0))[IA:IN].max()
