@@ -1,0 +1,1 @@
+"""The read-only status page, with its JSON routes and metrics."""
