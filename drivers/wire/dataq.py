@@ -68,12 +68,12 @@ class ScanStream:
         if self.problem:
             return []
         self._buffer, overflow, _ = (self._buffer + data).partition(OVERFLOW)
-        whole = len(self._buffer) // self._scan_bytes
-        stream = np.frombuffer(self._buffer, np.uint8)
+        # The last few bytes may yet turn out to be the start of that message.
+        stream = np.frombuffer(self._buffer, np.uint8)[: None if overflow else 1 - len(OVERFLOW)]
         self._checked, self._last_change, self._last_leap = first_misaligned(
             stream, self._scan_bytes, self._given, self._checked, self._window, self._last_change, self._last_leap
         )
-        is_misaligned = self._checked < self._given + whole
+        is_misaligned = self._checked < self._given + len(stream) // self._scan_bytes
         if is_misaligned:
             self.problem = "bytes were lost from the stream"
             self.suspect = max(self._given - max(self._checked - self._window, 0), 0)

@@ -124,7 +124,7 @@ def test_faults_clipping_dead_time_and_bouncing_contacts_are_no_slip(rate_hz, no
         poles[trip : trip + 30] = random.integers(0, 8, 30)
         stream, decoded, _ = decode(encode(np.rint(random.normal(codes, noise)), poles << 8 | ~poles & 3), rate_hz)
         assert not stream.problem
-        assert len(decoded) >= 2000 - 0.025 * rate_hz - 1
+        assert len(decoded) >= 2000 - 0.025 * rate_hz - 2
 
 
 @pytest.mark.parametrize("piece", [1, 5, 100_000])
