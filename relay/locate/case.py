@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from relay.model.arrays import Complexes
 from relay.model.evidence import Evidence
 from relay.model.feeder import Feeder
-from relay.model.phasors import EndPhasors
+from relay.model.phasors import EndPhasors, Phasor
 from relay.model.record import Record
 from relay.model.shot import Shot
 
@@ -24,9 +24,23 @@ class Measurement:
     noise: Complexes  # [error, phasor]: independent errors of `during`, each of one standard deviation
     healthy: Complexes | None  # the feeder under load: `before`, or the same from an earlier shot
     window: tuple[int, int]  # the samples behind `during`
+    calm_from: int  # no sample before this one is behind `before`
     has_residual: bool
     distorted: bool = False  # a channel clipped or saturated
     warnings: tuple[str, ...] = ()
+
+    def end_phasors(self) -> EndPhasors:
+        def pairs(phasors: Complexes) -> list[Phasor]:
+            return [(phasor.real, phasor.imag) for phasor in phasors[:6].tolist()]
+
+        return EndPhasors(
+            frequency_hz=float(self.frequency_hz),
+            fault_type=self.shot.fault_type,
+            forward=self.shot.kind == "forward",
+            before=pairs(self.before),
+            during=pairs(self.during),
+            noise=[pairs(errors) for errors in self.noise],
+        )
 
 
 @dataclass(frozen=True, slots=True, eq=False)

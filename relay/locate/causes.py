@@ -1,8 +1,11 @@
 """The sources of error, named once so that methods which share an error also share its name."""
 
-from relay.locate.finding import Cause
+from relay.locate.finding import SIGMA_PER_LIMIT, Cause
+from relay.model.feeder import Feeder
 
 MODEL = Cause("what the model leaves out")
+# What filters and finite windows leave, even on perfect data.
+_LEAST_MODEL_PCT = 0.01
 CONSTANT_GROUPS = {
     "r1": "positive-sequence impedance",
     "x1": "positive-sequence impedance",
@@ -11,6 +14,10 @@ CONSTANT_GROUPS = {
     "x0": "zero-sequence impedance",
     "c0": "capacitance",
 }
+
+
+def model_sigma_m(feeder: Feeder) -> float:
+    return max(feeder.model_pct, _LEAST_MODEL_PCT) / 100 * feeder.length_m * SIGMA_PER_LIMIT
 
 
 def gain(channel: str) -> Cause:

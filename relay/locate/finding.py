@@ -41,6 +41,10 @@ class Estimate:
     def sigma_m(self) -> float:
         return math.hypot(*self.errors_m.values())
 
+    @property
+    def interval_m(self) -> tuple[float, float]:
+        return self.bounds_m or (self.distance_m - 2 * self.sigma_m, self.distance_m + 2 * self.sigma_m)
+
 
 @dataclass(frozen=True, slots=True)
 class Finding:

@@ -39,6 +39,13 @@ class Trials:
         rows = np.concatenate((np.arange(len(self.constants)), np.zeros(len(more), np.int64)))
         return self._with(self.causes + tuple(more), rows)
 
+    def nudges(self, named: list[Cause], errors: Complexes) -> Complexes:
+        """Spread `errors[k]`, one standard deviation of `named[k]`, over the trials: zero except in that cause's."""
+        spread = np.zeros((len(self.constants), *errors.shape[1:]), np.complex128)
+        first = 1 + self.causes.index(named[0])
+        spread[first : first + len(named)] = NUDGE * errors
+        return spread
+
     def nominal(self) -> "Trials":
         return self._with((), np.zeros(1, np.int64))
 

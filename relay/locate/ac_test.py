@@ -1,0 +1,82 @@
+"""Reads a test with a steady sine on a dead cable, and tells a fault from a sound or a broken core."""
+
+import math
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from relay.core.frequency import measure_frequency
+from relay.locate.case import Case
+from relay.locate.fault_loop import FaultLoop, dead_cable_loop
+from relay.locate.finding import Finding, NotApplicableError
+from relay.locate.measure import UnmeasurableError, measure_steady
+from relay.locate.trials import effects
+from relay.model.record import Record
+from relay.model.shot import FaultType
+
+OPEN_CIRCUIT = (
+    "This is an open circuit, which power balance cannot locate. Use a pulse echo set (TDR) on the dead line."
+)
+# A second core belongs to the test if it returns a fair share of the current.
+_RETURNED_SHARE = 0.05
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class DeadCableTest:
+    loop: FaultLoop
+    fault_type: FaultType
+    warnings: tuple[str, ...]
+
+
+def read_test(case: Case) -> DeadCableTest | Finding:
+    """The loop to search, or the finding that there is nothing to search for."""
+    record = case.record
+    cores = _cores_under_test(record) if record else ""
+    if record is None or not cores:
+        raise NotApplicableError("it needs the voltage and the current of the driven core, such as VA and IA")
+    roles = (f"v{cores[0]}", *(f"i{core}" for core in cores))
+    try:
+        frequency_hz, fit, warnings = measure_steady(
+            record, roles, measure_frequency(record) or case.feeder.frequency_hz
+        )
+    except UnmeasurableError as error:
+        return Finding("unlocated", reason=str(error))
+    if abs(fit.phasors[0]) <= 10 * np.linalg.norm(fit.noise[:, 0]):
+        return Finding("unlocated", reason=f"{roles[0].upper()} holds no steady sine, so this is no a.c. test.")
+    loop = dead_cable_loop(case.feeder, frequency_hz, roles, fit.phasors, fit.noise)
+    name = {"ba": "ab", "cb": "bc", "ac": "ca"}.get(cores, cores).upper().ljust(2, "G")
+    return _without_shunt_fault(loop) or DeadCableTest(loop, cast(FaultType, name), tuple(warnings))
+
+
+def _cores_under_test(record: Record) -> str:
+    """The driven core's letter, and then that of the core which is earthed at the head, if there is one."""
+
+    def size(role: str) -> float:
+        return float(np.std(np.nan_to_num(record.signals[role])))
+
+    driven = max((c for c in "abc" if record.has(f"v{c}", f"i{c}")), key=lambda c: size(f"v{c}"), default="")
+    others = (core for core in "abc" if driven and core != driven and record.has(f"i{core}"))
+    earthed = max(others, key=lambda core: size(f"i{core}"), default="")
+    return driven + earthed if earthed and size(f"i{earthed}") > _RETURNED_SHARE * size(f"i{driven}") else driven
+
+
+def _without_shunt_fault(loop: FaultLoop) -> Finding | None:
+    """A core that takes only charging current is sound if it takes all of it, and broken if it takes less."""
+    sound_s = loop.change.network.head_admittance[:, 0]
+    voltage, unexplained = loop.change.at(0, 0.0)
+    excess_s = unexplained[:, 0] / voltage[:, 0]
+    floor_s = 1e-4 * abs(sound_s[0])
+
+    def plain(values_s: np.typing.NDArray[np.float64]) -> bool:
+        return bool(abs(values_s[0]) > 4 * math.hypot(*effects(values_s)) + floor_s)
+
+    broken = excess_s[0].imag < 0 and plain(excess_s.imag)
+    if excess_s[0].real < 0 and abs(excess_s[0].real) > abs(sound_s[0]) / 2:
+        return Finding("unlocated", reason="The cable seems to deliver power: the current channel is reversed.")
+    if (sound_s[0] + excess_s[0]).imag < -abs(sound_s[0]) / 10 or (excess_s[0].real > 0 and plain(excess_s.real)):
+        return None
+    if broken:
+        share = max(1 + excess_s[0].imag / sound_s[0].imag, 0.0)
+        return Finding("unlocated", reason=f"The core has {share:.0%} of its capacitance. {OPEN_CIRCUIT}")
+    return Finding("no-fault", reason="The core takes only its charging current.")

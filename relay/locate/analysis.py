@@ -1,0 +1,124 @@
+"""One answer from all the evidence: every method that applies, on every shot, combined."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from msgspec import structs
+
+from relay.locate import power_balance, transient, two_ended
+from relay.locate.ac_test import OPEN_CIRCUIT
+from relay.locate.case import Case
+from relay.locate.combine import Opinion
+from relay.locate.end_checks import UnrelatedEndsError
+from relay.locate.finding import Finding, NotApplicableError
+from relay.locate.outcomes import method_outcomes, shot_outcomes
+from relay.locate.survey import Survey, measure_end, survey
+from relay.locate.verdict import decide, unlocated
+from relay.model.chart import Chart
+from relay.model.errors import InputError
+from relay.model.evidence import Evidence
+from relay.model.phasors import EndPhasors
+from relay.model.result import Method, Result
+
+__all__ = ["METHODS", "Analysis", "analyse", "measure_end"]
+
+METHODS: dict[Method, Callable[[Case], Finding]] = {
+    "power-balance": power_balance.locate,
+    "two-ended": two_ended.locate,
+    "transient": transient.locate,
+}
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Analysis:
+    evidence: Evidence
+    result: Result
+    opinions: Sequence[Opinion]
+
+    def charts(self) -> dict[Method, tuple[Chart, ...]]:
+        """Each method's own evidence, from the first shot that it applied to."""
+        first = {opinion.method: opinion for opinion in reversed(self.opinions)}
+        return {name: charts for name in METHODS if name in first and (charts := first[name].finding.charts())}
+
+
+def analyse(evidence: Evidence, method: Method | None = None) -> Analysis:
+    """Locate the fault with every method that the evidence allows, or with the one named. Raises InputError."""
+    _require_known_section(evidence)
+    found = survey(evidence)
+    opinions, declined = _ask_methods(found.cases, method)
+    if method and not opinions and (found.cases or method == "travelling-wave"):
+        lack = declined.get(method, "it needs a record at 500 kHz or more, or --test impulse")
+        mend = "Supply that, or leave out --method."
+        raise InputError(_source(evidence), f"the {method} method does not apply: {lack}", mend)
+
+    result = _judge(evidence, found, opinions, declined)
+    warnings = [*result.warnings, *found.warnings, *(w for opinion in opinions for w in opinion.finding.warnings)]
+    result = structs.replace(
+        result,
+        warnings=list(dict.fromkeys(warnings)),
+        methods=method_outcomes(evidence, opinions, {name: declined.get(name, _NO_FAULT) for name in METHODS}, result),
+        shots=shot_outcomes(evidence, found, opinions, result),
+    )
+    return Analysis(evidence, result, opinions)
+
+
+_NO_FAULT = "it needs a fault that can be measured"
+
+
+def _ask_methods(cases: list[Case], only: Method | None) -> tuple[list[Opinion], dict[Method, str]]:
+    opinions = []
+    declined: dict[Method, str] = {name: "another method was asked for" for name in METHODS if only not in (None, name)}
+    for shot, case in enumerate(cases):
+        for name in [only] if only else METHODS:
+            try:
+                finding = METHODS[name](case)
+            except NotApplicableError as lack:
+                declined.setdefault(name, str(lack))
+            except UnrelatedEndsError as difference:
+                remote = case.evidence.remote
+                far = "the far end's phasors" if isinstance(remote, EndPhasors) else remote[0].source
+                cause = f"this and {far} are not records of the same event: {difference}"
+                mend = "Give --remote the other end's record of this fault, and check [remote_channels]."
+                raise InputError(_source(case.evidence), cause, mend) from None
+            else:
+                typed = case.measurement.shot.fault_type if case.measurement else None
+                opinions.append(Opinion(name, shot, replace(finding, fault_type=typed or finding.fault_type)))
+    return opinions, declined
+
+
+def _judge(evidence: Evidence, found: Survey, opinions: list[Opinion], declined: dict[Method, str]) -> Result:
+    feeder, section = evidence.feeder, evidence.section
+    on_feeder = [seen for seen in found.sightings if seen.shot.kind in ("forward", "open-circuit")]
+    result = decide(feeder, opinions, section) if opinions else None
+    if result and (result.status != "no-fault" or not on_feeder):
+        if found.miswired and result.status in ("located", "outside"):
+            reason = "The channels are miswired, so neither a distance nor a direction can be trusted."
+            return unlocated(feeder, section, reason, Result("unlocated"))
+        return result
+    if on_feeder:
+        seen = on_feeder[0]
+        reason = OPEN_CIRCUIT if seen.shot.kind == "open-circuit" else seen.trouble or seen.shot.reason
+        return unlocated(feeder, section, reason or _lacks(declined), Result("unlocated", seen.shot.fault_type))
+    if behind := [seen.shot for seen in found.sightings if seen.shot.kind == "reverse"]:
+        return Result("outside", behind[0].fault_type, reason="The fault is behind the relay.")
+    if found.cases and (evidence.test or not evidence.records or not found.scanned):
+        raise InputError(
+            _source(evidence), f"no method applies. {_lacks(declined).rstrip('.')}", "Supply what one lacks."
+        )
+    harmless = next((seen.shot.reason for seen in found.sightings if seen.shot.reason), "")
+    return Result("no-fault", reason=harmless or "The record shows no disturbance.")
+
+
+def _lacks(declined: dict[Method, str]) -> str:
+    return " ".join(f"For {name}, {lack}." for name, lack in declined.items())
+
+
+def _require_known_section(evidence: Evidence) -> None:
+    sections = evidence.feeder.sections
+    if evidence.section is not None and evidence.section not in sections:
+        mend = f"Use one of: {', '.join(sections)}." if sections else "Give the segments a `section` in the settings."
+        raise InputError("--section", f'the feeder has no section "{evidence.section}"', mend)
+
+
+def _source(evidence: Evidence) -> str:
+    return evidence.records[0].source if evidence.records else "the readings"

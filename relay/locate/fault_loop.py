@@ -1,0 +1,145 @@
+"""The loop that a fault closes, and the voltage and current that the fault would have at any point of the feeder."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from relay.locate import causes
+from relay.locate.case import Measurement
+from relay.locate.finding import Cause
+from relay.locate.network import Flow, Network
+from relay.locate.sequences import TO_PHASES, faulted_phases, sequences
+from relay.locate.surroundings import far_source_admittance, tap_errors
+from relay.locate.trials import NUDGE, Trials, instrument_errors, line_trials
+from relay.model.arrays import Complexes
+from relay.model.feeder import Feeder
+from relay.model.record import POWER_ROLES
+from relay.model.shot import FaultType
+
+_UNSEEN_LOAD = Cause("the unrecorded current before the fault")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Reading:
+    """A way to read the fault's voltage and current, as weights on the sequences."""
+
+    voltage: Complexes
+    current: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class FaultLoop:
+    """The flows before the fault and their change, with the axes [trial, sequence, segment]."""
+
+    causes: tuple[Cause, ...]
+    before: Flow
+    change: Flow
+    readings: tuple[Reading, ...]  # each must be a pure resistance at the fault
+    resistance: Reading | None  # the one that is reported
+
+    def aligned_voltage_v(self, segment: int, past_m: float) -> Complexes:
+        """[trial, reading]: U·I_f*/|I_f|, the voltage there with the fault's current as the real axis."""
+        voltage, current = self._read(segment, past_m, self.readings)
+        return voltage * np.exp(-1j * np.angle(current))
+
+    def resistance_ohm(self, segment: int, past_m: float) -> float | None:
+        if self.resistance is None:
+            return None
+        voltage, current = self._read(segment, past_m, (self.resistance,))
+        return max(float((voltage[0, 0] / current[0, 0]).real), 0.0) if current[0, 0] else None
+
+    def _read(self, segment: int, past_m: float, readings: tuple[Reading, ...]) -> tuple[Complexes, Complexes]:
+        change, fault_current = self.change.at(segment, past_m)
+        voltage = change + self.before.probe(segment, past_m)[0]
+        voltage_weights, current_weights = np.array([(way.voltage, way.current) for way in readings]).transpose(1, 2, 0)
+        return voltage @ voltage_weights, fault_current @ current_weights
+
+
+def service_loop(feeder: Feeder, measurement: Measurement, fault_type: FaultType) -> FaultLoop:
+    roles = POWER_ROLES if measurement.has_residual else POWER_ROLES[:-1]
+    channel_causes, channel_errors = instrument_errors(feeder, roles)
+    noise_causes = [causes.noise(f"phasors {k}") for k in range(len(measurement.noise))]
+    taps = tap_errors(feeder, measurement)
+    trials = line_trials(feeder).extended([*channel_causes, *noise_causes, *taps, _UNSEEN_LOAD])
+
+    gains = 1 + trials.nudges(channel_causes, channel_errors)
+    before = measurement.before[: len(roles)] * gains
+    during = measurement.during[: len(roles)] * gains + trials.nudges(noise_causes, measurement.noise[:, : len(roles)])
+    if feeder.far_source and not measurement.before.any() and not measurement.shot.from_dead:
+        before[-1, 3:6] = NUDGE * _natural_current_a(feeder) * np.exp(1j * np.angle(during[0, :3]))
+
+    network = trials.sequence_network(measurement.frequency_hz, load_scale(trials, measurement, gains))
+    load_errors, source_errors = (np.array(part) for part in zip(*taps.values(), strict=True))
+    network.tap[...] *= 1 + trials.nudges(list(taps), load_errors)[:, :, None]
+    far = feeder.far_end
+    source_s = far_source_admittance(feeder, measurement)
+    network.tap[:, :, far.index] += source_s * (1 + trials.nudges(list(taps), source_errors))
+    # Before the fault, only the route to a far source carries more than the loads draw.
+    passive = np.full(len(feeder.segments), feeder.far_source is not None)
+    passive[[segment.index for segment in feeder.route_to(far)]] = False
+
+    readings, resistance = fault_readings(fault_type)
+    source_known = feeder.far_source is None or feeder.far_source.z1_ohm is not None
+    return FaultLoop(
+        causes=trials.causes,
+        before=network.walk(*sequences(before), passive),
+        change=network.walk(*sequences(during - before)),
+        readings=readings,
+        resistance=resistance if source_known else None,
+    )
+
+
+def load_scale(trials: Trials, measurement: Measurement, gains: Complexes) -> Complexes:
+    """The factor on all loads in each trial, whose channels have these gains: [trial, channel]."""
+    if measurement.healthy is None:
+        return trials.load_scale(measurement.frequency_hz, None)
+    voltage, current = sequences(measurement.healthy[:6] * gains[:, :6])
+    return trials.load_scale(measurement.frequency_hz, current[:, 1] / voltage[:, 1])
+
+
+def dead_cable_loop(
+    feeder: Feeder, frequency_hz: float, roles: tuple[str, ...], phasors: Complexes, noise: Complexes
+) -> FaultLoop:
+    """A test set drives one core against earth (a voltage and a current), or against a core earthed at the head."""
+    channel_causes, channel_errors = instrument_errors(feeder, roles)
+    noise_causes = [causes.noise(f"phasors {k}") for k in range(len(noise))]
+    trials = line_trials(feeder).extended([*channel_causes, *noise_causes])
+    measured = phasors * (1 + trials.nudges(channel_causes, channel_errors)) + trials.nudges(noise_causes, noise)
+    series, shunt = (part[:, :, 0] for part in trials.lines(np.array([2j * math.pi * frequency_hz]), [0, 1]))
+    if len(roles) == 2:
+        # The idle cores carry neither current nor charge.
+        share = np.array([1 / 3, 2 / 3])[:, None]
+        series = (series * share).sum(axis=1, keepdims=True)
+        shunt = shunt.prod(axis=1, keepdims=True) / ((shunt * share[::-1]).sum(axis=1, keepdims=True) + 1e-300)
+        current = measured[:, 1:]
+    else:
+        # The difference between two cores travels as the positive sequence does, through both of them.
+        series, shunt = 2 * series[:, 1:], shunt[:, 1:] / 2
+        current = (measured[:, 1:2] - measured[:, 2:]) / 2
+    network = Network(trials.parent, trials.length_m, series, shunt, np.zeros_like(series))
+    reading = Reading(np.ones(1, np.complex128), np.ones(1, np.complex128))
+    dead = network.walk(0 * current, 0 * current)
+    return FaultLoop(trials.causes, dead, network.walk(measured[:, :1], current), (reading,), reading)
+
+
+def fault_readings(fault_type: FaultType) -> tuple[tuple[Reading, ...], Reading]:
+    """The readings that must be resistive at the fault, and the one that is reported as its resistance."""
+    first, *others = (TO_PHASES[phase] for phase in faulted_phases(fault_type))
+    zero, positive, negative = np.eye(3, dtype=np.complex128)
+    if not others:
+        # Each sequence carries a third of the fault's current. Loads disturb the positive one most, so it is left out.
+        by_zero, by_negative = Reading(first, 3 * zero), Reading(first, 3 * first * negative)
+        return (by_zero, by_negative), by_zero
+    if len(others) == 2:
+        between = Reading(positive, positive / 2)
+        return (between,), between
+    between = Reading(first - others[0], (first - others[0]) / 2)
+    to_earth = Reading((first + others[0]) / 2, 3 * zero)
+    return (between,), to_earth if fault_type.endswith("G") else between
+
+
+def _natural_current_a(feeder: Feeder) -> float:
+    """A typical load current: what the first conductor's surge impedance would draw, were it an overhead line."""
+    conductor = feeder.segments[0].conductor
+    return feeder.phase_voltage_v / max(math.sqrt(conductor.l1_h_m / (conductor.c1_f_m + 1e-12)), 250.0)

@@ -1,0 +1,154 @@
+"""Measures a shot's phasors between the core's marks, and a test set's over its whole record."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from relay.locate.case import Measurement
+from relay.locate.distortion import clipped, saturation
+from relay.locate.sine_fit import SHORTEST_CYCLES, SineFit, Window, fit_sines, frequency_error
+from relay.model.arrays import Complexes, Floats
+from relay.model.record import POWER_ROLES, RESIDUAL, VOLTAGES, Record
+from relay.model.shot import Shot
+
+_LONGEST_CYCLES = 10
+_BEFORE_CYCLES = 4
+_MOST_SAMPLES_PER_CYCLE = 400
+_LEAST_SHARE_KNOWN = 0.15
+# A transformer that carries load without distortion does not saturate at less than a few times that current.
+_SATURATING_RISE = 3
+
+
+class UnmeasurableError(Exception):
+    """The samples give no phasors. The message says why, as a sentence."""
+
+
+def measure_shot(record: Record, shot: Shot, calm_from: int = 0, healthy: Complexes | None = None) -> Measurement:
+    """`calm_from` is where the feeder last settled; `healthy` is its load as an earlier shot saw it."""
+    roles = POWER_ROLES if record.has(RESIDUAL) else POWER_ROLES[:-1]
+    frequency_hz, before = _fit_before(record, roles, shot, calm_from)
+    start, stop = _fault_window(shot, record.rate_hz / frequency_hz)
+    cycles = (stop - start) * frequency_hz / record.rate_hz
+    if cycles < SHORTEST_CYCLES:
+        lasted_ms = (shot.end - shot.inception) / record.rate_hz * 1e3
+        raise UnmeasurableError(f"The record holds only {lasted_ms:.0f} ms of the fault: too little to measure.")
+    window, warnings = _window(record, roles, (start, stop), shot.inception, frequency_hz)
+    doubts = _avoid_saturation(window, roles, before, warnings)
+    during = _fit(window, record, roles, frequency_hz, decaying=True)
+
+    # What saturation leaves could lie in any direction.
+    spoilt = doubts * during.phasors
+    noise = during.noise + (before.noise if before else 0)
+    if doubts.any():
+        noise = np.vstack((noise, np.diag(spoilt)[doubts > 0], 1j * np.diag(spoilt)[doubts > 0]))
+    return Measurement(
+        shot=shot,
+        frequency_hz=frequency_hz,
+        before=_with_residual(before.phasors if before else np.zeros_like(during.phasors)),
+        during=_with_residual(during.phasors),
+        noise=_with_residual(noise),
+        healthy=_with_residual(before.phasors) if before else healthy,
+        window=(start, stop),
+        calm_from=calm_from,
+        has_residual=record.has(RESIDUAL),
+        distorted=bool(warnings),
+        warnings=tuple(warnings),
+    )
+
+
+def measure_steady(record: Record, roles: Sequence[str], frequency_hz: float) -> tuple[float, SineFit, list[str]]:
+    """The true frequency, the phasors and any warnings of a steady sine. The first role is a voltage."""
+    stop = min(record.sample_count, round(5 * _LONGEST_CYCLES * record.rate_hz / frequency_hz))
+    if stop * frequency_hz / record.rate_hz < 0.98:
+        raise UnmeasurableError("The record is shorter than one cycle.")
+    for span in (min(stop, round(_BEFORE_CYCLES * record.rate_hz / frequency_hz)), stop):
+        frequency_hz = _refine_frequency(record, roles[:1], (0, span), frequency_hz)
+    window, warnings = _window(record, roles, (0, stop), 0, frequency_hz)
+    return frequency_hz, _fit(window, record, roles, frequency_hz, decaying=False), warnings
+
+
+def _fault_window(shot: Shot, cycle: float) -> tuple[int, int]:
+    """Leave out the sharpest transient after the inception, and the doubt about where the shot ends."""
+    duration = shot.end - shot.inception
+    start = shot.inception + math.ceil(min(max(0.2 * duration, 0.1 * cycle), cycle))
+    return start, min(shot.end - 1 - round(0.03 * cycle), start + round(_LONGEST_CYCLES * cycle))
+
+
+def _fit_before(record: Record, roles: Sequence[str], shot: Shot, calm_from: int) -> tuple[float, SineFit | None]:
+    cycle = record.rate_hz / shot.frequency_hz
+    stop = (shot.inception if shot.evolved_from is None else shot.evolved_from) - 2 - round(0.1 * cycle)
+    start = max(calm_from, stop - round(_BEFORE_CYCLES * cycle))
+    if shot.from_dead or shot.began_unseen or stop - start < SHORTEST_CYCLES * cycle:
+        return shot.frequency_hz, None
+    frequency_hz = _refine_frequency(record, VOLTAGES, (start, stop), shot.frequency_hz)
+    window, _ = _window(record, roles, (start, stop), shot.inception, frequency_hz)
+    try:
+        return frequency_hz, _fit(window, record, roles, frequency_hz, decaying=False)
+    except UnmeasurableError:
+        return shot.frequency_hz, None
+
+
+def _refine_frequency(record: Record, roles: Sequence[str], span: tuple[int, int], frequency_hz: float) -> float:
+    for _ in range(3):
+        window, _ = _window(record, roles, span, span[0], frequency_hz)
+        if window.span_cycles < 1.5 or np.isfinite(window.samples).all(axis=1).mean() < 0.5:
+            break
+        error = frequency_error(window)
+        if abs(error) > 0.05:  # noise, not a sine
+            break
+        frequency_hz *= 1 + error
+        if abs(error) < 1e-4:
+            break
+    return frequency_hz
+
+
+def _window(
+    record: Record, roles: Sequence[str], span: tuple[int, int], origin: int, frequency_hz: float
+) -> tuple[Window, list[str]]:
+    """The samples with the clipped ones left out, and a warning for each channel that had any."""
+    cycle = record.rate_hz / frequency_hz
+    start, stop = span
+    samples = np.column_stack([record.signals[role][start:stop] for role in roles])
+    warnings = []
+    for role, signal in zip(roles, samples.T, strict=True):
+        spoilt = clipped(signal, record.full_scale.get(role), cycle)
+        if spoilt.any():
+            signal[spoilt] = np.nan
+            warnings.append(f"{role.upper()} is clipped in {spoilt.mean():.0%} of its samples; they were left out.")
+    cycles = (np.arange(start, stop) - origin) / cycle
+    if (group := int(cycle // _MOST_SAMPLES_PER_CYCLE)) > 1:
+        whole = len(cycles) // group * group
+        cycles = cycles[:whole].reshape(-1, group).mean(axis=1)
+        samples = samples[:whole].reshape(-1, group, len(roles)).mean(axis=1)
+    return Window(cycles, samples), warnings
+
+
+def _avoid_saturation(window: Window, roles: Sequence[str], before: SineFit | None, warnings: list[str]) -> Floats:
+    """Blank the saturated samples. Returns the share by which each phasor may still be wrong."""
+    doubts = np.zeros(len(roles))
+    sizes_a = np.sqrt(np.mean(np.nan_to_num(window.samples[:, 3:]) ** 2, axis=0))
+    load_a = np.abs(before.phasors[3:6]).max() if before else 0.0
+    for channel in 3 + np.flatnonzero(sizes_a > max(_SATURATING_RISE * load_a, 0.3 * sizes_a.max())):
+        if found := saturation(window, channel):
+            window.samples[found.spoilt, channel] = np.nan
+            doubts[channel] = found.doubt
+            avoided = found.spoilt.mean() > 0.05
+            outcome = "only its sound stretches were used" if avoided else "the interval is wider for it"
+            warnings.append(f"{roles[channel].upper()} shows a saturated current transformer; {outcome}.")
+    return doubts
+
+
+def _fit(window: Window, record: Record, roles: Sequence[str], frequency_hz: float, *, decaying: bool) -> SineFit:
+    for role, known in zip(roles, np.isfinite(window.samples).T, strict=True):
+        if known.mean() < _LEAST_SHARE_KNOWN or known.sum() < 7:
+            raise UnmeasurableError(f"Nearly all of {role.upper()} is clipped or missing.")
+    fit = fit_sines(window, decaying=decaying)
+    on_time = np.exp(-2j * math.pi * frequency_hz * np.array([record.skew_s.get(role, 0.0) for role in roles]))
+    return SineFit(fit.phasors * on_time, fit.noise * on_time)
+
+
+def _with_residual(phasors: Complexes) -> Complexes:
+    if phasors.shape[-1] == len(POWER_ROLES):
+        return phasors
+    return np.concatenate((phasors, phasors[..., 3:6].sum(axis=-1, keepdims=True)), axis=-1)

@@ -1,0 +1,87 @@
+"""What each method and each shot would have answered alone."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from relay.locate.combine import Opinion
+from relay.locate.survey import Sighting, Survey
+from relay.locate.verdict import decide
+from relay.model.evidence import Evidence
+from relay.model.record import Record
+from relay.model.result import Candidate, Method, MethodOutcome, Result, ShotOutcome, Status
+
+_STATUS_OF_KIND: Mapping[str, Status] = {"forward": "unlocated", "open-circuit": "unlocated", "reverse": "outside"}
+
+
+def method_outcomes(
+    evidence: Evidence, opinions: Sequence[Opinion], lacks: Mapping[Method, str], answer: Result
+) -> list[MethodOutcome]:
+    outcomes = []
+    for method, lack in lacks.items():
+        own = [opinion for opinion in opinions if opinion.method == method]
+        if not own:
+            outcomes.append(MethodOutcome(method, applied=False, reason=lack))
+            continue
+        alone, place = _alone(evidence, own, answer)
+        details = own[0].finding.details
+        outcomes.append(
+            MethodOutcome(
+                method,
+                applied=True,
+                reason=alone.reason,
+                status=alone.status,
+                distance_km=place.distance_km,
+                interval_km=place.interval_km,
+                resistance_ohm=place.resistance_ohm,
+                details={name: float(f"{value:.6g}") for name, value in details.items() if math.isfinite(value)},
+            )
+        )
+    return outcomes
+
+
+def shot_outcomes(evidence: Evidence, found: Survey, opinions: Sequence[Opinion], answer: Result) -> list[ShotOutcome]:
+    """The core's faults in order; for tests and travelling waves, one entry for each record."""
+    by_case = [[opinion for opinion in opinions if opinion.shot == shot] for shot in range(len(found.cases))]
+    outcomes = []
+    for seen in found.sightings:
+        if seen.shot.kind != "no-fault":
+            own = [
+                opinion
+                for case, its in zip(found.cases, by_case, strict=True)
+                if case.record is seen.record and case.measurement
+                if case.measurement.shot.inception == seen.shot.inception
+                for opinion in its
+            ]
+            outcomes.append(_sighted(evidence, seen, own, answer))
+    for case, own in zip(found.cases, by_case, strict=True):
+        if case.record and case.measurement is None and own:
+            alone, place = _alone(evidence, own, answer)
+            outcomes.append(ShotOutcome(alone.status, alone.fault_type, place.distance_km, place.interval_km))
+    return outcomes
+
+
+def _sighted(evidence: Evidence, seen: Sighting, own: list[Opinion], answer: Result) -> ShotOutcome:
+    shot, record = seen.shot, seen.record
+    unplaced = Result(_STATUS_OF_KIND[shot.kind])
+    alone, place = _alone(evidence, own, answer) if own else (unplaced, unplaced)
+    window = seen.measurement.window if seen.measurement else None
+    return ShotOutcome(
+        status=alone.status,
+        fault_type=shot.fault_type,
+        distance_km=place.distance_km,
+        interval_km=place.interval_km,
+        inception_s=_time_s(record, shot.inception),
+        window_s=(_time_s(record, window[0]), _time_s(record, window[1])) if window else None,
+        cleared_s=_time_s(record, shot.end) if shot.cleared else None,
+        tripped=shot.tripped,
+    )
+
+
+def _alone(evidence: Evidence, opinions: Sequence[Opinion], answer: Result) -> tuple[Result, Result | Candidate]:
+    """These opinions' own result, and its candidate on the answer's branch if it has one."""
+    alone = decide(evidence.feeder, opinions, evidence.section)
+    return alone, next((place for place in alone.candidates if place.segment == answer.segment), alone)
+
+
+def _time_s(record: Record, index: int) -> float:
+    return round(record.offset_s + index / record.rate_hz, 7)

@@ -1,0 +1,99 @@
+"""Phasors by least squares, beside the harmonics and the decaying offset, with the errors that the fit leaves."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from relay.model.arrays import Complexes, Floats
+
+SHORTEST_CYCLES = 0.6
+
+_HARMONICS = (2, 3, 4, 5, 7, 9, 11, 13)
+# Together these imitate any one decay from a third of a cycle up. A short window can tell fewer of them from a sine.
+_DECAY_CYCLES = (2.0, 0.6, 6.0)
+# The noise is sampled this many turns per window away from the power frequency.
+_NOISE_TURNS = np.array([-3, -2, -1, 1, 2, 3, 4, 5])
+NOISE_COUNT = len(_NOISE_TURNS)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Window:
+    """Samples to fit."""
+
+    cycles: Floats  # each sample's time, in cycles of the power frequency from where angles are taken
+    samples: Floats  # [sample, channel]; NaN is left out
+
+    @property
+    def span_cycles(self) -> float:
+        return float(self.cycles[-1] - self.cycles[0]) * len(self.cycles) / (len(self.cycles) - 1)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class SineFit:
+    phasors: Complexes  # RMS, by channel
+    noise: Complexes  # [NOISE_COUNT, channel]: independent errors of one standard deviation
+
+
+def basis(window: Window, *, decaying: bool, harmonics: bool) -> Floats:
+    """[sample, term]. The first two terms weigh the real and the imaginary part of the RMS phasor."""
+    span = window.span_cycles
+    nyquist_order = len(window.cycles) / span / 2
+    orders = [1, *(order for order in _HARMONICS if harmonics and span >= 1.4 and order < 0.9 * nyquist_order)]
+    waves = math.sqrt(2) * np.exp(-2j * math.pi * np.outer(window.cycles, orders))
+    decays = _DECAY_CYCLES[: min(math.ceil(span / 1.2), 3) if decaying else 0]
+    rates = np.array([0.0, *(1 / decay for decay in decays)])
+    return np.hstack((waves.view(np.float64), np.exp(np.outer(window.cycles[0] - window.cycles, rates))))
+
+
+def solver(terms: Floats, weights: Floats) -> Floats:
+    """[term, sample]: the weighted least-squares coefficients are this times the samples."""
+    weighted = terms.T * weights
+    normal = weighted @ terms
+    normal[np.diag_indices_from(normal)] += 1e-11 * normal[0, 0]  # the decays are nearly alike
+    solved: Floats = np.linalg.inv(normal) @ weighted
+    return solved
+
+
+def fit_sines(window: Window, *, decaying: bool) -> SineFit:
+    channels = window.samples.shape[1]
+    fit = SineFit(np.empty(channels, np.complex128), np.empty((NOISE_COUNT, channels), np.complex128))
+    known = np.isfinite(window.samples)
+    whole = known.all(axis=0)
+    groups = [np.flatnonzero(whole), *np.flatnonzero(~whole)[:, None]]
+    for group in filter(len, groups):
+        present = known[:, group[0]]
+        # Where every peak is missing, harmonics could stand in for the sine itself.
+        terms = basis(window, decaying=decaying, harmonics=bool(present.mean() > 0.95))
+        samples = np.where(present[:, None], window.samples[:, group], 0.0)
+        fit.phasors[group], fit.noise[:, group] = _fit(terms, _taper(window) * present, samples)
+    return fit
+
+
+def frequency_error(window: Window) -> float:
+    """By what share the true frequency exceeds the one that the window's cycles were counted in."""
+    known = np.isfinite(window.samples).all(axis=1)
+    terms = basis(window, decaying=False, harmonics=window.span_cycles >= 2.5)
+    drifting = terms[:, :2] * (window.cycles - window.cycles.mean())[:, None]
+    found = solver(np.hstack((terms, drifting)), known * 1.0) @ np.where(known[:, None], window.samples, 0.0)
+    phasors, drift = found[0] + 1j * found[1], found[-2] + 1j * found[-1]
+    return float(np.vdot(phasors, drift).imag / (np.vdot(phasors, phasors).real + 1e-300) / (2 * math.pi))
+
+
+def _taper(window: Window) -> Floats:
+    """Soft ends keep the line's ringing out of the phasors. Under two cycles they would cost more than they save."""
+    depth = min(max(window.span_cycles - 1, 0.0), 1.0)
+    count = len(window.cycles)
+    return 1 - depth * np.cos(math.pi * (np.arange(count) + 0.5) / count) ** 2
+
+
+def _fit(terms: Floats, weights: Floats, samples: Floats) -> tuple[Complexes, Complexes]:
+    solved = solver(terms, weights)
+    phasor_filter = solved[0] + 1j * solved[1]
+    # The same filter, tuned to neighbouring frequencies and blind to all that was fitted, picks up what the phasor
+    # filter probably picked up. Errors that are common to the channels keep their pattern.
+    detuned = phasor_filter * np.exp(2j * math.pi * np.outer(_NOISE_TURNS, np.arange(len(terms)) / len(terms)))
+    detuned -= (detuned @ terms) @ solved
+    strength = np.linalg.norm(detuned, axis=1) / np.linalg.norm(phasor_filter)
+    noise = detuned @ samples / (np.maximum(strength, 0.2)[:, None] * math.sqrt(NOISE_COUNT))
+    return phasor_filter @ samples, noise

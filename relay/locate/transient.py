@@ -1,0 +1,201 @@
+"""Transient identification (Tang and others, 2014): at an earth fault, and only there, u_f(t) = R_f·i_f(t).
+
+The unknowns are the distance, the resistance, and the capacitance to earth on either side of the fault.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from relay.locate import causes
+from relay.locate.case import Case
+from relay.locate.earth_loop import (
+    FAR_CHARGING,
+    HEAD_CURRENT,
+    LOWEST_RATE_HZ,
+    NEAR_CHARGING,
+    VOLTAGE,
+    EarthLoop,
+    earth_loop,
+)
+from relay.locate.finding import SIGMA_PER_LIMIT, Estimate, Finding, NotApplicableError
+from relay.locate.route_curve import carry_through_reactance
+from relay.locate.sequences import faulted_phases
+from relay.locate.trials import effects
+from relay.model.arrays import Floats
+from relay.model.chart import Chart, Curve
+from relay.model.feeder import Feeder, Segment, segment_at
+
+_SCAN_POINTS = 16
+_MOST_ITERATIONS = 12
+_CONVERGED_M = 0.02
+# The capacitances are held to the settings' within their tolerance, but never more tightly than this share.
+_LEAST_CAPACITANCE_DOUBT = 0.005
+# Filtered samples one and a half standard deviations apart count for this much less than independent ones.
+_NOISE_CORRELATION = 1.55
+# The unknowns: distance, R_f, R_f times each capacitance's relative excess, and a constant for drifting offsets.
+_DISTANCE, _RESISTANCE, _NEAR, _FAR, _OFFSET = range(5)
+
+
+def locate(case: Case) -> Finding:
+    record, measurement, feeder = case.record, case.measurement, case.feeder
+    fault_type = measurement.shot.fault_type if measurement else None
+    if record is None or measurement is None or fault_type not in ("AG", "BG", "CG") or fault_type is None:
+        raise NotApplicableError("it needs the three voltages and currents of a fault from one phase to earth")
+    if measurement.shot.kind == "reverse":
+        return Finding("outside", reason="The earth fault is on another feeder, or on the bus.")
+    if feeder.far_source:
+        raise NotApplicableError("it needs a feeder with no far source")
+    if record.rate_hz < LOWEST_RATE_HZ:
+        raise NotApplicableError(f"it needs {LOWEST_RATE_HZ} samples a second, and the record has {record.rate_hz:g}")
+    if not measurement.before.any() or measurement.shot.evolved_from is not None:
+        raise NotApplicableError("it needs the healthy feeder's waveforms just before the inception")
+    if measurement.distorted or _clips(case):
+        raise NotApplicableError("it needs waveforms that are neither clipped nor saturated")
+
+    search = _Search(feeder, earth_loop(feeder, record, measurement, faulted_phases(fault_type)[0]))
+    fits = [fit for route in feeder.routes if (fit := search.fit(route)).unknowns[_RESISTANCE] > -fit.line_ohm / 4]
+    if not fits:
+        return Finding("unlocated", reason="No place on the feeder explains the transient with a resistance.")
+    best = min(fits, key=lambda fit: fit.misfit_v)
+    return Finding(
+        "located",
+        tuple(search.estimate(fit) for fit in fits),
+        details=_capacitances_uf(feeder, best),
+        charts=partial(search.charts, best),
+    )
+
+
+def _clips(case: Case) -> bool:
+    """The discharge just after the inception can clip although the phasors' later window does not."""
+    record, measurement = case.record, case.measurement
+    assert record and measurement
+    first_samples = slice(measurement.shot.inception, measurement.window[0])
+    return any(
+        np.abs(record.signals[role][first_samples]).max() >= 0.999 * limit for role, limit in record.full_scale.items()
+    )
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Fit:
+    route: tuple[Segment, ...]
+    unknowns: Floats
+    gain: Floats  # [unknown, time]: how each unknown answers to an error in u_f − R_f·i_f
+    misfit_v: float
+    line_ohm: float  # the whole feeder's loop impedance, as the fit sees it
+
+
+class _Search:
+    def __init__(self, feeder: Feeder, loop: EarthLoop) -> None:
+        self._feeder, self._loop = feeder, loop
+        self._waveforms_at = cache(loop.waveforms)
+
+    def _waveforms(self, route: tuple[Segment, ...], distance_m: float, *, every_trial: bool = False) -> Floats:
+        segment = segment_at(route, distance_m)
+        found = self._waveforms_at(segment.index, distance_m - segment.start_m, every_trial=every_trial)
+        return found if every_trial else found[:, 0]
+
+    def _first_solution(self, route: tuple[Segment, ...]) -> Floats:
+        """The best of a coarse scan, with the settings' capacitances. The misfit has local minima."""
+        scan_m = np.arange(0, route[-1].end_m, self._feeder.length_m / _SCAN_POINTS).tolist() + [route[-1].end_m]
+        waveforms = np.array([self._waveforms(route, point_m) for point_m in scan_m])
+        waveforms -= waveforms.mean(axis=2, keepdims=True)
+        voltage, current = waveforms[:, VOLTAGE], waveforms[:, HEAD_CURRENT:].sum(axis=1)
+        resistance_ohm = np.maximum((voltage * current).sum(axis=1) / ((current**2).sum(axis=1) + 1e-300), 0)
+        best = ((voltage - resistance_ohm[:, None] * current) ** 2).sum(axis=1).argmin()
+        return np.array([scan_m[best], resistance_ohm[best], 0.0, 0.0, 0.0])
+
+    def fit(self, route: tuple[Segment, ...]) -> _Fit:
+        """Gauss-Newton, each step halved until it improves the fit."""
+        unknowns = self._first_solution(route)
+        restraint = self._restraint(route, unknowns)
+        length_m = self._feeder.length_m
+
+        def cost(trial: Floats) -> float:
+            left = _residual_v(self._waveforms(route, trial[_DISTANCE]), trial)
+            return float(left @ left + restraint @ trial**2)
+
+        for _ in range(_MOST_ITERATIONS):
+            waveforms = self._waveforms(route, unknowns[_DISTANCE])
+            left = _residual_v(waveforms, unknowns)
+            by_distance = _residual_v(self._waveforms(route, unknowns[_DISTANCE] + 0.01), unknowns) - left
+            current = waveforms[HEAD_CURRENT:].sum(axis=0)
+            slopes = np.array([by_distance / 0.01, -current, *-waveforms[NEAR_CHARGING:], -np.ones_like(left)])
+            normal = slopes @ slopes.T
+            inverse = np.linalg.inv(normal + np.diag(restraint + 1e-12 * normal.diagonal() + 1e-200))
+            step = -inverse @ (slopes @ left + restraint * unknowns)
+            while abs(step[_DISTANCE]) > _CONVERGED_M and (
+                abs(unknowns[_DISTANCE] + step[_DISTANCE] - length_m / 2) > 3 * length_m
+                or cost(unknowns + step) > cost(unknowns)
+            ):
+                step /= 2
+            unknowns = unknowns + step
+            if abs(step[_DISTANCE]) <= _CONVERGED_M:
+                break
+        left = _residual_v(self._waveforms(route, unknowns[_DISTANCE]), unknowns)
+        line_ohm = length_m * np.linalg.norm(slopes[_DISTANCE]) / np.linalg.norm(current)
+        return _Fit(route, unknowns, -inverse @ slopes, math.sqrt(left @ left / (len(left) - 5)), float(line_ohm))
+
+    def _restraint(self, route: tuple[Segment, ...], unknowns: Floats) -> Floats:
+        """The weights that keep the capacitances from soaking up the instruments' errors, which do not average out."""
+        left = _residual_v(self._waveforms(route, unknowns[_DISTANCE], every_trial=True), unknowns)
+        doubt = max(self._feeder.accuracy.c_pct / 100 * SIGMA_PER_LIMIT, _LEAST_CAPACITANCE_DOUBT)
+        restraint = np.zeros_like(unknowns)
+        systematic = (effects(left) ** 2).sum() + left[0].var()
+        restraint[[_NEAR, _FAR]] = systematic / (doubt * max(unknowns[_RESISTANCE], 1e-3)) ** 2
+        return restraint
+
+    def estimate(self, fit: _Fit) -> Estimate:
+        distance_m = float(fit.unknowns[_DISTANCE])
+        left = _residual_v(self._waveforms(fit.route, distance_m, every_trial=True), fit.unknowns)
+        gain = fit.gain[_DISTANCE]
+        errors_m = dict(zip(self._loop.causes, (effects(left) @ gain).tolist(), strict=True))
+        errors_m[causes.noise("waveforms")] = _NOISE_CORRELATION * fit.misfit_v * float(np.linalg.norm(gain))
+        errors_m[causes.MODEL] = causes.model_sigma_m(self._feeder)
+        resistance_ohm = max(float(fit.unknowns[_RESISTANCE]), 0.0)
+        return carry_through_reactance(Estimate(fit.route, distance_m, errors_m, resistance_ohm), to_earth=True)
+
+    def charts(self, fit: _Fit) -> tuple[Chart, ...]:
+        waveforms = self._waveforms(fit.route, fit.unknowns[_DISTANCE])
+        times_ms = self._loop.times_s * 1e3
+        explained_v = waveforms[VOLTAGE] - _residual_v(waveforms, fit.unknowns)
+        chart = Chart(
+            title="The transient fit",
+            caption="At the fault, the voltage carried there equals the fault's resistance times its current.",
+            x_label="Time from the inception (ms)",
+            y_label="Voltage (kV)",
+            curves=(
+                Curve("voltage at the fault", times_ms, waveforms[VOLTAGE] / 1e3),
+                Curve("resistance × current", times_ms, explained_v / 1e3),
+            ),
+        )
+        return (chart,)
+
+
+def _residual_v(waveforms: Floats, unknowns: Floats) -> Floats:
+    left: Floats = (
+        waveforms[VOLTAGE]
+        - unknowns[_RESISTANCE] * waveforms[HEAD_CURRENT:].sum(axis=0)
+        - unknowns[_NEAR] * waveforms[NEAR_CHARGING]
+        - unknowns[_FAR] * waveforms[FAR_CHARGING]
+        - unknowns[_OFFSET]
+    )
+    return left
+
+
+def _capacitances_uf(feeder: Feeder, fit: _Fit) -> dict[str, float]:
+    """Per phase, to earth: of all that lies beyond the fault, and of the rest of the feeder."""
+    place = segment_at(fit.route, fit.unknowns[_DISTANCE])
+    beyond_m = {place.index: min(max(place.end_m - fit.unknowns[_DISTANCE], 0.0), place.length_m)}
+    for segment in feeder.segments:
+        if segment.parent in beyond_m:
+            beyond_m[segment.index] = segment.length_m
+    far_f = sum(feeder.segments[index].conductor.c0_f_m * length_m for index, length_m in beyond_m.items())
+    near_f = sum(segment.conductor.c0_f_m * segment.length_m for segment in feeder.segments) - far_f
+    near_excess, far_excess = fit.unknowns[[_NEAR, _FAR]] / max(fit.unknowns[_RESISTANCE], 1e-3)
+    return {
+        "capacitance_before_uf": near_f * (1 + near_excess) * 1e6,
+        "capacitance_beyond_uf": far_f * (1 + far_excess) * 1e6,
+    }
