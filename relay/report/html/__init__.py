@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from functools import partial
 
 from relay.model.chart import Chart
 from relay.model.feeder import Feeder
@@ -34,7 +33,7 @@ def render_report(
     facts: Mapping[str, str] | None = None,
 ) -> str:
     """The page, to be saved as UTF-8. `title` names the evidence, and `facts` adds labelled lines to the answer."""
-    indicators = {name: (fault_passed or {})[name] for name in feeder.sections if name in (fault_passed or {})}
+    indicators = fault_passed or {}
     head_plots, head_is_cut = waveform_plots(records, result.shots, feeder.frequency_hz, "At the head")
     remote_plots, remote_is_cut = waveform_plots(remote, (), feeder.frequency_hz, "At the far end, on its own clock")
     return _TEMPLATES.get_template("report.html").render(
@@ -44,18 +43,9 @@ def render_report(
         time=time,
         facts=facts or {},
         headline=headline(result),
-        km=partial(_km, decimals=_decimals(result)),
         indicators=indicators,
         drawings={size: Drawing(feeder, result, indicators, width) for size, width in _DRAWING_WIDTHS_PX.items()},
         waveforms=head_plots + remote_plots,
         waveforms_are_cut=head_is_cut or remote_is_cut,
         evidence={method: [plot_of(chart) for chart in own] for method, own in charts.items()},
     )
-
-
-def _decimals(result: Result) -> int:
-    return 3 if result.interval_km and result.interval_km[1] - result.interval_km[0] < 0.1 else 2
-
-
-def _km(distance_km: float, decimals: int) -> str:
-    return f"{distance_km:.{decimals}f}"

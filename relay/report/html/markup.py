@@ -6,6 +6,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from relay.report.plain import printable
+from relay.report.text import interval_text, kilometres
 
 
 def environment(*packages: str) -> Environment:
@@ -20,6 +21,7 @@ def environment(*packages: str) -> Environment:
         auto_reload=False,
     )
     templates.filters |= {"figure": figure, "moment": moment, "sentence": sentence}
+    templates.globals |= {"kilometres": kilometres, "interval_text": interval_text}
     return templates
 
 

@@ -35,7 +35,8 @@ class _Connection(HTTPChannel):
 
     def service(self) -> None:
         self.has_asked = True
-        self.requests[0].headers["CONNECTION"] = "close"
+        request = self.requests[0]
+        request.headers = {**request.headers, "CONNECTION": "close"}
         super().service()
 
     @property

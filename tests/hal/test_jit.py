@@ -1,0 +1,72 @@
+"""A kernel runs whatever has happened to its cache. Each start is a process of its own, as on a board."""
+
+import os
+import resource
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+CHECKOUT = Path(__file__).parents[2]
+PROGRAM = """
+from hal.jit import kernel
+
+@kernel
+def square(number):
+    return number * number
+
+print(square(12), "cached" if square.stats.cache_hits else "compiled")
+"""
+
+
+def start(folder, cache, home, before=None):
+    places = {"NUMBA_CACHE_DIR": cache, "HOME": home, "XDG_CACHE_HOME": home, "PYTHONPATH": CHECKOUT}
+    environment = os.environ | {name: str(path) for name, path in places.items()} | {"NUMBA_DISABLE_JIT": "0"}
+    command = [sys.executable, "-B", folder / "program.py"]
+    done = subprocess.run(command, env=environment, preexec_fn=before, capture_output=True, text=True, timeout=300)
+    assert done.stderr == ""
+    return done.stdout.strip()
+
+
+@pytest.fixture(scope="module")
+def warm(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("install")
+    (folder / "program.py").write_text(PROGRAM)
+    assert start(folder, folder / "cache", folder) == "144 compiled"
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("files", "damage"),
+    [("*.nb[ic]", lambda content: b""), ("*.nbc", lambda content: content[: len(content) // 2])],
+    ids=["all emptied", "code cut short"],
+)
+def test_a_damaged_cache_costs_one_compilation_and_heals(warm, tmp_path, files, damage):
+    cache = shutil.copytree(warm / "cache", tmp_path / "cache")
+    damaged = list(cache.rglob(files))
+    assert damaged
+    for path in damaged:
+        path.write_bytes(damage(path.read_bytes()))
+
+    assert start(warm, cache, tmp_path) == "144 compiled"
+    assert start(warm, cache, tmp_path) == "144 cached"
+
+
+def test_it_runs_with_no_writable_folder(tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM)
+    # A file where a folder should be stops even root, which ignores mode bits.
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()
+
+    assert start(tmp_path, blocked / "cache", blocked / "home") == "144 compiled"
+    assert not list(tmp_path.rglob("*.nb[ic]"))
+
+
+def test_it_runs_on_a_full_disk(warm, tmp_path):
+    def forbid_growth():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+
+    assert start(warm, tmp_path / "cache", tmp_path, before=forbid_growth) == "144 compiled"
+    assert not list(tmp_path.rglob("*.nbc"))
