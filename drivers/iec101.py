@@ -2,10 +2,10 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from drivers.indicators import TRIES, StationError, any_passed
+from drivers.indicators import TRIES, StationError
 from drivers.party_line import PartyLine
 from drivers.wire import ft12
 from drivers.wire.asdu import Asdu, Cause, FieldSizes, TypeId, decode_asdu, encode_asdu, interrogation
@@ -130,7 +130,7 @@ class Iec101Station:
 
     def _indications(self) -> Indications:
         return Indications(
-            {section: any_passed(map(self._flag, flags)) for section, flags in self._map.sections.items()},
+            {section: _any_set(map(self._flag, flags)) for section, flags in self._map.sections.items()},
             {phase: self._voltage_v(address) for phase, address in self._map.far_voltages.items()},
         )
 
@@ -147,3 +147,9 @@ class Iec101Station:
     def _fresh_value(self, address: int) -> bool | float | None:
         value, received_s = self._values.get(address, (None, 0.0))
         return value if time.monotonic() - received_s <= self._stale_s else None
+
+
+def _any_set(flags: Iterable[bool | None]) -> bool | None:
+    """One flag that is set shows a fault, but only all of them together show that there was none."""
+    states = set(flags)
+    return True if True in states else None if None in states else False

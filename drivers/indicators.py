@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -112,12 +112,6 @@ class PolledIndicators:
         if untrusted:
             problems.append(f"no trusted value for {', '.join(untrusted)}")
         return "; ".join(problems)
-
-
-def any_passed(flags: Iterable[bool | None]) -> bool | None:
-    """One flag that is set shows a fault, but only all of them together show that there was none."""
-    states = set(flags)
-    return True if True in states else None if None in states else False
 
 
 def _merged(readings: Sequence[Indications]) -> Indications:

@@ -10,7 +10,7 @@ from pymodbus.pdu import ModbusPDU
 from pymodbus.pdu.bit_message import ReadDiscreteInputsRequest
 from pymodbus.pdu.register_message import ReadInputRegistersRequest
 
-from drivers.indicators import TRIES, StationError, any_passed
+from drivers.indicators import TRIES, StationError
 from drivers.party_line import PartyLine
 from drivers.wire.modbus_rtu import encode_frame, find_response
 from hal.ports import Indications
@@ -59,19 +59,18 @@ class ModbusStation:
             raise StationError("reports that it has failed")
         if inputs.get("self_test"):
             raise StationError("is testing itself")
-        passed = any_passed(self._passed(inputs, kind) for kind in ("phase", "earth"))
-        return Indications(dict.fromkeys(self._sections, passed), self._read_voltages_v())
+        return Indications(dict.fromkeys(self._sections, self._passed(inputs)), self._read_voltages_v())
 
-    def _passed(self, inputs: Mapping[str, bool], kind: str) -> bool | None:
-        """Whether a fault of this kind lies beyond the indicator."""
-        forward, reverse = inputs.get(f"{kind}_forward", False), inputs.get(f"{kind}_reverse", False)
+    def _passed(self, inputs: Mapping[str, bool]) -> bool | None:
+        """Whether the fault lies beyond the indicator."""
+        fault, forward, reverse = (
+            any(inputs.get(f"{kind}_{what}") for kind in ("phase", "earth")) for what in ("fault", "forward", "reverse")
+        )
         if forward != reverse:
             return forward
-        if forward:
-            return None  # both are set when the direction could not be told
-        if inputs.get(f"{kind}_fault"):
-            return None if self._needs_direction else True
-        return False
+        if forward or (fault and self._needs_direction):
+            return None  # the device sets both directions when it cannot tell
+        return fault
 
     def _read_inputs(self, tries: int) -> dict[str, bool]:
         request = self._spanning(ReadDiscreteInputsRequest, self._map.inputs)

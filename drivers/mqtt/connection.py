@@ -48,6 +48,7 @@ class Connection:
         on_answer: Callable[[str, Message | None, str], None],
     ) -> None:
         """`on_answer` gets a topic, the message (None for the subscription), and the broker's refusal or ""."""
+        self.is_ready = False  # accepted, and subscribed
         self.in_flight: dict[int, Message] = {}
         self._subscription, self._on_message, self._on_answer = subscription, on_message, on_answer
         self._failure = ""
@@ -76,12 +77,8 @@ class Connection:
             raise BrokerError(f"{error.strerror or error}{hint}") from error
 
     @property
-    def is_accepted(self) -> bool:
-        return self._client.is_connected()
-
-    @property
     def can_publish(self) -> bool:
-        return self.is_accepted and len(self.in_flight) < _WINDOW
+        return self.is_ready and len(self.in_flight) < _WINDOW
 
     def publish(self, message: Message) -> None:
         sent = self._client.publish(message.topic, message.payload, _AT_LEAST_ONCE, message.retain)
@@ -97,7 +94,7 @@ class Connection:
 
     def close(self) -> None:
         """The broker publishes the will after an orderly stop too: the unit is offline either way."""
-        if self.is_accepted:
+        if self._client.is_connected():
             self._client.disconnect(ReasonCode(PacketTypes.DISCONNECT, "Disconnect with will message"))
         if (socket := self._client.socket()) is not None:
             socket.close()
@@ -105,7 +102,9 @@ class Connection:
     def _connected(self, reason: ReasonCode) -> None:
         if reason.is_failure:
             self._failure = f"it refuses the connection ({reason})"
-        elif self._subscription is not None:
+        elif self._subscription is None:
+            self.is_ready = True
+        else:
             self._client.subscribe(self._subscription, _AT_LEAST_ONCE)
 
     def _disconnected(self, reason: ReasonCode) -> None:
@@ -113,6 +112,7 @@ class Connection:
         self._failure = self._failure or f"the connection was lost{detail}"
 
     def _subscribed(self, reason: ReasonCode) -> None:
+        self.is_ready = True
         self._on_answer(self._subscription or "", None, _refusal(reason))
 
     def _published(self, number: int, reason: ReasonCode) -> None:

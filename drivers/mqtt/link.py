@@ -89,7 +89,7 @@ class MqttLink:
             backoff.failed()
 
     def _converse(self, connection: Connection) -> None:
-        while not connection.is_accepted:
+        while not connection.is_ready:
             if self._closing.is_set():
                 return
             connection.run(_TICK_S)

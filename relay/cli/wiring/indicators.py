@@ -37,11 +37,11 @@ def open_indicators(settings: Settings) -> Indicators | None:
     return PolledIndicators(line, [ModbusStation(line, unit, settings.far_source is not None) for unit in units])
 
 
-def indicator_emulator(settings: Settings, source: Indicators) -> Emulator | None:
-    """The stations that `open_indicators` would look for, or None if it would look for none."""
+def indicator_emulator(settings: Settings, source: Indicators) -> Emulator:
+    """The stations that `open_indicators` looks for."""
     table = settings.indicators
     if table is None or table.driver == "sim":
-        return None
+        raise ValueError("the settings name no stations to emulate")
     if table.driver == "iec101":
         return Iec101Emulator([_station_map(table, station) for station in table.stations], source)
 

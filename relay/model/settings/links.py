@@ -7,11 +7,8 @@ from typing import Annotated
 from msgspec import Meta
 
 from relay.model.settings.address import ListenAddress, is_loopback, parse_listen
-from relay.model.settings.indicators import IndicatorsTable
 from relay.model.settings.secrets import FileName, PasswordTable
 from relay.model.settings.table import Name, Table
-
-__all__ = ["IndicatorsTable", "MqttTable", "ScadaTable"]
 
 BufferLength = Annotated[int, Meta(ge=10, le=100_000)]
 Window = Annotated[int, Meta(ge=1, le=32767)]
