@@ -7,6 +7,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from relay.cli.outputs import check_outputs
 from relay.cli.terminal import print_json
 from relay.formats.limits import write_bytes
 from relay.formats.settings_file import load_settings
@@ -15,6 +16,7 @@ from relay.report.plain import aligned, printable
 from relay.report.text import describe
 from relay.service.event import Event
 from relay.service.store.archive import Archive, Dossier
+from relay.service.store.layout import INDEX, RECORDS
 from relay.service.store.settings_text import settings_toml
 
 _FLAGS = {True: "fault passed", False: "clear", None: "not trusted"}
@@ -35,6 +37,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(str(arguments.data), "there is no such folder", "Give --data the folder that `run` was given.")
     if arguments.settings and not arguments.reanalyse:
         raise InputError("--settings", "stored results rest on the stored settings", "Add --reanalyse to use others.")
+    if arguments.report:
+        check_outputs([arguments.report], [arguments.data / INDEX])
+    if arguments.export and arguments.export.resolve() == (arguments.data / RECORDS).resolve():
+        raise InputError(str(arguments.export), "this folder is the relay's own", "Export to another.")
     archive = Archive(arguments.data)
     event_id = _latest_id(archive) if arguments.id is None and arguments.report else arguments.id
     events = iter(archive) if event_id is None else [archive.require(event_id)]

@@ -18,7 +18,7 @@ from relay.service.sample_clock import SampleClock
 
 _READ_S = 0.05
 _PULSE_S = 0.25
-_SILENCE_S = 1.0  # without samples for this long, a capture is closed as it is
+_SILENCE_S = 4.0  # then a capture is closed as it is. A converter restarts sooner, and may withdraw its last scans
 
 
 class Acquisition:

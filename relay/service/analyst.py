@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 from msgspec.structs import replace
 
-from relay.formats.comtrade import parse_comtrade
+from relay.formats.comtrade_reader import read_comtrade
 from relay.formats.roles import to_records
 from relay.formats.settings_file import parse_settings
 from relay.locate.analysis import Analysis, analyse, measure_end
@@ -32,7 +32,7 @@ def examine(dossier: Dossier) -> tuple[Analysis, Result]:
     """The analysis, and its result with the unit's own warnings."""
     event = dossier.event
     feeder = build_feeder(parse_settings(dossier.settings_toml, f"the settings of event {event.id}"))
-    recording = parse_comtrade(dossier.cfg, dossier.dat, f"{event.record_name}.cfg")
+    recording = read_comtrade(dossier.cfg, dossier.dat, f"{event.record_name}.cfg", f"{event.record_name}.dat")
     records = to_records(recording, ChannelMap(), feeder.frequency_hz, event.test)
     warnings = [*event.warnings, *event.telecontrol.warnings]
 

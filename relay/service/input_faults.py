@@ -18,7 +18,7 @@ def input_faults(
     phasors: Mapping[str, complex], last_scan: Mapping[str, float], full_scale: Mapping[str, float], nominal_v: float
 ) -> dict[str, str]:
     """A sentence for each suspect role. A fault looks the same for a moment, so only what lasts counts."""
-    rms = {role: abs(phasor) for role, phasor in phasors.items() if role in POWER_ROLES}
+    rms = {role: abs(phasor) for role, phasor in phasors.items() if role in POWER_ROLES and role in last_scan}
     loaded = [role for role in CURRENTS if rms[role] > _SURE_CURRENT * full_scale[role]]
     faults = dict(_lost_voltages(rms, nominal_v, is_loaded=len(loaded) > 1))
     for role in CURRENTS:

@@ -15,8 +15,11 @@ _LEFT_OUT = ("channels", "remote_channels", "scada", "mqtt", "web", "sim", "stor
 
 def settings_toml(settings: Settings) -> str:
     tables = msgspec.to_builtins(without_secrets(settings))
-    kept = {key: value for key, value in tables.items() if key not in _LEFT_OUT}
-    return "".join(f"{line}\n" for line in _document(kept))
+    return as_toml({key: value for key, value in tables.items() if key not in _LEFT_OUT})
+
+
+def as_toml(tables: dict[str, Any]) -> str:
+    return "".join(f"{line}\n" for line in _document(tables))
 
 
 def _document(tables: dict[str, Any]) -> Iterator[str]:
