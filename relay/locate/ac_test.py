@@ -12,6 +12,7 @@ from relay.locate.fault_loop import FaultLoop, dead_cable_loop
 from relay.locate.finding import Finding, NotApplicableError
 from relay.locate.measure import UnmeasurableError, measure_steady
 from relay.locate.trials import effects
+from relay.model.arrays import Floats
 from relay.model.record import Record
 from relay.model.shot import FaultType
 
@@ -68,7 +69,7 @@ def _without_shunt_fault(loop: FaultLoop) -> Finding | None:
     excess_s = unexplained[:, 0] / voltage[:, 0]
     floor_s = 1e-4 * abs(sound_s[0])
 
-    def plain(values_s: np.typing.NDArray[np.float64]) -> bool:
+    def plain(values_s: Floats) -> bool:
         return bool(abs(values_s[0]) > 4 * math.hypot(*effects(values_s)) + floor_s)
 
     broken = excess_s[0].imag < 0 and plain(excess_s.imag)

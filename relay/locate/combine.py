@@ -33,7 +33,8 @@ def merge(opinions: Sequence[Opinion], slack_m: float) -> list[Merged]:
     by_route = [_by_route(opinion) for opinion in opinions]
     for seeding in opinions:
         for seed in seeding.finding.estimates:
-            members, dissent = [(seeding, seed)], []
+            members = [(seeding, seed)]
+            dissent: list[tuple[Opinion, Estimate]] = []
             others = [
                 (opinion, _nearest(seed, routes.get(seed.route[-1].index) or opinion.finding.estimates))
                 for opinion, routes in zip(opinions, by_route, strict=True)

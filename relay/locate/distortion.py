@@ -47,7 +47,7 @@ def saturation(window: Window, channel: int) -> Saturation | None:
     if known.mean() < 0.95 or window.span_cycles < 1.4:
         return None
     current = np.where(known, current, 0.0)
-    found = solver(basis(window, decaying=True, harmonics=True), known * 1.0) @ current
+    found = solver(basis(window, decaying=True, harmonics=True), known) @ current
     fundamental = math.hypot(*found[:2])
     distortion = math.hypot(*found[2:6]) / (fundamental + 1e-300)
     if distortion < _SUSPECT_DISTORTION:
@@ -56,7 +56,8 @@ def saturation(window: Window, channel: int) -> Saturation | None:
     terms = basis(window, decaying=True, harmonics=False)
 
     def misfit(kept: Flags) -> float:
-        left = (current - terms @ (solver(terms, kept * 1.0) @ current))[kept]
+        fitted: Floats = terms @ np.dot(solver(terms, kept), current)
+        left = (current - fitted)[kept]
         return math.sqrt(left @ left / (len(left) - terms.shape[1])) / fundamental
 
     sound = (kept & known for kept in _below_knees(current))

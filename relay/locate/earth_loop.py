@@ -91,7 +91,8 @@ def _load_admittance(trials: Trials, scale: Complexes, s_per_omega: Complexes) -
     in_series = np.abs(scale[:, None]) ** 2 / (conductance - susceptance * s_per_omega)
     in_parallel = conductance - susceptance / s_per_omega
     doubt = trials.nudges([_LOAD_SHAPE], np.array([[complex(SIGMA_PER_LIMIT)]]))
-    return in_series + doubt * (in_parallel - in_series)
+    admittance: Complexes = in_series + doubt * (in_parallel - in_series)
+    return admittance
 
 
 def _transform(

@@ -41,7 +41,8 @@ class FaultLoop:
     def aligned_voltage_v(self, segment: int, past_m: float) -> Complexes:
         """[trial, reading]: U·I_f*/|I_f|, the voltage there with the fault's current as the real axis."""
         voltage, current = self._read(segment, past_m, self.readings)
-        return voltage * np.exp(-1j * np.angle(current))
+        aligned: Complexes = voltage * np.exp(-1j * np.angle(current))
+        return aligned
 
     def resistance_ohm(self, segment: int, past_m: float) -> float | None:
         if self.resistance is None:

@@ -10,7 +10,7 @@ from relay.locate.finding import Cause
 from relay.locate.network import Flow, Network
 from relay.locate.sequences import sequences
 from relay.locate.trials import instrument_errors, line_trials
-from relay.model.arrays import Complexes
+from relay.model.arrays import Complexes, Integers
 from relay.model.feeder import Feeder, Segment, segment_at
 from relay.model.phasors import EndPhasors, Phasor
 from relay.model.record import CURRENTS, VOLTAGES
@@ -70,19 +70,19 @@ def line_ends(feeder: Feeder, near: EndPhasors, far: EndPhasors, far_polarity: i
     # A change means the same at both ends only if both saw what came before it.
     both_saw_before = all(_complex(end.before).any() for end in (near, far))
 
-    def states(end: EndPhasors, named: list[Cause], errors: Complexes, noise: list[Cause]) -> list[Complexes]:
+    def states(end: EndPhasors, named: list[Cause], errors: Complexes, noise: list[Cause]) -> Complexes:
         gains = 1 + trials.nudges(named, errors)
         before = _complex(end.before) * gains * both_saw_before
         during = _complex(end.during) * gains + trials.nudges(noise, np.array([_complex(row) for row in end.noise]))
         parts = zip(sequences(during - before), sequences(before), strict=True)
-        return [np.column_stack((change, earlier[:, 1])) for change, earlier in parts]
+        return np.array([np.column_stack((change, earlier[:, 1])) for change, earlier in parts])
 
     scale = trials.load_scale(near.frequency_hz, None) * (1 + trials.nudges(_LOAD_CAUSES, np.array([0.6, 0.15j])))
     route = feeder.route_to(feeder.far_end)
     forward, backward = _chains(trials.sequence_network(near.frequency_hz, scale), route)
-    far_voltage, far_current = states(*ends[1])
+    (voltage, current), (far_voltage, far_current) = (states(*end) for end in ends)
     return LineEnds(
-        route, trials.causes, forward.walk(*states(*ends[0])), backward.walk(far_voltage, far_polarity * far_current)
+        route, trials.causes, forward.walk(voltage, current), backward.walk(far_voltage, far_polarity * far_current)
     )
 
 
@@ -101,9 +101,9 @@ def _chains(tree: Network, route: tuple[Segment, ...]) -> tuple[Network, Network
     between = at_end[..., on_route[:-1]] - at_start[..., on_route[1:]]
     none = np.zeros((*between.shape[:-1], 1))
 
-    def chain(order: np.typing.NDArray[np.int64], taps: Complexes) -> Network:
+    def chain(order: Integers, taps: Complexes) -> Network:
         parts = (tree.series[..., order], tree.shunt[..., order], np.concatenate((taps, none), axis=-1))
-        by_state = (np.ascontiguousarray(part[:, _SEQUENCE_OF_STATE]) for part in parts)
+        by_state = (np.ascontiguousarray(part[:, _SEQUENCE_OF_STATE], np.complex128) for part in parts)
         return Network(np.arange(-1, len(order) - 1), tree.length_m[order], *by_state)
 
     return chain(on_route, between), chain(on_route[::-1], between[..., ::-1])

@@ -129,7 +129,8 @@ def _avoid_saturation(window: Window, roles: Sequence[str], before: SineFit | No
     doubts = np.zeros(len(roles))
     sizes_a = np.sqrt(np.mean(np.nan_to_num(window.samples[:, 3:]) ** 2, axis=0))
     load_a = np.abs(before.phasors[3:6]).max() if before else 0.0
-    for channel in 3 + np.flatnonzero(sizes_a > max(_SATURATING_RISE * load_a, 0.3 * sizes_a.max())):
+    heavy = sizes_a > max(_SATURATING_RISE * load_a, 0.3 * sizes_a.max())
+    for channel in (3 + np.flatnonzero(heavy)).tolist():
         if found := saturation(window, channel):
             window.samples[found.spoilt, channel] = np.nan
             doubts[channel] = found.doubt

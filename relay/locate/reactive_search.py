@@ -61,7 +61,7 @@ def add_reactive_power_left(
     end_admittance: complex,
     end_current: complex,
 ) -> None:
-    """Add Q(0) − ∫(ωL|I|² − ωC|U|²)dx − Q_beyond(x) at each point of a segment (Xiong and Lin, 2002, and the last term).
+    """Add Q(0) − ∫(ωL|I|² − ωC|U|²)dx − Q_beyond(x) at each point of a segment.
 
     `voltage` and `current` are those at its start. Its end draws `end_admittance`·U + `end_current`.
     """

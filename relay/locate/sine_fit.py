@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay.model.arrays import Complexes, Floats
+from relay.model.arrays import Complexes, Flags, Floats
 
 SHORTEST_CYCLES = 0.6
 
@@ -46,7 +46,7 @@ def basis(window: Window, *, decaying: bool, harmonics: bool) -> Floats:
     return np.hstack((waves.view(np.float64), np.exp(np.outer(window.cycles[0] - window.cycles, rates))))
 
 
-def solver(terms: Floats, weights: Floats) -> Floats:
+def solver(terms: Floats, weights: Floats | Flags) -> Floats:
     """[term, sample]: the weighted least-squares coefficients are this times the samples."""
     weighted = terms.T * weights
     normal = weighted @ terms
@@ -72,10 +72,10 @@ def fit_sines(window: Window, *, decaying: bool) -> SineFit:
 
 def frequency_error(window: Window) -> float:
     """By what share the true frequency exceeds the one that the window's cycles were counted in."""
-    known = np.isfinite(window.samples).all(axis=1)
+    known = np.isfinite(window.samples.sum(axis=1))
     terms = basis(window, decaying=False, harmonics=window.span_cycles >= 2.5)
     drifting = terms[:, :2] * (window.cycles - window.cycles.mean())[:, None]
-    found = solver(np.hstack((terms, drifting)), known * 1.0) @ np.where(known[:, None], window.samples, 0.0)
+    found = solver(np.hstack((terms, drifting)), known) @ np.where(known[:, None], window.samples, 0.0)
     phasors, drift = found[0] + 1j * found[1], found[-2] + 1j * found[-1]
     return float(np.vdot(phasors, drift).imag / (np.vdot(phasors, phasors).real + 1e-300) / (2 * math.pi))
 
@@ -84,7 +84,8 @@ def _taper(window: Window) -> Floats:
     """Soft ends keep the line's ringing out of the phasors. Under two cycles they would cost more than they save."""
     depth = min(max(window.span_cycles - 1, 0.0), 1.0)
     count = len(window.cycles)
-    return 1 - depth * np.cos(math.pi * (np.arange(count) + 0.5) / count) ** 2
+    weights: Floats = 1 - depth * np.cos(math.pi * (np.arange(count) + 0.5) / count) ** 2
+    return weights
 
 
 def _fit(terms: Floats, weights: Floats, samples: Floats) -> tuple[Complexes, Complexes]:

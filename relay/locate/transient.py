@@ -10,7 +10,7 @@ from functools import cache, partial
 import numpy as np
 
 from relay.locate import causes
-from relay.locate.case import Case
+from relay.locate.case import Case, Measurement
 from relay.locate.earth_loop import (
     FAR_CHARGING,
     HEAD_CURRENT,
@@ -27,6 +27,7 @@ from relay.locate.trials import effects
 from relay.model.arrays import Floats
 from relay.model.chart import Chart, Curve
 from relay.model.feeder import Feeder, Segment, segment_at
+from relay.model.record import Record
 
 _SCAN_POINTS = 16
 _MOST_ITERATIONS = 12
@@ -52,7 +53,7 @@ def locate(case: Case) -> Finding:
         raise NotApplicableError(f"it needs {LOWEST_RATE_HZ} samples a second, and the record has {record.rate_hz:g}")
     if not measurement.before.any() or measurement.shot.evolved_from is not None:
         raise NotApplicableError("it needs the healthy feeder's waveforms just before the inception")
-    if measurement.distorted or _clips(case):
+    if measurement.distorted or _clips(record, measurement):
         raise NotApplicableError("it needs waveforms that are neither clipped nor saturated")
 
     search = _Search(feeder, earth_loop(feeder, record, measurement, faulted_phases(fault_type)[0]))
@@ -68,10 +69,8 @@ def locate(case: Case) -> Finding:
     )
 
 
-def _clips(case: Case) -> bool:
+def _clips(record: Record, measurement: Measurement) -> bool:
     """The discharge just after the inception can clip although the phasors' later window does not."""
-    record, measurement = case.record, case.measurement
-    assert record and measurement
     first_samples = slice(measurement.shot.inception, measurement.window[0])
     return any(
         np.abs(record.signals[role][first_samples]).max() >= 0.999 * limit for role, limit in record.full_scale.items()
@@ -99,7 +98,7 @@ class _Search:
 
     def _first_solution(self, route: tuple[Segment, ...]) -> Floats:
         """The best of a coarse scan, with the settings' capacitances. The misfit has local minima."""
-        scan_m = np.arange(0, route[-1].end_m, self._feeder.length_m / _SCAN_POINTS).tolist() + [route[-1].end_m]
+        scan_m = [*np.arange(0, route[-1].end_m, self._feeder.length_m / _SCAN_POINTS).tolist(), route[-1].end_m]
         waveforms = np.array([self._waveforms(route, point_m) for point_m in scan_m])
         waveforms -= waveforms.mean(axis=2, keepdims=True)
         voltage, current = waveforms[:, VOLTAGE], waveforms[:, HEAD_CURRENT:].sum(axis=1)

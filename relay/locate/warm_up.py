@@ -18,15 +18,16 @@ _INCEPTION = 320
 
 def warm_up() -> None:
     conductor = Conductor("any", 3e-4, 1e-6, 1e-11, 3e-4, 1e-6, 1e-11, 0.0, None)
-    segment = Segment(0, -1, HEAD, "end", conductor, 0.0, 1e4, None, 1e6)
+    segment = Segment(0, -1, HEAD, "end", conductor, 0.0, 1e3, None, 1e6)
     feeder = Feeder("warm-up", 50, _VOLTAGE_V, "solid", (segment,), None, Accuracy(), Triggers())
-    analyse(Evidence(feeder, (_earth_fault(1.0),), remote=(_earth_fault(0.0),)))
+    records = (_earth_fault(),)
+    analyse(Evidence(feeder, records, remote=records))
 
 
-def _earth_fault(current_share: float) -> Record:
-    """A fault at the head of an unloaded line: both ends see its voltage, and only the head its current."""
+def _earth_fault() -> Record:
+    """A resistive fault in the middle of a short line, which both ends see alike."""
     angles = 2 * math.pi * (np.arange(2 * _INCEPTION) * 50 / _RATE_HZ - np.arange(3)[:, None] / 3)
     voltages, currents = _VOLTAGE_V * math.sqrt(2 / 3) * np.sin(angles), np.zeros_like(angles)
     voltages[0, _INCEPTION:] = _VOLTAGE_V / 3 * np.sin(angles[0, _INCEPTION:] - 0.7)
-    currents[0, _INCEPTION:] = current_share * voltages[0, _INCEPTION:] / 5
+    currents[0, _INCEPTION:] = voltages[0, _INCEPTION:] / 5
     return Record("warm-up", _RATE_HZ, dict(zip((*VOLTAGES, *CURRENTS), (*voltages, *currents), strict=True)))
