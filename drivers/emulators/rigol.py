@@ -53,7 +53,7 @@ class RigolEmulator(LineEmulator):
             case [":RUN"]:
                 self._states = ["AUTO"]
             case [":SING"]:
-                self._states = [self._states[-1], "WAIT", "WAIT"]  # like the real one, it is slow to show the change
+                self._states = [self._states[-1], "WAIT", "WAIT"]  # slow to show the change, as a real one may be
             case [":TRIG:STAT?"]:
                 return _line(self._states.pop(0) if len(self._states) > 1 else self._states[0])
             case [":WAV:PRE?"]:

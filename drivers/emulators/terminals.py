@@ -33,7 +33,7 @@ class Terminals:
     def __init__(self, source: Adc, channels: Sequence[AdcChannel]) -> None:
         self._source, self._channels = source, channels
         columns = {given.role: column for column, given in enumerate(source.inputs)}
-        self._wires = [
+        self._wires = [  # the converter's input, the source's column, and the skew between them in source scans
             (number, columns[c.role], (c.skew_s - source.inputs[columns[c.role]].skew_s) * source.rate_hz)
             for number, c in enumerate(channels)
             if c.role in columns
@@ -59,6 +59,7 @@ class Terminals:
         return taken
 
     def _sample(self, block: Block, stride: float) -> Sampled:
+        """A scan every `stride` source scans, as far as the block reaches. Its end is kept for the next."""
         lost, kept = 0, self._kept
         if self._position is None:
             self._position = block.first_index
@@ -77,7 +78,9 @@ class Terminals:
 
     def _volts_at(self, block: Block, positions: NDArray[np.float64]) -> NDArray[np.float64]:
         volts, indices = np.zeros((len(positions), INPUTS)), np.arange(len(block.digital))
-        for number, column, shift in self._wires if len(positions) else ():
+        if len(positions) == 0:
+            return volts
+        for number, column, shift in self._wires:
             channel = self._channels[number]
             primary = np.interp(positions + shift, indices, block.samples[:, column])
             volts[:, number] = primary / channel.scale + channel.offset_v

@@ -12,7 +12,7 @@ from drivers.adc_channel import AdcChannel
 from drivers.dataq import open_dataq
 from drivers.emulators.endpoints import Pty
 from drivers.emulators.server import Emulator, EmulatorServer
-from tests.drivers.bench import read_scans, read_until, stretches
+from tests.drivers.bench import DEADLINE_S, read_scans, read_until, stretches
 
 
 class AwkwardDevice(Emulator):
@@ -76,12 +76,9 @@ def test_it_takes_over_an_awkward_device_and_reports_the_rate_that_it_set(tmp_pa
 def test_a_slow_echo_is_awaited_over_many_reads(tmp_path):
     device = AwkwardDevice(stop_delay_s=1.1)
     with driver_for(device, tmp_path) as adc:
-        reads = 0
-        while b"info" not in device.heard:
-            assert adc.read(0.01) is None
-            reads += bool(device.echoes)
+        assert read_until(adc, lambda _: device.echoes) == []
+        assert b"info" not in device.heard  # the read came back in mid-handshake
         read_scans(adc, 100)
-        assert reads > 1
         assert device.heard.count(b"stop") == 1
 
 
@@ -98,7 +95,7 @@ def test_closing_stops_the_scan(tmp_path):
     with driver_for(device, tmp_path) as adc:
         read_scans(adc, 100)
         adc.close()
-        deadline_s = time.monotonic() + 10
+        deadline_s = time.monotonic() + DEADLINE_S
         while device.is_scanning and time.monotonic() < deadline_s:
             time.sleep(0.01)
     assert not device.is_scanning
