@@ -81,7 +81,8 @@ class Recorder:
         gain, offset, noise, quantum, full_scale = self._converter
         values = values * gain + offset + noise * self._noise.standard_normal(values.shape)
         values = np.where(quantum > 0, np.round(values / np.where(quantum > 0, quantum, 1)) * quantum, values)
-        return np.clip(values, -full_scale, full_scale)
+        np.clip(values, -full_scale, full_scale, out=values)
+        return values
 
 
 def _butterworth(cutoff_per_step: float) -> Floats:

@@ -27,8 +27,11 @@ class SimWatchdog:
         self._fed_s = self._clock.monotonic_s()
 
     def feed(self) -> None:
-        self._was_late, self._fed_s = self.has_bitten, self._clock.monotonic_s()
+        self.excuse()
         self.feeds += 1
+
+    def excuse(self) -> None:
+        self._was_late, self._fed_s = self.has_bitten, self._clock.monotonic_s()
 
     def close(self) -> None:
         self._was_late, self._fed_s = self.has_bitten, None

@@ -11,7 +11,7 @@ from hal.sim.network import Line, Mode, ShortCircuit
 from relay.cli.wiring.simulated_events import SOURCE, short_circuit_of
 from relay.cli.wiring.simulated_instruments import channels_of
 from relay.cli.wiring.simulated_network import line_of, random_stream, spans_of, true_conductors, wave_speed_m_s
-from relay.cli.wiring.simulated_records import SimulatedRecords, overridden, record_of, with_place
+from relay.cli.wiring.simulated_records import SimulatedRecords, check_length, overridden, record_of, with_place
 from relay.model.errors import InputError
 from relay.model.feeder import Conductor, Feeder
 from relay.model.feeder_builder import build_feeder
@@ -68,6 +68,7 @@ def simulate_impulse(
         flashover = dataclasses.replace(flashover, at_s=arrival_s + ionisation_s)
     duration_s = _PASSAGES * max(travel_s(r[-1].index, r[-1].length_m) for r in feeder.routes) + _AFTER_ECHOES_S
     rate_hz = rate_hz or min(_IMPULSE_RATE_HZ, _IMPULSE_POINTS / (_BEFORE_SHOT_S + duration_s))
+    check_length(duration_s, rate_hz)
     step_s = 0.5 / rate_hz
     volts = impulse_shot(spans, feeder.far_end.index, flashover, step_s, duration_s)
 

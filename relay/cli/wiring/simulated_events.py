@@ -19,7 +19,8 @@ _LEAST_LOAD_PER_SHORT_CIRCUIT = 0.005
 def scheduled(sim: SimTable) -> list[tuple[float, Fault | Switching]]:
     """The events of the running board, each with its time. One that names none follows the one before."""
     events: list[tuple[float, Fault | Switching]] = []
-    for event in (*sim.faults, *sim.switchings):
+    listed: list[Fault | Switching] = [*sim.faults, *sim.switchings]
+    for event in listed:
         default_s = events[-1][0] + _NEXT_EVENT_S if events else _FIRST_EVENT_S
         events.append((default_s if event.at_s is None else event.at_s, event))
     return events

@@ -12,8 +12,8 @@ from hal.sim.plant import Plant, Stretch
 from hal.sim.telemetry import FarVoltmeter, FaultIndicators
 from relay.cli.wiring.simulated_events import event_of
 from relay.cli.wiring.simulated_instruments import channels_of, full_scales
-from relay.cli.wiring.simulated_network import network_of, random_stream
-from relay.cli.wiring.simulated_records import START, SimulatedRecords, overridden, record_of, with_place
+from relay.cli.wiring.simulated_network import network_of, random_stream, wave_speed_m_s
+from relay.cli.wiring.simulated_records import START, SimulatedRecords, check_length, overridden, record_of, with_place
 from relay.model.arrays import Floats
 from relay.model.feeder import Feeder
 from relay.model.feeder_builder import build_feeder
@@ -23,7 +23,9 @@ from relay.model.settings.sim import Fault, SimTable, Switching
 
 _LONGEST_STEP_S = 10e-6
 _STEPS_PER_SAMPLE = 5
+_BEFORE_S, _AFTER_S = 0.1, 0.15
 _WAVE_RATE_HZ = 200e3
+_WAVE_BEFORE_S, _WAVE_AFTER_S, _WAVE_PASSAGES = 0.001, 0.003, 6
 _FAR_CLOCK_ERROR_S = 3600
 
 
@@ -56,8 +58,8 @@ def simulate_fault(
     fault: Fault | Switching | None,
     *,
     rate_hz: float = 4000,
-    before_s: float = 0.1,
-    after_s: float = 0.15,
+    before_s: float | None = None,
+    after_s: float | None = None,
     reclose: bool = False,
     far_rate_hz: float | None = None,
     **sim_keys: object,
@@ -71,13 +73,18 @@ def simulate_fault(
         sim = msgspec.structs.replace(sim, dead_times_s=())
     far_rate_hz = far_rate_hz or rate_hz
     fastest_hz = max(rate_hz, far_rate_hz)
-    network = network_of(feeder, sim, for_waves=fastest_hz >= _WAVE_RATE_HZ)
+    for_waves = fastest_hz >= _WAVE_RATE_HZ
+    usual_before_s, usual_after_s = _wave_window_s(feeder) if for_waves else (_BEFORE_S, _AFTER_S)
+    before_s = usual_before_s if before_s is None else before_s
+    after_s = usual_after_s if after_s is None else after_s
+    network = network_of(feeder, sim, for_waves=for_waves)
     events = [] if fault is None else [event_of(feeder, sim, fault, at_s=0.0)]
     plant = Plant(network, events, min(_LONGEST_STEP_S, 1 / (_STEPS_PER_SAMPLE * fastest_hz)))
     timing = plant.script.timings[0] if events else None
     start_s = (timing.inception_s if timing else 0.0) - before_s
     cleared_s = timing.cleared_s if timing else None
     duration_s = (timing.over_s - start_s if timing and reclose else before_s) + after_s
+    check_length(duration_s, fastest_hz)
 
     ends = [_End(plant, Stretch.HEAD, _recorder(feeder, sim, "head", rate_hz, start_s, plant.step_s), duration_s)]
     random = random_stream(sim, "far recorder")
@@ -102,6 +109,12 @@ def simulate_fault(
     return with_place(records, feeder, fault)
 
 
+def _wave_window_s(feeder: Feeder) -> tuple[float, float]:
+    """Before and after the inception: long enough for several echoes."""
+    passage_s = max(sum(s.length_m / wave_speed_m_s(s.conductor) for s in route) for route in feeder.routes)
+    return _WAVE_BEFORE_S, max(_WAVE_AFTER_S, _WAVE_PASSAGES * passage_s)
+
+
 def _play(
     plant: Plant, ends: list[_End], sim: SimTable, cleared_s: float | None
 ) -> tuple[dict[str, float], dict[str, bool]]:
@@ -112,7 +125,7 @@ def _play(
     readings_v = []
     for until_s in min(cleared_s or finish_s, finish_s), finish_s:
         for stretch in plant.run_until(until_s):
-            for observer in *ends, voltmeter, indicators:
-                observer.observe(stretch)
+            for observe in *(end.observe for end in ends), voltmeter.observe, indicators.observe:
+                observe(stretch)
         readings_v.append(voltmeter.read_v())
     return readings_v[0], next(iter(indicators.verdicts), None) or {}

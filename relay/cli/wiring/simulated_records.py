@@ -10,13 +10,15 @@ import msgspec
 import numpy as np
 
 from hal.sim.instruments import Recorder
-from relay.cli.wiring.simulated_events import find_place
+from relay.cli.wiring.simulated_events import SOURCE, find_place
 from relay.model.arrays import Floats
+from relay.model.errors import InputError
 from relay.model.feeder import Feeder
 from relay.model.record import Record
 from relay.model.settings.sim import Fault, SimTable, Switching
 
 START = datetime(2026, 1, 1, 12, tzinfo=UTC)
+_MOST_SAMPLES, _LONGEST_S = 2_000_000, 300
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -37,6 +39,12 @@ class SimulatedRecords:
 def overridden(sim: SimTable, keys: Mapping[str, object]) -> SimTable:
     plain = {key: value.item() if isinstance(value, np.generic) else value for key, value in keys.items()}
     return msgspec.convert(msgspec.structs.asdict(sim) | plain, SimTable)
+
+
+def check_length(duration_s: float, rate_hz: float) -> None:
+    if duration_s > _LONGEST_S or duration_s * rate_hz > _MOST_SAMPLES:
+        cause = f"{duration_s:g} s at {rate_hz:g} Hz is more than {_LONGEST_S} s or {_MOST_SAMPLES:,} samples"
+        raise InputError(SOURCE, cause, "Lower the rate, or shorten the record, the fault or the dead times.")
 
 
 def with_place(records: SimulatedRecords, feeder: Feeder, event: Fault | Switching | None) -> SimulatedRecords:
