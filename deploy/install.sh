@@ -80,11 +80,9 @@ build_release() {
 # It also fills the cache, so the feeder is not left unwatched while the new release compiles.
 try_release() {
     say "locating a simulated fault; this compiles the kernels, which takes minutes on a small board"
-    as_service rm -rf "$cache/numba" "$cache/trial"
-    as_service mkdir "$cache/trial"
-    as_service env --chdir "$cache/trial" "$release/bin/faultrelay" demo >/dev/null ||
+    as_service rm -rf "$cache/numba"
+    as_service "$release/bin/faultrelay" demo --report "$cache/trial.html" >/dev/null ||
         fail "the new release failed its trial, so nothing was switched."
-    as_service rm -rf "$cache/trial"
 }
 
 as_service() {

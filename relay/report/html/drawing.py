@@ -37,7 +37,7 @@ class Band:
 class Shade:
     start_m: float
     end_m: float
-    rank: int  # of the candidate, from 1; 0 for a fault that is not located
+    is_likeliest: bool
 
 
 @dataclass(slots=True)
@@ -109,11 +109,11 @@ class Drawing:
     def _mark_fault(self, result: Result) -> None:
         if result.status == "unlocated" and result.interval_km:
             suspects = self._feeder.sections.get(result.section or "", self._feeder.segments)
-            self._shade(suspects, result.interval_km, rank=0)
+            self._shade(suspects, result.interval_km, is_likeliest=False)
         by_name = {segment.name: segment for segment in self._feeder.segments}
         for rank, candidate in enumerate(result.candidates, start=1):
             segment = by_name[candidate.segment]
-            self._shade(list(self._through(segment)), candidate.interval_km, rank)
+            self._shade(list(self._through(segment)), candidate.interval_km, is_likeliest=rank == 1)
             lane, at_m = self._lane_of[segment.index], candidate.distance_km * 1e3
             lane.pins += hang(lane.rows, [Wish(at_m, self._px(at_m), (str(rank),), rank == 1, is_pin=True)])
 
@@ -126,12 +126,12 @@ class Drawing:
                 reached.add(later.index)
                 yield later
 
-    def _shade(self, segments: Sequence[Segment], interval_km: Interval, rank: int) -> None:
+    def _shade(self, segments: Sequence[Segment], interval_km: Interval, is_likeliest: bool) -> None:
         for segment in segments:
             start_m, end_m = max(segment.start_m, interval_km[0] * 1e3), min(segment.end_m, interval_km[1] * 1e3)
             # An interval that was clipped to a section ends at a point, give or take its rounding.
             if end_m - start_m > min(_ROUNDING_M, segment.length_m / 2):
-                self._lane_of[segment.index].shades.append(Shade(start_m, end_m, rank))
+                self._lane_of[segment.index].shades.append(Shade(start_m, end_m, is_likeliest))
 
     def _name_points(self, result: Result) -> None:
         """Name as many points as fit, those that matter most first."""

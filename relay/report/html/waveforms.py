@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import PurePath
 
 import numpy as np
 
@@ -60,18 +61,28 @@ def _views(record: Record, shots: Mapping[int, ShotOutcome], cycle_s: float, tit
     if last_s <= first_s:
         return
     marks = _marks(record, list(shots.values()))
-    caption = f"{record.source}: {record.sample_count:,} samples at {_with_prefix(record.rate_hz, 'Hz')}."
-    yield _plot(record, (first_s, last_s), 0.0, marks, title, caption, "Time")
+    # A report is passed on, and its writer's folders are nobody's business.
+    caption = f"{PurePath(record.source).name}: {record.sample_count:,} samples at {_rate_text(record.rate_hz)}."
+    yield _plot(record, (first_s, last_s), 0.0, marks, title, caption)
     if last_s - first_s <= _LEGIBLE_CYCLES * cycle_s:
         return
-    for number, shot in shots.items():
-        if times := _times_s(shot):
-            onset_s = min(times)
-            start_s = max(first_s, onset_s - _MARGIN_CYCLES * cycle_s)
-            end_s = min(last_s, max(times) + _MARGIN_CYCLES * cycle_s, start_s + _LEGIBLE_CYCLES * cycle_s)
-            if start_s < end_s:
-                x_label = f"Time after {onset_s:.4f} s"
-                yield _plot(record, (start_s, end_s), onset_s, marks, f"Shot {number}, close up", "", x_label)
+    subjects = {f"Shot {number}": times for number, shot in shots.items() if (times := _times_s(shot))}
+    for subject, times in (subjects or _largest_current(record, cycle_s)).items():
+        onset_s = min(times)
+        start_s = max(first_s, onset_s - _MARGIN_CYCLES * cycle_s)
+        end_s = min(last_s, max(times) + _MARGIN_CYCLES * cycle_s, start_s + _LEGIBLE_CYCLES * cycle_s)
+        if start_s < end_s:
+            yield _plot(record, (start_s, end_s), onset_s, marks, f"{subject}, close up", "")
+
+
+def _largest_current(record: Record, cycle_s: float) -> dict[str, list[float]]:
+    """What to look at closely where no shot is marked: the cycles after the current first comes near its peak."""
+    sizes = [np.nan_to_num(abs(record.signals[role]), posinf=0) for role in CURRENTS if record.has(role)]
+    if not sizes:
+        return {}
+    largest = max(sizes, key=lambda size: size.max())
+    time_s = record.offset_s + int(np.argmax(largest >= 0.7 * largest.max())) / record.rate_hz
+    return {"The largest current": [time_s, time_s + 2 * _MARGIN_CYCLES * cycle_s]}
 
 
 def _marks(record: Record, shots: Sequence[ShotOutcome]) -> list[Mark]:
@@ -91,20 +102,15 @@ def _marks(record: Record, shots: Sequence[ShotOutcome]) -> list[Mark]:
 
 
 def _plot(
-    record: Record,
-    span_s: tuple[float, float],
-    origin_s: float,
-    marks: Sequence[Mark],
-    title: str,
-    caption: str,
-    x_label: str,
+    record: Record, span_s: tuple[float, float], origin_s: float, marks: Sequence[Mark], title: str, caption: str
 ) -> Plot:
     prefix, unit_s = _prefix(min(max(abs(time - origin_s) for time in span_s), 1.0))
 
     def along(time_s: float) -> float:
         return (time_s - origin_s) / unit_s
 
-    x = axis_over(f"{x_label}, {prefix}s", along(span_s[0]), along(span_s[1]))
+    after = f" after {origin_s:.4f} s" if origin_s else ""
+    x = axis_over(f"Time{after} ({prefix}s)", along(span_s[0]), along(span_s[1]))
     first, last = (round((time_s - record.offset_s) * record.rate_hz) for time_s in span_s)
     panels = []
     for quantity, unit, roles in _QUANTITIES:
@@ -117,7 +123,7 @@ def _plot(
             Curve(_name(role), x.low + at / (record.rate_hz * unit_s), signals[role][at] / size)
             for role, at in shown.items()
         ]
-        panels.append(panel_of(f"{quantity}, {prefix}{unit}", curves, x))
+        panels.append(panel_of(f"{quantity} ({prefix}{unit})", curves, x))
     visible = tuple(
         replace(mark, start=along(mark.start), end=None if mark.end is None else along(mark.end))
         for mark in marks
@@ -136,6 +142,6 @@ def _prefix(magnitude: float) -> tuple[str, float]:
     return ("µ", "m", "", "k", "M")[step + 2], 1e3**step
 
 
-def _with_prefix(value: float, unit: str) -> str:
-    prefix, size = _prefix(value)
-    return f"{value / size:.4g} {prefix}{unit}"
+def _rate_text(rate_hz: float) -> str:
+    prefix, size = _prefix(rate_hz)
+    return f"{rate_hz / size:.4g} {prefix}Hz"

@@ -60,7 +60,7 @@ def test_no_line_is_drawn_across_missing_samples(count):
 def test_the_marks_lie_on_the_waveform_that_they_describe():
     (plot,), is_cut = waveform_plots([fault_record(offset_s=0.5)], [shot(0.6)], 60, "Head")
     assert not is_cut
-    assert (plot.x.label, [panel.y.label for panel in plot.panels]) == ("Time, ms", ["Voltage, kV", "Current, kA"])
+    assert (plot.x.label, [panel.y.label for panel in plot.panels]) == ("Time (ms)", ["Voltage (kV)", "Current (kA)"])
     assert marks(plot) == {
         "inception": (pytest.approx(600), None),
         "window": pytest.approx((610, 670)),
@@ -74,11 +74,21 @@ def test_the_marks_lie_on_the_waveform_that_they_describe():
 
 def test_a_long_record_also_gets_a_close_view_timed_from_the_inception():
     (whole, close), _ = waveform_plots([fault_record(duration_s=30, inception_s=20)], [shot(20)], 60, "Head")
-    assert (whole.x.label, whole.x.high) == ("Time, s", pytest.approx(30, abs=0.001))
-    assert close.x.label == "Time after 20.0000 s, ms"
+    assert (whole.x.label, whole.x.high) == ("Time (s)", pytest.approx(30, abs=0.001))
+    assert close.x.label == "Time after 20.0000 s (ms)"
     assert marks(close)["window"] == pytest.approx((10, 70))
     ((time_ms, current_ka),) = strokes(close.panels[1], close.x)
     assert time_ms[abs(current_ka) > 0.11][[0, -1]] == pytest.approx([0, 80], abs=0.5)
+
+
+def test_a_long_record_with_no_marks_is_shown_closely_where_its_current_rises():
+    (_, close), _ = waveform_plots([fault_record(duration_s=30, inception_s=20)], [], 60, "Far end")
+    assert (close.title, close.x.label) == ("The largest current, close up", "Time after 20.0000 s (ms)")
+
+
+def test_a_caption_names_the_file_but_not_its_folders():
+    (plot,), _ = waveform_plots([replace(fault_record(), source="/home/me/trip.cfg")], [], 60, "Head")
+    assert plot.caption == "trip.cfg: 1,200 samples at 4 kHz."
 
 
 def test_shots_in_separate_files_are_each_marked_on_their_own_record():
@@ -98,6 +108,6 @@ def test_a_breaker_that_recloses_is_shown_open_only_in_between():
 def test_an_impulse_shot_is_drawn_in_microseconds():
     scene = SCENES["impulse"]()
     plot = waveform_plots(scene["records"], scene["result"].shots, 50, "Head")[0][0]
-    assert plot.x.label == "Time, µs"
+    assert plot.x.label == "Time (µs)"
     assert [trace.label for trace in plot.panels[0].traces] == ["Faulted core", "Healthy core"]
     assert "Breakdown" in plot.legend
