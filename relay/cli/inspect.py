@@ -40,10 +40,10 @@ def _contents(recording: Recording) -> dict[str, object]:
         "paused_s": _paused_s(recording),
         "rates": [{"rate_hz": rate_hz, "samples": count} for rate_hz, count in recording.rates],
         "channels": [
-            {"name": channel.name, "unit": channel.unit, "phase": channel.phase, "peak": _peak(channel)}
-            for channel in recording.analog
+            {"number": one.number, "name": one.name, "unit": one.unit, "phase": one.phase, "peak": _peak(one)}
+            for one in recording.analog
         ],
-        "digital": [channel.name for channel in recording.digital],
+        "digital": [{"number": one.number, "name": one.name} for one in recording.digital],
         "warnings": recording.warnings,
     }
 
@@ -92,18 +92,18 @@ def _analog(recording: Recording) -> str:
     rows = [("No.", "Analog channel", "Phase", "Peak", "Unit", "Recognised as")]
     for index, channel in enumerate(recording.analog):
         peak = "missing" if _peak(channel) is None else f"{_peak(channel):.6g}"
-        rows.append((str(index + 1), channel.name, channel.phase, peak, channel.unit, meanings.get(index, "")))
+        rows.append((str(channel.number), channel.name, channel.phase, peak, channel.unit, meanings.get(index, "")))
     return aligned(rows, numeric=(0, 3))
 
 
 def _digital(recording: Recording) -> str:
     """Recorders have hundreds of contacts, so only those that move are listed."""
     rows = [("No.", "Digital channel", "Starts", "Changes at")]
-    for number, channel in enumerate(recording.digital, start=1):
+    for channel in recording.digital:
         changes_s = recording.times_s[1:][np.diff(channel.states)]
         if len(changes_s):
             shown = ", ".join(f"{time_s:.4f} s" for time_s in changes_s[:4]) + " and more" * (len(changes_s) > 4)
-            rows.append((str(number), channel.name, f"{channel.states[0]:d}", shown))
+            rows.append((str(channel.number), channel.name, f"{channel.states[0]:d}", shown))
     steady = len(recording.digital) - len(rows) + 1
     lines = [aligned(rows, numeric=(0,))] * (len(rows) > 1)
     return "\n".join(lines + [f"Digital channels that never change: {steady}; --json lists them."] * bool(steady))

@@ -1,8 +1,8 @@
 """Decides which channel plays which role: by the settings where they say, otherwise by the record's own labels."""
 
 import json
-import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -17,9 +17,10 @@ from relay.model.arrays import Flags
 from relay.model.errors import InputError
 from relay.model.evidence import Test
 from relay.model.record import COUPLERS, CURRENTS, POWER_ROLES, RESIDUAL, VOLTAGES
-from relay.model.recording import DigitalChannel, Recording
+from relay.model.recording import AnalogChannel, DigitalChannel, Recording
 from relay.model.settings.network import ChannelMap
 
+Channel = AnalogChannel | DigitalChannel
 Roles = dict[str, int]  # the index of each role's channel
 
 PHASE_ROLES: dict[Quantity, tuple[str, ...]] = {"voltage": VOLTAGES, "current": CURRENTS}
@@ -59,7 +60,7 @@ class Assigner:
         """The contact that the settings name, or the only one that a record of one circuit can mean."""
         contacts = [*self.recording.digital, *self._two_valued_columns()]
         if self.channels.breaker is not None:
-            contact = contacts[self._index("breaker", self.channels.breaker, [contact.name for contact in contacts])]
+            contact = contacts[self._index("breaker", self.channels.breaker, contacts)]
             return ~contact.states if contact_sense(contact.name) is False else contact.states.copy()
         for sense in (True, False):
             fitting = [contact for contact in contacts if contact_sense(contact.name) is sense]
@@ -73,37 +74,42 @@ class Assigner:
     def _two_valued_columns(self) -> list[DigitalChannel]:
         """A CSV has no digital channels, only columns of 0 and 1."""
         columns = [channel for channel in self.recording.analog if not channel.unit]
-        return [DigitalChannel(one.name, one.values == 1) for one in columns if np.isin(one.values, (0, 1)).all()]
+        return [
+            DigitalChannel(one.number, one.name, one.values == 1)
+            for one in columns
+            if np.isin(one.values, (0, 1)).all()
+        ]
 
     def _named(self, roles: Iterable[str]) -> Roles:
-        names = [channel.name for channel in self.recording.analog]
+        analog = self.recording.analog
         wishes = msgspec.to_builtins(self.channels)
-        named = {role: self._index(role, wishes[role], names) for role in roles if wishes[role] is not None}
+        named = {role: self._index(role, wishes[role], analog) for role in roles if wishes[role] is not None}
         for role, index in named.items():
             if (first := next(other for other in named if named[other] == index)) != role:
-                cause = f'[{self.table}] gives the channel "{names[index]}" to both {first} and {role}'
+                cause = f'[{self.table}] gives the channel "{analog[index].name}" to both {first} and {role}'
                 raise InputError(self.recording.source, cause, "Name a different channel for each.")
         return named
 
-    def _index(self, role: str, wish: str | int, names: Sequence[str]) -> int:
-        place = f"[{self.table}] {role}"
-        if isinstance(wish, str):
-            for spelling in (str.strip, _loosely):
-                matches = [index for index, name in enumerate(names) if spelling(name) == spelling(wish)]
-                if len(matches) > 1:
-                    mend = f"Give its number instead: {' or '.join(str(index + 1) for index in matches)}."
-                    raise InputError(self.recording.source, f'several channels are named "{wish}"', mend, place)
-                if matches:
-                    return matches[0]
-        if re.fullmatch("[0-9]+", str(wish)) and 1 <= int(wish) <= len(names):
-            return int(wish) - 1
+    def _index(self, role: str, wish: str | int, channels: Sequence[Channel]) -> int:
+        source, place = self.recording.source, f"[{self.table}] {role}"
+        for spelling in (str.strip, _loosely) if isinstance(wish, str) else ():
+            matches = [at for at, channel in enumerate(channels) if spelling(channel.name) == spelling(str(wish))]
+            if len(matches) > 1:
+                mend = f"Give its number instead: {' or '.join(str(channels[at].number) for at in matches)}."
+                raise InputError(source, f"several channels are named {_quoted(wish)}", mend, place)
+            if matches:
+                return matches[0]
+        for index, channel in enumerate(channels):
+            if str(channel.number) == str(wish):
+                return index
         cause = f"the record has no {'digital ' * (role == 'breaker')}channel {_quoted(wish)}"
-        mend = suggest(str(wish), names) or (f"Name one of: {_listed(names)}." if names else "Remove that line.")
-        raise InputError(self.recording.source, cause, mend, place)
+        choice = f"It has {_listed(channels)}." if channels else "Remove that line."
+        mend = f"{suggest(str(wish), (channel.name for channel in channels))} {choice}".lstrip()
+        raise InputError(source, cause, mend, place)
 
     def _couplers(self) -> Roles:
         roles = self._named(COUPLERS)
-        for role in set(COUPLERS) - set(roles):
+        for role in [role for role in COUPLERS if role not in roles]:
             fitting = [index for index, channel in enumerate(self.recording.analog) if role in channel.name.lower()]
             if len(fitting) == 1 and fitting[0] not in roles.values():
                 roles[role] = fitting[0]
@@ -151,10 +157,7 @@ class Assigner:
         missing = [role for role in needed if role not in roles]
         if not missing:
             return roles
-        names = [
-            f"{channel.name} ({channel.unit})" if channel.unit else channel.name for channel in self.recording.analog
-        ]
-        cause = f"no channel is recognised as {', '.join(missing)}; the record has {_listed(names) or 'no analog one'}"
+        cause = f"no channel is recognised as {', '.join(missing)}; the record has {_listed(self.recording.analog)}"
         advice = "Voltages must be phase to earth. " * (missing[0] in VOLTAGES)
         lines = "".join(f'\n{role} = "NAME"' for role in missing)
         mend = f"{advice}Give each one's name or number in the settings:\n[{self.table}]{lines}"
@@ -162,12 +165,13 @@ class Assigner:
 
     def _ambiguity(self, quantity: Quantity, fitting: list[ChannelSet]) -> InputError:
         """Lists every choice that is open, so that one visit to the settings settles them all."""
-        choices = {quantity: fitting}
-        if quantity == "current" and not self._named(VOLTAGES):
-            voltages = find_sets(self.recording.analog, "voltage")
-            choices = {"voltage": voltages} | choices if len(voltages) > 1 else choices
-        names = [channel.name for channel in self.recording.analog]
-        keys = [_quoted(name if name and names.count(name) == 1 else at + 1) for at, name in enumerate(names)]
+        choices: dict[Quantity, list[ChannelSet]] = {}
+        analog = self.recording.analog
+        if quantity == "current" and not self._named(VOLTAGES) and len(voltages := find_sets(analog, "voltage")) > 1:
+            choices["voltage"] = voltages
+        choices[quantity] = fitting
+        uses = Counter(channel.name.strip() for channel in analog)
+        keys = [_quoted(one.name if one.name and uses[one.name.strip()] == 1 else one.number) for one in analog]
         cause = " and ".join(f"{len(sets)} sets of {kind}s" for kind, sets in choices.items()) + " fit"
         lines = ["Say in the settings which belong to this feeder."]
         for kind, sets in choices.items():
@@ -186,6 +190,6 @@ def _quoted(key: str | int) -> str:
     return json.dumps(key, ensure_ascii=False)
 
 
-def _listed(names: Sequence[str]) -> str:
-    listed = ", ".join(f"{number} {name}" for number, name in enumerate(names[:_MOST_LISTED], start=1))
-    return f"{listed} and more, which `faultrelay inspect` lists" if len(names) > _MOST_LISTED else listed
+def _listed(channels: Sequence[Channel]) -> str:
+    listed = ", ".join(f"{channel.number} {_quoted(channel.name)}" for channel in channels[:_MOST_LISTED]) or "none"
+    return f"{listed} and more, which `faultrelay inspect` lists" if len(channels) > _MOST_LISTED else listed

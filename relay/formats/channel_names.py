@@ -27,11 +27,13 @@ _NAMED_PHASE = re.compile(r"(?:PHASE|FASE|PH|CURRENT|VOLTAGE)[ _]?([123RSTYUVW])
 _LONE_RESIDUAL = re.compile(_APART.format("NEUTRAL|NEUTRO|RESIDUAL|EARTH|GROUND|N") + "|零序|НУЛ")
 _DERIVED = re.compile(
     _APART.format(
-        "RMS|TRMS|MAG|MAGN|MAGNITUDE|ANG|ANGLE|DC|VDC|UDC|IDC|BATT?|BATTERY|FREQ|FREQUENCY|DIFF?|IDIFF?|BIAS|IBIAS"
-        "|RESTRAINT|STAB|HARM|HARMONIC|THD|SEQ|SYNC|SYN|AVG|PHASOR|EFF|REM[0-9]?|REMOTE"
+        "MAG|MAGN|MAGNITUDE|ANGLE|VDC|UDC|IDC|FREQ|FREQUENCY|I?DIFF?|I?BIAS|RESTRAINT|HARM|HARMONIC|THD|PHASOR"
     )
-    + "|RMS|有效值|直流|差动|差流|制动|对侧|同期|同步|频率|ДЕЙСТВ|ДИФ|ТОРМ|ЧАСТОТ"
+    + "|(?<![A-Z])(?:[IUV](?:L?[ABC123N])?|T)?RMS(?![A-Z])|有效值|差动|差流|制动|频率|ДЕЙСТВ|ДИФ|ТОРМ|ЧАСТОТ"
 )
+# These may also be part of a feeder's name, or of all the names in the far end's record.
+_ASIDE = re.compile(_APART.format("DC|BATT?|ANG|SEQ|AVG|EFF|STAB|SYNC?|REM|REMOTE") + "|直流|对侧|同期|同步")
+_INPUT_NAME = re.compile(r"(CHANNEL|CHAN|CH|INPUT|KANAL|CANAL|КАНАЛ)[ _]?\w")  # an oscilloscope's Channel A is no phase
 _WORDS: dict[Quantity, re.Pattern[str]] = {
     "voltage": re.compile("VOLT|SPANNUNG|TENS[AÃIÕ]|NAPI[EĘ]|电压|電圧|НАПР"),
     "current": re.compile(
@@ -65,7 +67,7 @@ def label_channel(name: str, phase: str, unit: str) -> Label | None:
         return None
     quantity = known.quantity if known else None
     spelt = next((spelt for spelt, words in _WORDS.items() if words.search(text)), None)
-    text = text.translate(_LOOKALIKES)
+    text = "" if _INPUT_NAME.fullmatch(text) else text.translate(_LOOKALIKES)
     stated = _stated_mark(_normalised(phase).translate(_LOOKALIKES))
     symbols = [symbol for symbol in _SYMBOL.finditer(text) if quantity in (None, _quantity_of(symbol))]
     if symbol := min(symbols, key=lambda symbol: bool(symbol["gap"]), default=None):
@@ -76,6 +78,11 @@ def label_channel(name: str, phase: str, unit: str) -> Label | None:
             mark = stated
         return Label(_quantity_of(symbol), mark, _without(text, symbol) + (symbol["winding"] or ""))
     return None if stated is None else _label_by_words(text, quantity or spelt, stated)
+
+
+def is_aside(name: str) -> bool:
+    """Whether the name suggests something other than the feeder's own waveform, such as the far end's."""
+    return _ASIDE.search(_normalised(name)) is not None
 
 
 def contact_sense(name: str) -> bool | None:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from relay.formats.channel_names import PHASE_SCHEMES, RESIDUAL_MARK, Label, label_channel
+from relay.formats.channel_names import PHASE_SCHEMES, RESIDUAL_MARK, Label, is_aside, label_channel
 from relay.formats.units import Quantity
 from relay.model.recording import AnalogChannel
 
@@ -24,7 +24,7 @@ def labels_of(channels: Sequence[AnalogChannel], quantity: Quantity | None) -> L
 
 
 def find_sets(channels: Sequence[AnalogChannel], quantity: Quantity) -> list[ChannelSet]:
-    """Every set, in file order. Sets that never go negative are magnitudes or spare inputs, and yield to others."""
+    """Every set that may be the feeder's, in file order."""
     labels = labels_of(channels, quantity)
     phased = [index for index, label in labels.items() if label.mark not in ("", RESIDUAL_MARK)]
     families: dict[tuple[str, str], list[int]] = defaultdict(list)
@@ -34,15 +34,20 @@ def find_sets(channels: Sequence[AnalogChannel], quantity: Quantity) -> list[Cha
     taken = {index for triple in triples for index in triple}
     triples += _triples([index for index in phased if index not in taken], labels)
     if len(triples) > 1:
-        triples = [triple for triple in triples if any((channels[at].values < 0).any() for at in triple)] or triples
+        triples = [triple for triple in triples if _is_likely([channels[index] for index in triple])] or triples
     residuals = [index for index, label in labels.items() if label.mark == RESIDUAL_MARK]
     return [
         ChannelSet(triple, _residual(triple, residuals, labels, channels, len(triples))) for triple in sorted(triples)
     ]
 
 
+def _is_likely(phases: list[AnalogChannel]) -> bool:
+    """Channels that never go negative are magnitudes, or spare inputs."""
+    return not is_aside(phases[0].name) and any((channel.values < 0).any() for channel in phases)
+
+
 def _triples(members: list[int], labels: Labels) -> list[tuple[int, ...]]:
-    """Neighbours that are the three phases of one scheme, or the only members that are."""
+    """Each three neighbours that are the phases of one scheme, in any order."""
     triples: list[tuple[int, ...]] = []
     at = 0
     while at < len(members):

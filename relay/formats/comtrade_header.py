@@ -18,6 +18,7 @@ _DATE = re.compile(r"(\d{1,4})[/.-](\d{1,2})[/.-](\d{1,4})[,\sT]+(\d{1,2}):\s*(\
 
 @dataclass(frozen=True, slots=True)
 class AnalogLine:
+    number: str
     name: str
     phase: str
     circuit: str
@@ -34,7 +35,7 @@ class Header:
     station: str
     device: str
     analog: tuple[AnalogLine, ...]
-    digital: tuple[str, ...]
+    digital: tuple[tuple[str, str], ...]  # the number and name of each
     frequency_hz: float | None
     rates: tuple[tuple[float, int], ...]  # each rate, 0 where only timestamps tell the time, and its last sample
     rates_are_binding: bool
@@ -103,7 +104,7 @@ def parse_header(text: str, source: str) -> Header:
         frequency_hz=frequency_hz,
         rates=rates,
         rates_are_binding=rates_are_binding,
-        start=None if start == NO_DATE else start,
+        start=start,
         trigger_s=(trigger - start).total_seconds() if start and trigger else None,
         data_format=data_format,
         tick_s=abs(multiplier) * (1e-9 if in_nanoseconds else 1e-6),
@@ -152,14 +153,14 @@ def _take_analog(lines: _Lines, number: int, count: int) -> AnalogLine:
         fields[1 : 2 + surplus] = [",".join(fields[1 : 2 + surplus])]
         if _as_number(fields[4]) is not None:
             raise lines.error(f"the line has {13 + surplus} fields, not 13", "Write decimal points, not commas.")
-    _, name, phase, circuit, unit, gain, offset, skew, lowest, highest, primary, secondary, side = (fields + [""] * 6)[
-        :13
-    ]
+    fields += [""] * (13 - len(fields))
+    name, phase, circuit, unit, gain, offset, skew, lowest, highest, primary, secondary, side = fields[1:13]
     ratio = 1.0
     if side[:1].upper() == "S":
         turns = lines.number(primary, "the primary rating", 0), lines.number(secondary, "the secondary rating", 0)
         ratio = turns[0] / turns[1] if all(turns) else 1.0
     return AnalogLine(
+        number=fields[0],
         name=name,
         phase=phase,
         circuit=circuit,
@@ -172,12 +173,12 @@ def _take_analog(lines: _Lines, number: int, count: int) -> AnalogLine:
     )
 
 
-def _take_digital(lines: _Lines, number: int, count: int) -> str:
+def _take_digital(lines: _Lines, number: int, count: int) -> tuple[str, str]:
     fields = lines.take(f"digital channel {number} of {count}")
     if len(fields) < 2:
         cause = f"digital channel {number} of {count} should stand here"
         raise lines.error(cause, "Mend that line or the channel counts on line 2.")
-    return fields[1]
+    return fields[0], fields[1]
 
 
 def _take_frequency(lines: _Lines) -> float | None:
@@ -233,6 +234,7 @@ def _moment(text: str, month_first: bool, zone: timezone | None) -> datetime | N
         year += 2000 if year < 70 else 1900
     try:
         seconds = timedelta(seconds=second + float(f"0.{found[7] or 0}"))
-        return datetime(year, month, day, hour, minute, tzinfo=zone) + seconds
+        moment = datetime(year, month, day, hour, minute, tzinfo=zone) + seconds
     except (ValueError, OverflowError):
         return None
+    return moment if NO_DATE.year < moment.year < 3000 else None  # a clock that was never set starts in 1970

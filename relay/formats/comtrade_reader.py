@@ -1,5 +1,6 @@
 """Turns a COMTRADE header and its data into a recording of primary values."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -24,12 +25,14 @@ def read_comtrade(cfg: bytes, dat: bytes, source: str, data_source: str) -> Reco
     count, warnings = _usable_count(rows, declared_count(header, len(rows.numbers)))
     with np.errstate(all="ignore"):
         times_s, rates = sample_times(header, rows.timestamps[:count], source)
-        analog = tuple(_channel(line, rows.analog[:count, at], header) for at, line in enumerate(header.analog))
+        numbered = zip(_numbers([line.number for line in header.analog]), header.analog, rows.analog.T, strict=True)
+        analog = tuple(_channel(number, line, stored[:count], header) for number, line, stored in numbered)
+    contacts = zip(_numbers([number for number, _ in header.digital]), header.digital, rows.digital.T, strict=True)
     return Recording(
         source=source,
         times_s=times_s,
         analog=analog,
-        digital=tuple(DigitalChannel(name, rows.digital[:count, at]) for at, name in enumerate(header.digital)),
+        digital=tuple(DigitalChannel(number, name, states[:count]) for number, (_, name), states in contacts),
         station=header.station,
         start=header.start,
         trigger_s=header.trigger_s,
@@ -53,7 +56,13 @@ def _usable_count(rows: Rows, declared: int) -> tuple[int, tuple[str, ...]]:
     return count, (f"The header announces {declared} samples, but the data file holds {holds}; {count} were read.",)
 
 
-def _channel(line: AnalogLine, stored: NDArray[Any], header: Header) -> AnalogChannel:
+def _numbers(written: list[str]) -> list[int]:
+    """The header's own channel numbers, which may skip some, unless they fail to tell the channels apart."""
+    numbers = [int(number) for number in written if re.fullmatch("0{0,9}[1-9][0-9]{0,8}", number)]
+    return numbers if len(set(numbers)) == len(written) else list(range(1, len(written) + 1))
+
+
+def _channel(number: int, line: AnalogLine, stored: NDArray[Any], header: Header) -> AnalogChannel:
     values = stored.astype(np.float64)
     lowest, highest = values.min(), values.max()
     marks = [mark for mark in _MISSING_MARKS[header.data_format] if lowest <= mark <= highest]
@@ -68,7 +77,7 @@ def _channel(line: AnalogLine, stored: NDArray[Any], header: Header) -> AnalogCh
         values += line.offset
         if not max(-lowest, highest) * abs(line.gain) + abs(line.offset) < LARGEST_VALUE:
             values[~(np.abs(values) < LARGEST_VALUE)] = np.nan
-    return AnalogChannel(line.name, line.unit, values, line.phase, line.circuit, line.skew_s, full_scale)
+    return AnalogChannel(number, line.name, line.unit, values, line.phase, line.circuit, line.skew_s, full_scale)
 
 
 def _missing(stored: Floats, mark: int, line: AnalogLine) -> Flags:

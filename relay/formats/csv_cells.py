@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,8 +13,7 @@ _NO_VALUE = re.compile(
     r"|#?n/?a|null|none|#num!|#value!|#div/0!|[-–—*?#]*|[<>][-+\d.,e]*",
     re.IGNORECASE,
 )
-_CLOCK = re.compile(r"(?:(\S+?)[ T]+)?(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:Z|[-+]\d\d:?\d\d)?")
-_SPACES = str.maketrans({"−": "-", "\xa0": None, "\u202f": None, "\u2009": None, "'": None, "’": None})
+_CLOCK = re.compile(r"(?:(\S{1,12}?)[ T]{1,3})?(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:Z|[-+]\d\d:?\d\d)?")
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +31,8 @@ class Dialect:
     def number(self, cell: str) -> float | None:
         """The cell's number; NaN for an empty cell or an over-range mark; None for text."""
         group_mark = "," if self.decimal_mark == "." else "."
-        digits = cell.translate(_SPACES)
+        digits = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
+        digits = digits.replace("'", " ").replace("’", " ")  # the Swiss group thousands so
         if group_mark in digits or " " in digits:
             if not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{group_mark} ]\d{{3}})+([{self.decimal_mark}]\d*)?", digits):
                 return math.nan if _NO_VALUE.fullmatch(cell) else None

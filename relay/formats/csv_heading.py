@@ -19,7 +19,8 @@ _UNIT_IN_NAME = re.compile(
     r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|(?:\bin |[/,_ ])\s*(\w+)|(?<=CH\d)([VA]))", re.IGNORECASE
 )
 _INTERVAL = re.compile(
-    r"(x|time|sample|sampling)? ?(increment|interval|period|step)|tinc|xincr?|hresolution|delta ?[xt]|dt", re.IGNORECASE
+    r"(x|time|sample|sampling)? ?(increment|interval|period|step)|tinc|x ?incr?|hresolution|delta ?[xt]|dt",
+    re.IGNORECASE,
 )
 _RATE = re.compile(r"(sample|sampling) ?(rate|frequency)|fs", re.IGNORECASE)
 _AMOUNT = re.compile(r"(?:CH\d:)?\s*([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(\S*).*")
@@ -49,7 +50,7 @@ class Column:
 
 def name_columns(above: Sequence[Row], beside: Sequence[Row], indices: Sequence[int], dialect: Dialect) -> list[Column]:
     """The columns at `indices`. Tektronix writes its notes `beside` the data, and others `above` them."""
-    rows = [row for row in above if any(_cell(row, index) for index in indices)]
+    rows = [row for row in above if any(_cell(row, index).strip("-=_") for index in indices)]
     units = rows.pop() if len(rows) > 1 and _is_unit_row(rows[-1], indices) else []
     names = next((row for row in reversed(rows[-3:]) if _is_name_row(row, indices, dialect)), [])
     if (units and not (names and names is rows[-1])) or _cell(names, 0).lower() == "source":
@@ -59,7 +60,7 @@ def name_columns(above: Sequence[Row], beside: Sequence[Row], indices: Sequence[
         name, unit = _split_unit(_cell(names, index).lstrip("#% "))
         if name.lower() == "source":
             name = ""
-        unit = _cell(units, index).strip("()[] ") or unit
+        unit = _cell(units, index).strip("()[] -") or unit
         if not unit or unit.lower() == "value":
             noted = _cell(_noted_row("vertical units?|vunit", above), index) if index else ""
             unit = noted or _noted_beside("vertical units", beside, index)

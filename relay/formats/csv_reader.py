@@ -41,17 +41,17 @@ def read_csv(content: bytes, source: str) -> Recording:
     start, stop = _data_span(lines, indices, dialect, source)
     above = [dialect.cells(line) for line in lines[:start]]
     beside = [dialect.cells(line) for line in lines[start : start + _NOTES_BESIDE]]
-    warnings = []
     if stop - start > 1 and _is_cut(dialect.cells(lines[stop - 1]), dialect.cells(lines[stop - 2]), indices):
         stop -= 1
-        warnings.append(f"Line {stop + 1} is cut short, and was left out.")
+    warnings = _left_out(lines, start, stop, indices, dialect)
     check_values(source, stop - start, len(indices))
     table = _Table(source, dialect, lines[start:stop], start + 1)
     columns = name_columns(above, beside, indices, dialect)
     values = dict(zip(columns, _values(table, columns), strict=True))
     times_s, signals = _time_axis(table, values, noted_interval_s([*above, *beside[:3]], dialect))
     analog = tuple(
-        AnalogChannel(column.name or f"column {column.index + 1}", column.unit, values[column]) for column in signals
+        AnalogChannel(number, column.name or f"column {column.index + 1}", column.unit, values[column])
+        for number, column in enumerate(signals, start=1)
     )
     if missing := sum(np.count_nonzero(np.isnan(channel.values)) for channel in analog):
         warnings.append(f"{missing} cells are empty or marked over range, and count as missing samples.")
@@ -125,6 +125,15 @@ def _is_cut(last: list[str], before: list[str], indices: list[int]) -> bool:
     )
 
 
+def _left_out(lines: list[str], start: int, stop: int, indices: list[int], dialect: Dialect) -> list[str]:
+    """Warns of a damaged row at either end of the table, where it passes for a title or a summary."""
+    before = dialect.cells(lines[start - 1]) if start else []
+    samples = [cell for index, cell in enumerate(before) if index in indices[1:] and dialect.is_value(cell)]
+    is_damaged = 0 < len(samples) == len(indices) - 1 and not all(map(str.isdigit, samples))
+    ends = [start] * is_damaged + [at + 1 for at in range(stop, len(lines)) if not _is_blank(lines[at])][:1]
+    return [f"Line {number} is not a whole row of samples, and was left out." for number in ends]
+
+
 def _values(table: _Table, columns: list[Column]) -> Floats:
     """One row for each column."""
     delimiter, lines = table.dialect.delimiter, table.lines
@@ -175,7 +184,7 @@ def _time_axis(table: _Table, values: dict[Column, Floats], interval_s: float | 
     if not signals:
         raise table.error(0, "the table has a time but no signal", _WHAT_IS_READ)
     if time is None:
-        return np.arange(count) * (interval_s or 0), signals
+        return np.arange(count, dtype=np.float64) * (interval_s or 0), signals
     _check_time(table, time, values[time])
     return (values[time] - values[time][0]) * (time.seconds_per_unit or 1), signals
 

@@ -74,7 +74,7 @@ def _plausibility(text: str, fits: Callable[[str, str, str], float]) -> float:
 
 def _any_text(before: str, letter: str, after: str) -> float:
     """UTF-8 with a name cut off in mid-character: other code pages seldom decode as UTF-8 at all."""
-    return -2.0 if letter == "\ufffd" else 1.1
+    return -1.0 if letter == "\ufffd" else 1.6
 
 
 def _western(before: str, letter: str, after: str) -> float:

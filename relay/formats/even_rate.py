@@ -23,7 +23,7 @@ def even_rate_hz(times_s: Floats, slots: Floats) -> float | None:
         return None
     if grain_s > 0.3 * period_s and not _is_coarse_rounding(slips_s + period_s, grain_s):
         return None
-    allowed_s = max(grain_s, spread_s) * 1.001 + 1e-13 * elapsed_s[-1]
+    allowed_s = max(grain_s, spread_s) + _NEGLIGIBLE * period_s / 10
     for digits in range(1, 12):
         for rate_hz in (float(f"{1 / period_s:.{digits}g}"), float(f"{1 / float(f'{period_s:.{digits}g}'):.15g}")):
             if np.ptp(elapsed_s - slots / rate_hz) <= allowed_s:

@@ -14,6 +14,8 @@ from relay.model.feeder_builder import build_feeder
 from relay.model.settings import Settings
 
 _SYNTAX_MENDS = (
+    ("[\xa0\u200b\u202f\u3000]", "Type the line's spaces again: one is a no-break space, as word processors write."),
+    ("^```", "Delete that line: it belongs to the page that the settings were copied from."),
     (r"[“”‘’„]", 'Use plain quotes ("), not typographic ones.'),
     (r"=\s*[-+]?\d+,\d+\s*(#|$)", "Write a decimal point, not a comma."),
     (r"=\s*[-+]?(\.\d|\d+\.\s*(#|$))", "Write a digit on each side of the decimal point."),
@@ -35,6 +37,8 @@ def parse_settings(text: str, source: str) -> Settings:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise _syntax_error(text, source, str(error)) from None
+    if not document:
+        raise InputError(source, "the file holds no settings", "`faultrelay init` writes an example to start from.")
     try:
         settings = msgspec.convert(document, Settings)
     except msgspec.ValidationError:

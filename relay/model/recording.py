@@ -8,6 +8,7 @@ from relay.model.arrays import Flags, Floats
 
 @dataclass(frozen=True, slots=True, eq=False)
 class AnalogChannel:
+    number: int  # what the settings may call it
     name: str
     unit: str
     values: Floats  # primary, in `unit`; NaN where a sample is missing
@@ -19,6 +20,7 @@ class AnalogChannel:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class DigitalChannel:
+    number: int
     name: str
     states: Flags
 
