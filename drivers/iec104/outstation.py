@@ -1,8 +1,8 @@
 """The unit as a controlled station: its present values, and its answer to each request. It obeys no command."""
 
-from collections import deque
 from dataclasses import replace
 
+from drivers.bounded_queue import BoundedQueue
 from drivers.iec104.point_list import event_points, health_point
 from drivers.iec104.report_log import Reader, Report, ReportLog
 from drivers.wire.asdu import (
@@ -34,7 +34,7 @@ class Outstation:
         self._common_address = common_address
         self._event: EventReport | None = None
         self._healthy: bool | None = None
-        self._delivered: deque[tuple[int, int]] = deque(maxlen=buffer_reports)
+        self._delivered: BoundedQueue[tuple[int, int]] = BoundedQueue(buffer_reports)
 
     def report_event(self, event: EventReport) -> None:
         key = (event.event_id, event.revision)
@@ -42,7 +42,7 @@ class Outstation:
             self._event = event
             self.log.append(self._spontaneous(TypeId.FLOAT_TIMED, event_points(event), event.time_utc_s), key)
         elif key != (self._event.event_id, self._event.revision):
-            self._delivered.append(key)  # it would overwrite newer news in the control room, so it is never sent
+            self._delivered.put(key)  # it would overwrite newer news in the control room, so it is never sent
 
     def report_health(self, health: HealthReport) -> None:
         if health.healthy != self._healthy:
@@ -52,10 +52,10 @@ class Outstation:
 
     def acknowledge(self, reader: Reader, report: Report) -> None:
         if self.log.acknowledge(reader, report) and report.event:
-            self._delivered.append(report.event)
+            self._delivered.put(report.event)
 
     def take_delivered(self) -> list[tuple[int, int]]:
-        return [self._delivered.popleft() for _ in range(len(self._delivered))]
+        return self._delivered.take_all()
 
     def answer(self, request: Asdu) -> list[Asdu]:
         if request.common_address == IEC104_SIZES.broadcast_address and request.type_id in _MAY_BE_BROADCAST:

@@ -133,6 +133,7 @@ def test_a_full_buffer_drops_the_oldest_and_counts_them(broker, connect):
     link = connect(broker.port, buffer_reports=10)
     for number in range(1, 16):
         link.report_event(event(number))
+        link.send(b"the peer's messages have a queue of their own")
     wait_for_detail(link, "Connection refused")
     broker.start()
     wait_until(lambda: len(listener.documents("events")) == 10)

@@ -2,22 +2,15 @@
 
 import getpass
 import json
-import os
-import shutil
 import socket
 import subprocess
 import threading
 
-import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from tests.peers.loopback import DEADLINE_S, free_port, wait_until
-
-
-def program(name):
-    path = shutil.which(name, path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
-    return path or pytest.skip(f"{name} is not installed")
+from tests.peers.programs import program
 
 
 class Mosquitto:

@@ -3,7 +3,7 @@
 import json
 import subprocess
 
-from tests.peers.mosquitto import program
+from tests.peers.programs import program
 
 
 def dissect(folder, traffic, protocol, *fields):
