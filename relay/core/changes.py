@@ -8,7 +8,7 @@ import numpy as np
 from relay.core.fourier import TICKS_PER_CYCLE, WINDOW_TICKS, Register, Registers, Samples
 from relay.core.onset import find_joining, find_onset
 from relay.core.phasor_fit import refine_cycle
-from relay.core.sequences import IA, IN
+from relay.core.sequences import BALANCED, IA, IN, VA
 from relay.core.triggers import CURRENT, DISPLACEMENT, MEASURES, RESIDUAL, VOLTAGE, compare
 from relay.model.arrays import Complexes, Floats
 
@@ -16,6 +16,7 @@ from relay.model.arrays import Complexes, Floats
 _YOUNG_TICKS = 3 * TICKS_PER_CYCLE
 _NOTABLE = 0.15  # of the last change: less is what its own transients do to the phasors
 _MISFIT = 0.015
+_STIRRED = 0.7
 _FADED = 0.6
 _INTERRUPTED = 0.2  # of a phase's current; a saturated transformer leaves more
 
@@ -24,6 +25,7 @@ _INTERRUPTED = 0.2  # of a phase's current; a saturated transformer leaves more
 class Change:
     index: int  # its first sample
     cycle: float  # samples per cycle just before it
+    stirred: Floats | float = 0.0  # the measures of an earlier change whose transients may not be over
 
 
 class ChangeFinder:
@@ -33,6 +35,8 @@ class ChangeFinder:
         self._samples, self._start, self._stop, self._triggers = samples, start, stop, triggers
         self._states, self._ends = np.ascontiguousarray(ticks["state"]), ticks["end"]
         self._triggered = np.flatnonzero(ticks["triggered"])
+        voltages = self._states[:, VA:IA]
+        self._displacement_v, self._positive_v = np.abs(voltages.mean(axis=1)), np.abs(voltages @ BALANCED.conj()) / 3
 
     def changes(self, cycle: float) -> list[Change]:
         changes = [Change(self._start, cycle)]
@@ -44,15 +48,18 @@ class ChangeFinder:
         return changes[1:]
 
     def _next(self, last: Change) -> Change | None:
-        is_start = last.index == self._start
         first = int(np.searchsorted(self._ends, last.index + _window(last.cycle) + 1))
         if first >= len(self._ends):
             return None
+        is_start = last.index == self._start
         before = self._states[first if is_start else max(int(np.searchsorted(self._ends, last.index, "right")) - 1, 0)]
-        size = self._compare(before, self._states[first])[0]
+        size = np.maximum(self._compare(before, self._states[first])[0], last.stirred)
         settled = last.index if is_start else last.index + math.ceil(last.cycle / TICKS_PER_CYCLE)
         young = range(first + 1, min(first + _YOUNG_TICKS, len(self._ends)))
+        steady_until, faded_at = self._neutral_fades(first)
         for tick in (*young, *self._triggered[self._triggered >= young.stop].tolist()):
+            if tick > faded_at:
+                break
             earlier, state = self._states[max(tick - TICKS_PER_CYCLE, first)], self._states[tick]
             change, threshold = self._compare(earlier, state)
             if tick in young and not (change > threshold + _NOTABLE * _by_unit(size)).any():
@@ -67,11 +74,27 @@ class ChangeFinder:
             cycle = refine_cycle(self._samples[settled:earliest], last.cycle, self._triggers["live_v"])
             span = range(settled, min(seen_at + round(cycle / 4), self._stop))
             onset = find_onset(self._samples, cycle, span, earliest, _misfit(size, earlier))
+            if onset is None and (tick not in young or self._has_faded(before, state, size, threshold)):
+                onset = earliest  # it has no sharp start, but it cannot be older than this
             if onset is not None:
-                return Change(onset, cycle)
-            if tick not in young or self._has_faded(before, state, size, threshold):
-                return Change(earliest, cycle)  # it has no sharp start, but it cannot be older than this
-        return None
+                return Change(onset, cycle, _STIRRED * size * (tick in young))
+        if faded_at == len(self._ends):
+            return None
+        return Change(max(int(self._ends[steady_until] - last.cycle / 2), settled + 1), last.cycle)
+
+    def _neutral_fades(self, first: int) -> tuple[int, int]:
+        """A resonant neutral swings on after its earth fault goes out, so there is no step to find.
+
+        Returns the last tick at which a fully displaced neutral was steady, and the tick at which it has clearly faded.
+        """
+        displacement_v = self._displacement_v[first:]
+        highest_v = np.maximum.accumulate(displacement_v)
+        faded = (displacement_v < 0.9 * highest_v) & (highest_v > 0.7 * self._positive_v[first:])
+        faded &= self._positive_v[first:] > 2 * self._triggers["live_v"]
+        if not faded.any() or (displacement_v[: TICKS_PER_CYCLE // 2] < 0.99 * highest_v[: TICKS_PER_CYCLE // 2]).any():
+            return len(self._ends), len(self._ends)
+        faded_at = int(np.argmax(faded))
+        return first + int(np.flatnonzero(displacement_v[:faded_at] > 0.99 * highest_v[:faded_at])[-1]), first + faded_at
 
     def _compare(self, earlier: Complexes, later: Complexes) -> tuple[Floats, Floats]:
         change, threshold = np.empty(MEASURES), np.empty(MEASURES)
@@ -91,7 +114,7 @@ class ChangeFinder:
 
     def _has_faded(self, before: Complexes, later: Complexes, size: Floats, threshold: Floats) -> bool:
         """The measure that the last change moved most has gone a good part of the way back."""
-        measure = np.argmax(size / threshold)
+        measure = DISPLACEMENT if size[DISPLACEMENT] > 4 * size[VOLTAGE] + threshold[VOLTAGE] else np.argmax(size / threshold)
         left = self._compare(before, later)[0]
         return bool(size[measure] > threshold[measure] and left[measure] < _FADED * size[measure])
 

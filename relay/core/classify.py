@@ -9,19 +9,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay.core.contrast import Contrast, Hints
-from relay.core.fault_type import displaced_phase, shunt_fault_type
+from relay.core.contrast import STARTING_CURRENT, Contrast, Hints
+from relay.core.displaced import displaced_phase, feeds_earth_fault
+from relay.core.fault_type import shunt_fault_type
 from relay.core.levels import levels_of
 from relay.core.recorder import OPEN_SHARE
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
 from relay.model.shot import FaultType, ShotKind
 
-DEEP_DIP = 0.2  # of the voltage: no load that a network is built for draws it down so far
+NO_DIRECTION = "the currents are too small to tell whether the earth fault is on this feeder"
+
+_DEEP_DIP = 0.2  # of the voltage: no load that a network is built for draws it down so far
 
 _SAG = 0.1
 _MEASURABLE = 0.001  # of the nominal voltage
-_STARTING_CURRENT = 7.0  # a motor's, over its rated current; also its admittance to the negative sequence
 _INRUSH_HARMONIC = 0.15
 _LOW_VOLTAGE_V = 1000.0
 
@@ -68,33 +70,40 @@ def _lost_voltage(c: Contrast) -> Verdict | None:
     """Loads and sources answer a real change of the line voltages with a change of current."""
     if c.voltage_change < _SAG or c.current_change_a > c.levels.current_a + 0.2 * c.voltage_change * c.load_a:
         return None
-    if c.load_a < 2 * c.levels.current_a:
-        earth_fault = abs(c.du[0]) > 4 * abs(c.du[2])
-        return None if earth_fault else _harmless("the voltage changed while the feeder carried no current")
-    return _harmless("a voltage was lost while the currents stayed as they were: a voltage transformer's fuse")
+    before, during = np.abs(c.voltages_before), np.abs(c.voltages_during)
+    untouched = np.abs(c.voltages_during - c.voltages_before) < _SAG / 3 * c.levels.voltage_v
+    fuse = (untouched | (during < 0.7 * before)).all() and (untouched.any() or (during < _SAG * before).all())
+    if c.voltage_change * c.load_a > 2 * c.levels.current_a or (fuse and c.load_a > c.levels.current_a):
+        return _harmless("a voltage was lost while the currents stayed as they were: a voltage transformer's fuse")
+    if fuse or c.feeder.far_source:
+        return _harmless("the voltage changed while the feeder carried no current")
+    return None
 
 
 def _open_circuit(c: Contrast) -> Verdict | None:
-    """A fault adds current and takes power. A break takes current away, with the voltages at the head still whole."""
+    """A fault adds current and takes power. A break takes them away, with the voltages at the head still whole."""
     before, during = np.abs(c.currents_before), np.abs(c.currents_during)
-    fallen = during < OPEN_SHARE * before
-    grown = during.max() > 1.3 * before.max() + c.levels.current_a
-    if grown or c.load_a < c.levels.current_a:
-        return None
+    fallen = (during < OPEN_SHARE * before) & (before > c.levels.current_a)
     if fallen.all():
         return _interruption(c)
-    if c.is_balanced or abs(c.di[2]) < max(c.levels.current_a / 3, 0.02 * c.load_a):
+    if c.is_balanced or abs(c.di[2]) < 2 * c.noise_a + 0.02 * c.load_a:
         return None
-    if c.dip > _SAG and not (fallen.any() and c.current_change_a > 2 * c.voltage_change * c.load_a):
+    taken_a = (c.di[1] * c.u_before[1].conjugate()).real / max(abs(c.u_before[1]), 1.0)
+    from_behind = c.flows_into_feeder(2) if c.feeder.far_source else c.is_passive(2)
+    load_lost = taken_a < -abs(c.di[2]) / 3 and not from_behind and c.dip < _SAG
+    if c.feeder.far_source and not from_behind:  # all that is left may be the charging current
+        phase, charging_a = c.lone_phase, 1.3 * c.levels.charging_s * c.levels.voltage_v
+        active_before = (c.currents_before[phase] * c.voltages_before[phase].conjugate()).real
+        active_during = (c.currents_during[phase] * c.voltages_during[phase].conjugate()).real
+        fallen[phase] |= abs(active_during) < OPEN_SHARE * abs(active_before) and during[phase] < charging_a
+    grown = during.max() > 1.3 * before.max() + c.levels.current_a
+    unexplained = c.current_change_a > 2 * c.voltage_change * c.load_a and abs(c.du[0]) < 0.6 * c.levels.voltage_v
+    if not (load_lost or (fallen.any() and unexplained and not grown)):
         return None
-    power_change = (c.di[1] * c.u_before[1].conjugate()).real / max(abs(c.u_before[1]), 1.0)
-    load_lost = not c.feeder.far_source and power_change < -abs(c.di[1]) / 2 and not _is_passive(c, 2)
-    if not (load_lost or (fallen.any() and abs(c.du[0]) < 0.6 * c.levels.voltage_v)):
-        return None
-    phase = int(np.argmin(during / np.maximum(before, c.levels.current_a)))
+    phase = int(np.argmax(fallen)) if fallen.any() else c.lone_phase
     # Where loads hang between phase and neutral, one of them may simply have been switched off.
-    least_loss = 0.05 if c.feeder.earthing != "solid" else 0.8 if c.feeder.voltage_v <= _LOW_VOLTAGE_V else 0.3
-    if during[phase] > (1 - least_loss) * before[phase]:
+    most_kept = 0.2 if c.feeder.voltage_v <= _LOW_VOLTAGE_V else 0.7
+    if c.feeder.earthing == "solid" and during[phase] > most_kept * before[phase]:
         return _harmless("a load was switched off")
     return Verdict("open-circuit", reason=f"phase {'ABC'[phase]} lost current, as it does when a conductor breaks")
 
@@ -108,68 +117,38 @@ def _interruption(c: Contrast) -> Verdict:
 def _displaced_neutral(c: Contrast) -> Verdict | None:
     """An earth fault where the neutral is not solidly earthed."""
     levels, displacement_v = c.levels, abs(c.du[0])
-    if displacement_v < max(4 * abs(c.du[2]), levels.displacement_v / 20) or c.dip > DEEP_DIP:
+    if displacement_v < max(4 * abs(c.du[2]), levels.displacement_v / 20) or c.dip > _DEEP_DIP:
         return None
     if abs(c.di[2]) > 0.25 * levels.load_step_a and abs(c.du[2]) > 0.01 * levels.voltage_v and not c.is_single_phase:
         return None  # two phases and earth
-    forward = _feeds_earth_fault(c)
+    feeds = feeds_earth_fault(c)
     fault_current_a = 3 * max(abs(c.di[0]), abs(c.di[2]))
-    if abs(c.u_during[0]) < levels.displacement_v and not (forward and fault_current_a > c.residual_pickup_a):
+    if abs(c.u_during[0]) < levels.displacement_v and not (feeds and fault_current_a > c.residual_pickup_a):
         return _harmless("the neutral moved, but less than an earth fault moves it") if c.is_slight else None
-    return Verdict("forward" if forward else "reverse", displaced_phase(c, forward), displaced=True)
-
-
-def _feeds_earth_fault(c: Contrast) -> bool:
-    """A third of the fault's current flows in the negative sequence, and only on the faulted feeder.
-
-    A tuned coil leaves little of it. Then the first cycle tells: a healthy feeder's own capacitance takes energy.
-    """
-    negative_a, zero_a = abs(c.di[2]), abs(c.di[0])
-    noise_a = 0.03 * c.levels.current_a + 0.001 * c.load_a + c.hints.noise_a
-    doubt_a = noise_a + _passive_s(c) * abs(c.du[2]) + c.levels.mismatch * (zero_a + abs(c.di[1]))
-    if negative_a > 2 * doubt_a + 0.2 * zero_a:
-        return True
-    charging_a = 2 * math.pi * c.feeder.frequency_hz * c.levels.earth_capacitance_f * abs(c.du[0])
-    if c.hints.charged_f is not None and max(charging_a, zero_a) > noise_a:
-        share = c.hints.charged_f / max(c.levels.earth_capacitance_f, 1e-12)
-        if abs(share) > 0.3:
-            return share < 0
-    return bool(negative_a > doubt_a)
-
-
-def _passive_s(c: Contrast) -> float:
-    """The most admittance that the feeder's loads and capacitance can show to a change of voltage."""
-    return _STARTING_CURRENT * c.load_a / c.levels.voltage_v + 2 * c.levels.charging_s
-
-
-def _is_passive(c: Contrast, sequence: int) -> bool:
-    return bool(abs(c.di[sequence]) < _passive_s(c) * abs(c.du[sequence]))
+    forward, doubt = feeds is not False, NO_DIRECTION if feeds is None else ""
+    return Verdict("forward" if forward else "reverse", displaced_phase(c, forward), doubt, displaced=True)
 
 
 def _behind(c: Contrast) -> Verdict | None:
-    """ΔU/ΔI is minus the source's impedance for a change in front, and the feeder's own for one behind."""
     sequence = 1 if c.is_balanced else 2
     if c.feeder.far_source and not c.is_balanced and abs(c.di[0]) > 3 * abs(c.di[2]):
         sequence = 0  # a weak end feeds an earth fault through its earthed transformer alone
     du, di = c.du[sequence], c.di[sequence]
     if abs(du) < _MEASURABLE * c.levels.voltage_v + c.levels.mismatch * np.abs(c.du).max():
         return None
-    angle_deg = math.degrees(cmath.phase(du * di.conjugate()))
-    into_feeder = -30 < angle_deg < 120 and abs(du) > 0.3 * abs(di * c.levels.phase_loop_ohm)
     if c.feeder.far_source:
         # The far source would feed a fault behind us through the line, so a lack of current means one in front.
-        behind = into_feeder and abs(di) > c.levels.current_a / 3
+        behind = c.flows_into_feeder(sequence) and abs(di) > c.levels.current_a / 3
     else:
-        charging = (
-            abs(di) < (2 * c.levels.charging_s + c.load_a / c.levels.voltage_v) * abs(du) + c.levels.current_a / 3
-        )
-        behind = into_feeder or charging
+        own_s = 2 * c.levels.charging_s + c.load_a / c.levels.voltage_v
+        behind = c.flows_into_feeder(sequence) or abs(di) < own_s * abs(du) + c.levels.current_a / 3
     if not behind:
         return None
     if c.is_balanced:
         fault = c.dip > _SAG or (c.dip > 0 and abs(di) > c.levels.load_step_a)
     else:
-        fault = c.voltage_change > _SAG / 3 or abs(c.du[0]) > c.levels.displacement_v or not _is_passive(c, 2)
+        least_change = _SAG / 3 if c.is_passive(2) else _SAG / 10
+        fault = c.voltage_change > least_change or abs(c.du[0]) > c.levels.displacement_v
     if fault and c.hints.second_harmonic > _INRUSH_HARMONIC and c.dip < _SAG:
         return _harmless("inrush elsewhere in the network")
     return Verdict("reverse", shunt_fault_type(c)) if fault else _harmless("a change elsewhere in the network")
@@ -177,7 +156,7 @@ def _behind(c: Contrast) -> Verdict | None:
 
 def _load(c: Contrast) -> Verdict | None:
     """A change in front of us that switching explains."""
-    if c.dip > DEEP_DIP and c.hints.second_harmonic < _INRUSH_HARMONIC:
+    if c.dip > _DEEP_DIP and c.hints.second_harmonic < _INRUSH_HARMONIC:
         return None
     loop_v, loop_a, line_ohm = c.loop()
     apparent_ohm = loop_v / loop_a if loop_a else complex(math.inf)
@@ -187,12 +166,12 @@ def _load(c: Contrast) -> Verdict | None:
     on_line = on_line and apparent_ohm.real > -abs(line_ohm)
     if c.hints.second_harmonic > _INRUSH_HARMONIC and not on_line:
         return _harmless("transformer inrush")
-    if c.dip > DEEP_DIP or (on_line and abs(apparent_ohm) < 3 * abs(line_ohm)):
+    if c.dip > _DEEP_DIP or (on_line and abs(apparent_ohm) < 3 * abs(line_ohm)):
         return None
     if c.has_residual and c.feeder.earthing != "solid":
         return None
     could_be_motor = not on_line and (c.is_balanced or not c.feeder.far_source)
-    if abs(loop_a) > (_STARTING_CURRENT * c.levels.load_step_a if could_be_motor else _most_load_a(c)):
+    if abs(loop_a) > (STARTING_CURRENT * c.levels.load_step_a if could_be_motor else _most_load_a(c)):
         return None
     return _harmless(_name_of_load(c, apparent_ohm))
 

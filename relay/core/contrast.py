@@ -1,10 +1,13 @@
 """Two states side by side, and the measures of their difference that the rules of classification share."""
 
+import cmath
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from relay.core.first_cycle import FirstCycle
 from relay.core.levels import Levels
 from relay.core.sequences import BALANCED, IA, IN, VA, between_phases, sequences
 from relay.model.arrays import Complexes, Floats
@@ -12,6 +15,7 @@ from relay.model.feeder import Feeder
 
 # The negative sequence is half the positive or more in any fault of one or two phases, short of a very low Z0.
 _BALANCED = 0.25
+STARTING_CURRENT = 7.0  # a motor's, over its rated current; also its admittance to the negative sequence
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,9 +25,11 @@ class Hints:
     residual_measured: bool = False  # by a transformer of its own
     breaker_opened: bool = False
     second_harmonic: float = 0.0  # in the currents, as a share of the change of their fundamental
-    noise_a: float = 0.0  # what noise alone may do to the change of a sequence current
-    charged_f: float | None = None  # the capacitance that would take the zero-sequence energy of the first cycle
-    struck_phase: int | None = None  # the phase whose current stood apart from the others' in the first cycle
+    first_cycle: FirstCycle | None = None
+
+
+def _sequence_currents(state: Complexes) -> Complexes:
+    return np.array([state[IN] / 3, *sequences(state, IA)[1:]])
 
 
 class Contrast:
@@ -34,13 +40,14 @@ class Contrast:
         self.voltages_before, self.voltages_during = before[VA:IA], during[VA:IA]
         self.currents_before, self.currents_during = before[IA:IN], during[IA:IN]
         self.u_before, self.u_during = (np.array(sequences(state, VA)) for state in (before, during))
-        self.i_before, self.i_during = (
-            np.array([state[IN] / 3, *sequences(state, IA)[1:]]) for state in (before, during)
-        )
+        self.i_before, self.i_during = _sequence_currents(before), _sequence_currents(during)
         self.du, self.di = self.u_during - self.u_before, self.i_during - self.i_before
         self.load_a = float(np.abs(self.currents_before).max())
         self.current_change_a = float(np.abs(self.currents_during - self.currents_before).max())
         self.residual_pickup_a = levels.residual_a + levels.residual_share * self.load_a
+        # The most that noise and a wandering load do to a sequence current, and that the feeder admits without a fault.
+        self.noise_a = 0.001 * self.load_a + (hints.first_cycle.noise_a if hints.first_cycle else 0.1 * levels.current_a)
+        self.passive_s = STARTING_CURRENT * self.load_a / levels.voltage_v + 2 * levels.charging_s
 
     @cached_property
     def dip(self) -> float:
@@ -61,18 +68,23 @@ class Contrast:
     @cached_property
     def shows_in_currents(self) -> bool:
         """Whether the currents changed by more than the feeder's own loads make of the change of voltage."""
-        return self.current_change_a > (1.5 * self.load_a + 3 * self.charging_a) * self.voltage_change + (
-            self.levels.current_a if self.voltage_change > 0.01 else 0.0
-        )
+        passive_a = (1.5 * self.load_a + 3 * self.levels.charging_s * self.levels.voltage_v) * self.voltage_change
+        return self.current_change_a > passive_a + (self.levels.current_a if self.voltage_change > 0.01 else 0.0)
 
-    @property
-    def charging_a(self) -> float:
-        return self.levels.charging_s * self.levels.voltage_v
+    def flows_into_feeder(self, sequence: int) -> bool:
+        """ΔU/ΔI is minus the source's impedance for a change in front, and the feeder's own for one behind."""
+        du, di = self.du[sequence], self.di[sequence]
+        angle_deg = math.degrees(cmath.phase(du * di.conjugate()))
+        return bool(-30 < angle_deg < 120 and abs(du) > 0.3 * abs(di * self.levels.phase_loop_ohm))
+
+    def is_passive(self, sequence: int) -> bool:
+        """Whether the change of voltage could drive this change of current into a healthy feeder."""
+        return bool(abs(self.di[sequence]) < self.passive_s * abs(self.du[sequence]))
 
     @cached_property
     def pattern(self) -> Complexes:
         """The sequences of the change, in whichever of current and voltage shows it better."""
-        return self.di if self.shows_in_currents else self.du
+        return np.asarray(self.di if self.shows_in_currents else self.du)
 
     @cached_property
     def pairs(self) -> Floats:
@@ -88,6 +100,11 @@ class Contrast:
         """The two healthy phases change alike."""
         return bool(self.pairs.min() < _BALANCED * self.pairs.max())
 
+    @property
+    def lone_phase(self) -> int:
+        """The phase outside the pair that changed least."""
+        return (int(np.argmin(self.pairs)) + 2) % 3
+
     @cached_property
     def has_residual(self) -> bool:
         """Whether the residual current changed by more than the instruments' errors can make of the phase currents."""
@@ -100,8 +117,7 @@ class Contrast:
         if not self.feeder.far_source and abs(self.u_before[1]) > 0:  # the old loads follow the voltage
             added = added - self.i_before[1] / self.u_before[1] * (self.voltages_during - self.voltages_before)
         if self.is_single_phase:
-            phase = (int(np.argmin(self.pairs)) + 2) % 3
-            return self.voltages_during[phase], added[phase], self.levels.earth_loop_ohm
+            return self.voltages_during[self.lone_phase], added[self.lone_phase], self.levels.earth_loop_ohm
         pair = int(np.argmax(self.pairs))
         scale = np.sqrt(3) if self.is_balanced else 2
         loop_v, loop_a = between_phases(self.voltages_during)[pair], between_phases(added)[pair]

@@ -1,21 +1,13 @@
 """Which phases a fault involves."""
 
-import cmath
-import math
-
 import numpy as np
 
 from relay.core.contrast import Contrast
-from relay.core.sequences import BALANCED
 from relay.model.shot import FaultType
 
-_TO_EARTH: tuple[FaultType, ...] = ("AG", "BG", "CG")
+TO_EARTH: tuple[FaultType, ...] = ("AG", "BG", "CG")
 _BETWEEN: tuple[FaultType, ...] = ("AB", "BC", "CA")
 _BETWEEN_AND_TO_EARTH: tuple[FaultType, ...] = ("ABG", "BCG", "CAG")
-
-# Whatever the neutral, an earth fault leaves the other two phases at 0.82 of their voltage or more.
-_SURELY_FAULTED = 0.6
-_NEUTRAL_ANGLE_DEG = {"isolated": 80, "resistance": 25, "resonant": 0, "solid": -60}  # of the admittance to earth
 
 
 def shunt_fault_type(c: Contrast) -> FaultType | None:
@@ -24,7 +16,7 @@ def shunt_fault_type(c: Contrast) -> FaultType | None:
         return "ABC"
     earthed = _involves_earth(c)
     if c.is_single_phase:
-        return _TO_EARTH[(int(np.argmin(c.pairs)) + 2) % 3] if earthed else None
+        return TO_EARTH[c.lone_phase] if earthed else None
     return (_BETWEEN_AND_TO_EARTH if earthed else _BETWEEN)[int(np.argmax(c.pairs))]
 
 
@@ -40,17 +32,3 @@ def _involves_earth(c: Contrast) -> bool:
     # A saturated transformer makes up a residual current, but no residual voltage to go with it.
     saturated = c.hints.second_harmonic > 0.03 and zero_v * negative_a < 0.2 * negative_v * zero_a
     return c.has_residual and not saturated
-
-
-def displaced_phase(c: Contrast, forward: bool) -> FaultType:
-    """The faulted phase where the neutral has moved. At a high resistance it need not have the lowest voltage."""
-    voltages = c.voltages_during
-    if forward and c.hints.struck_phase is not None:
-        return _TO_EARTH[c.hints.struck_phase]
-    if np.abs(voltages).min() < _SURELY_FAULTED * abs(c.u_during[1]):
-        return _TO_EARTH[int(np.argmin(np.abs(voltages)))]
-    if forward:  # the fault's current is in phase with the faulted phase's voltage
-        fits = voltages * (c.di[2] * BALANCED.conj()).conj()
-    else:  # −U/U0 of the faulted phase is 3·Rf times the network's admittance to earth
-        fits = -voltages / c.du[0] * cmath.exp(-1j * math.radians(_NEUTRAL_ANGLE_DEG[c.feeder.earthing]))
-    return _TO_EARTH[int(np.argmin(np.abs(np.angle(fits))))]

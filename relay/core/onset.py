@@ -53,9 +53,9 @@ def find_joining(samples: Samples, cycle: float, onset: int, stop: int) -> int |
     added = cycle_differences(samples, cycle, onset, min(onset + int(cycle), stop))[IA:]
     sizes = np.abs(np.vstack([added, between_phases(added[:3])]))
     peaks = sizes.max(axis=1, keepdims=True)
-    delays = np.argmax(sizes > 0.03 * peaks.max(), axis=1)[peaks[:, 0] > 0.3 * peaks.max()]
+    delays = np.argmax(sizes > 0.01 * peaks.max(), axis=1)[peaks[:, 0] > 0.3 * peaks.max()]
     # A fully offset current starts as 1 − cos, and still takes less than this to show.
-    return onset + int(delays.max()) if len(delays) and delays.max() - delays.min() > cycle / 6 else None
+    return onset + int(delays.max()) if len(delays) and delays.max() - delays.min() > cycle / 5 + 1 else None
 
 
 def cycle_differences(samples: Samples, cycle: float, start: int, stop: int) -> Floats:

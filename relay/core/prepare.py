@@ -63,7 +63,7 @@ def runs(flags: Flags) -> list[tuple[int, int]]:
 
 def _bridge_marks(columns: Floats, cycle: float) -> None:
     """Draw a sine through each short run of missing samples, and make the longer runs gaps in every column."""
-    lost_scans = np.isnan(columns[:IN]).all(axis=0)
+    lost_scans = np.isnan(columns[:IN]).sum(axis=0) == IN
     gaps = [(start, stop) for start, stop in runs(lost_scans) if stop - start >= LEAST_GAP_SCANS]
     scan_rad = 2 * math.pi / cycle
     for column in columns:

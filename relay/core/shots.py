@@ -1,11 +1,13 @@
 """Reads a row of stretches as a story: faults, their evolution and their end, dead times and reclosures."""
 
+import cmath
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from relay.core.classify import Verdict, classify
+from relay.core.classify import NO_DIRECTION, Verdict, classify
 from relay.core.levels import levels_of
 from relay.core.prepare import Signals
 from relay.core.recorder import OPEN_SHARE, RESTRIKE_S
@@ -20,11 +22,26 @@ from relay.model.shot import Shot
 _END_MARGIN_CYCLES = 1 / 16  # a current that stops at its zero leaves its sine only gradually
 _OPENING_CYCLES = 1.5  # the poles of a breaker part one by one, and the states between are no new faults
 _SETTLING_CYCLES = 2.5
+_LEFT_OVER = 0.35  # of the current that a fault added
 _BREAKDOWN = 2.0  # a fault whose current grows by this much has become another
 
 
 def _end_of(stretch: Stretch) -> int:
     return max(stretch.stop - (0 if stretch.is_last else round(_END_MARGIN_CYCLES * stretch.cycle)), stretch.start + 1)
+
+
+def _fades(stretch: Stretch) -> bool:
+    early_v, late_v = (abs(state[VA:IA].sum()) for state in (stretch.early, stretch.late))
+    return bool(late_v < 0.98 * early_v or stretch.cycles <= 1.5)
+
+
+def _is_swing(verdict: Verdict, stretch: Stretch) -> bool:
+    """After an earth fault goes out, the neutral swings on and fades, with no fault current to drive it."""
+    return verdict.displaced and not _is_surely_forward(verdict) and _fades(stretch)
+
+
+def _is_surely_forward(verdict: Verdict) -> bool:
+    return verdict.kind == "forward" and verdict.reason != NO_DIRECTION
 
 
 class Story:
@@ -90,7 +107,8 @@ class Story:
             healthy_then = self._healthy * np.exp(2j * np.pi * stretch.cycles)
             lasting = classify(healthy_then, following.early, self._feeder, following.hints)
             burst = verdict.is_fault and (verdict.displaced or is_abnormal(stretch.early, self._feeder))
-            if not burst or (lasting.is_fault and not (lasting.displaced and lasting.kind == "reverse")):
+            over = np.abs(following.early - healthy_then)[IA:IN].max() < self._added_a(stretch) / 3
+            if not burst or not (_is_swing(lasting, following) or (over and not lasting.is_fault)):
                 self._stirred_at = self._stirred_at or stretch.start
                 return
         opened = self._opened(stretch)
@@ -114,12 +132,16 @@ class Story:
             self._open = opened
             self._clear(stretch, tripped=True)
             return
-        verdict = self._judge(stretch)
-        # After an earth fault goes out, the neutral swings on as it would for a fault elsewhere.
-        swinging = fault.displaced and fault.kind == "forward" and verdict.displaced and verdict.kind == "reverse"
+        verdict = self._judge_evolved(stretch)
         load_lost = verdict.kind == "open-circuit" and fault.kind != "open-circuit"
-        if not verdict.is_fault or swinging or load_lost:
-            self._open = opened
+        if verdict.displaced:
+            left_over = _is_swing(verdict, stretch) or not (fault.displaced or _is_surely_forward(verdict))
+            left_over = left_over or (not fault.displaced and _fades(stretch))
+        else:  # generators swing, and loads have dropped out
+            added_a = np.abs(stretch.late - self._healthy_after(stretch))[IA:IN].max()
+            left_over = not fault.displaced and added_a < _LEFT_OVER * self._fault_a
+        if not verdict.is_fault or load_lost or left_over:
+            self._open = opened & opened.all()
             self._clear(stretch, tripped=bool(opened.all()))
         elif not stretch.follows_gap and self._has_evolved(fault, verdict, stretch):
             last = self.shots[-1]
@@ -146,9 +168,18 @@ class Story:
         if verdict.is_fault or stretch.cycles < 4:
             return verdict
         # Through a high resistance, a resonant neutral takes many cycles to rise.
-        healthy_then = self._healthy * rotation(stretch.early, stretch.late, self._live_v)
-        later = classify(healthy_then, stretch.late, self._feeder, stretch.hints)
+        later = classify(self._healthy_after(stretch), stretch.late, self._feeder, stretch.hints)
         return later if later.displaced else verdict
+
+    def _judge_evolved(self, stretch: Stretch) -> Verdict:
+        """By the last cycles, because the first may still hold the state before; and so may the cycle before those."""
+        hints = replace(stretch.hints, first_cycle=None)
+        return classify(self._healthy_after(stretch), stretch.late, self._feeder, hints)
+
+    def _healthy_after(self, stretch: Stretch) -> Complexes:
+        """The healthy state, turned as far as the voltages turned during the stretch."""
+        turn = cmath.exp(2j * math.pi * stretch.cycles)
+        return self._healthy * turn * rotation(stretch.early * turn, stretch.late, self._live_v)
 
     def _opened(self, stretch: Stretch) -> Flags:
         """Which poles are open, as far as the currents and the contact can tell."""
@@ -172,29 +203,33 @@ class Story:
         adjoins = not stretch.follows_gap and stretch.start - last.end < stretch.cycle / 8
         if not adjoins or stretch.start - last.inception > _SETTLING_CYCLES * stretch.cycle:
             return False
-        if not 0.5 < stretch.cycles < _SETTLING_CYCLES or self._opened(stretch).any():
+        if stretch.cycles < 0.5 or (stretch.cycles > _SETTLING_CYCLES and not fault.displaced):
             return False
-        verdict = self._judge(stretch)
+        if self._opened(stretch).any():
+            return False
+        verdict = self._judge_evolved(stretch)
         alike = 1 / _BREAKDOWN < self._added_a(stretch) / max(self._fault_a, 1e-9) < _BREAKDOWN
-        return alike and (verdict.kind, verdict.fault_type) == (fault.kind, fault.fault_type)
+        return (alike or fault.displaced) and not _is_swing(verdict, stretch) and (verdict.kind, verdict.fault_type) == (fault.kind, fault.fault_type)
 
     def _has_evolved(self, fault: Verdict, verdict: Verdict, stretch: Stretch) -> bool:
-        if fault.displaced and verdict.displaced and fault.kind == verdict.kind and stretch.cycles < 3:
-            return False  # restrikes
         changed = (fault.kind, fault.fault_type) != (verdict.kind, verdict.fault_type)
-        if fault.displaced and verdict.displaced and verdict.kind == "reverse":
-            return False
+        if verdict.displaced and (fault.displaced or fault.kind == "open-circuit"):
+            # Restrikes, and a network that beats, blur the type of anything short.
+            if not _is_surely_forward(verdict) or stretch.cycles < 3:
+                return False
+        elif self.shots[-1].end - self.shots[-1].inception < _OPENING_CYCLES * stretch.cycle:
+            return True  # the lasting state deserves a shot of its own
         return changed or (verdict.kind == "forward" and self._added_a(stretch) > _BREAKDOWN * self._fault_a)
 
     def _is_restrike(self, verdict: Verdict, stretch: Stretch) -> bool:
         if self._struck is None or not verdict.displaced:
             return False
         struck, seen_at = self._struck
-        same = verdict.kind == "reverse" or (struck.kind, struck.fault_type) == (verdict.kind, verdict.fault_type)
+        same = not _is_surely_forward(verdict) or (struck.kind, struck.fault_type) == (verdict.kind, verdict.fault_type)
         return same and stretch.start - seen_at < RESTRIKE_S * self._signals.rate_hz
 
     def _restrike(self, verdict: Verdict) -> None:
-        if self._struck and verdict.kind == self._struck[0].kind:
+        if self._struck and self._struck[0].displaced and _is_surely_forward(verdict):
             self._fault = self._struck[0]
             self._amend(cleared=False, reason="the earth fault is intermittent")
 
@@ -223,7 +258,7 @@ class Story:
         self.shots[-1] = replace(self.shots[-1], **changes)
 
     def _clear(self, stretch: Stretch, tripped: bool) -> None:
-        if self._fault and self._fault.displaced and not tripped and self._feeder.earthing in ("isolated", "resonant"):
+        if self._fault and not tripped and self._feeder.earthing in ("isolated", "resonant"):
             self._struck = self._fault, stretch.start
         self._fault = None
         self._amend(cleared=True, tripped=tripped)
@@ -231,8 +266,9 @@ class Story:
     def _finish(self, stretch: Stretch) -> None:
         """Carry the healthy state to the end of the stretch."""
         self._previous = stretch
+        if self._struck and stretch.stop - self._struck[1] > RESTRIKE_S * self._signals.rate_hz and not self._fault:
+            self._struck = None
         if self._fault or self._open.any() or self._struck or (stretch.is_brief and not stretch.follows_gap):
-            advanced = np.exp(2j * np.pi * stretch.cycles)
-            self._healthy = self._healthy * advanced * rotation(stretch.early * advanced, stretch.late, self._live_v)
+            self._healthy = self._healthy_after(stretch)
         else:
             self._healthy = stretch.late

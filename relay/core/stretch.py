@@ -7,7 +7,7 @@ import numpy as np
 
 from relay.core.changes import Change
 from relay.core.contrast import Hints
-from relay.core.onset import cycle_differences
+from relay.core.first_cycle import measure_first_cycle
 from relay.core.phasor_fit import fit_phasors
 from relay.core.prepare import Signals
 from relay.core.sequences import IA, IN, VA
@@ -15,7 +15,7 @@ from relay.model.arrays import Complexes, Floats
 
 _MEASURED_CYCLES = 3
 _SETTLING_CYCLES = 0.25
-_BRIEF_CYCLES = 0.9
+_BRIEF_CYCLES = 0.75
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -52,19 +52,16 @@ def measure_stretches(signals: Signals, start: int, stop: int, changes: list[Cha
 
 def _measure(signals: Signals, start: int, stop: int, limit: int, cycle: float, previous: Stretch | None) -> Stretch:
     unskew = np.exp(-2j * math.pi / cycle * signals.rate_hz * signals.skew_s)
-    length = round(_MEASURED_CYCLES * cycle)
-    if previous and stop - start < _BRIEF_CYCLES * cycle:
-        # Over a whole cycle, the network's impedances hold for a burst as they do for a sine.
+    if previous is None or stop - start >= _BRIEF_CYCLES * cycle:
+        spare = max(stop - start - cycle, (stop - start) / 8) if previous else 0
+        first = start + round(min(_SETTLING_CYCLES * cycle, spare))
+        window = signals.samples[first : min(first + round(_MEASURED_CYCLES * cycle), stop)]
+        early, second = fit_phasors(window, cycle, start - first) * unskew
+    elif limit - start >= cycle / 4:  # over a whole cycle, the network's impedances hold for a burst as for a sine
         window = signals.samples[start : min(start + round(cycle), limit)]
-        first, enough = start, len(window) >= cycle / 4
-        harmonics = (
-            fit_phasors(window, cycle, offset=False) * unskew if enough else np.array([previous.late, 0 * unskew])
-        )
+        early, second = fit_phasors(window, cycle, offset=False) * unskew
     else:
-        spare = max(stop - start - cycle, (stop - start) / 8)
-        first = start + round(min(_SETTLING_CYCLES * cycle, spare)) if previous else start
-        harmonics = fit_phasors(signals.samples[first : min(first + length, stop)], cycle, start - first) * unskew
-    early = harmonics[0]
+        early, second = previous.late, np.zeros_like(unskew)
     if stop - start > 1.5 * cycle:
         tail = round(cycle * (2 if stop - start > 3 * cycle else 1))
         late = fit_phasors(signals.samples[stop - tail : stop], cycle, tail)[0] * unskew
@@ -73,44 +70,13 @@ def _measure(signals: Signals, start: int, stop: int, limit: int, cycle: float, 
     added_a = np.abs(early - (previous.late if previous else 0))[IA:IN].max()
     hints = Hints(
         residual_measured=signals.residual_measured,
-        breaker_opened=_opens(signals, start - length // 2, start + length),
-        second_harmonic=float(np.abs(harmonics[1, IA:IN]).max() / max(added_a, 1e-9)),
+        breaker_opened=_opens(signals, start - round(2 * cycle), start + round(3 * cycle)),
+        second_harmonic=float(np.abs(second[IA:IN]).max() / max(added_a, 1e-9)),
+        first_cycle=measure_first_cycle(signals, cycle, previous.start, start, limit) if previous else None,
     )
-    if previous:
-        hints = _with_first_cycle(hints, signals, previous, limit)
     return Stretch(start, stop, cycle, early, late, hints, follows_gap=previous is None, is_last=stop == limit)
 
 
 def _opens(signals: Signals, start: int, stop: int) -> bool:
     closed = np.zeros(0, np.bool_) if signals.breaker_closed is None else signals.breaker_closed[max(start, 0) : stop]
     return bool((closed[:-1] & ~closed[1:]).any())
-
-
-def _with_first_cycle(hints: Hints, signals: Signals, previous: Stretch, limit: int) -> Hints:
-    """Add what the change's first cycle shows, taken as its difference from the cycle before."""
-    cycle, start = previous.cycle, previous.stop
-    stop = min(start + int(cycle), limit)
-    first = max(previous.start + math.ceil(cycle) + 1, start - int(cycle))
-    if first > start:
-        return hints
-    added = cycle_differences(signals.samples, cycle, first, stop)
-    quiet, added = added[:, : start - first], added[:, start - first :]
-    noise_a = 3 * float(np.sqrt(np.mean(quiet[IA:IN] ** 2) / cycle)) if quiet.size else 0.0
-    return replace(
-        hints, noise_a=noise_a, charged_f=_charged_f(added, signals.rate_hz), struck_phase=_struck_phase(added[IA:IN])
-    )
-
-
-def _charged_f(added: Floats, rate_hz: float) -> float | None:
-    """∫u0·i0 dt is ½·C·u0² at every moment on a healthy feeder, and never positive on the one with the fault."""
-    voltage, current = added[VA:IA].mean(axis=0), added[IN] / 3
-    power = voltage * current
-    energy = (np.cumsum(power) - power / 2) / rate_hz
-    stored_per_f = np.sum(voltage**2) / 2
-    return float(energy.sum() / stored_per_f) if stored_per_f > 0 else None
-
-
-def _struck_phase(added: Floats) -> int | None:
-    """An earth fault's current, of whatever shape, leaves the difference between the two healthy phases as it was."""
-    pairs = np.sum((added - added[[1, 2, 0]]) ** 2, axis=1)
-    return (int(np.argmin(pairs)) + 2) % 3 if pairs.min() < 0.1 * pairs.max() else None

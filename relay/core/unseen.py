@@ -1,5 +1,7 @@
 """Classifies a state with nothing to compare it with: a record that starts in the fault, or a breaker that closes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from relay.core.classify import Verdict, classify
@@ -16,7 +18,8 @@ _UNBALANCED = 0.3
 def classify_alone(state: Complexes, feeder: Feeder, hints: Hints) -> Verdict:
     if not is_abnormal(state, feeder):
         return Verdict("no-fault")
-    return classify(likely_before(state, levels_of(feeder)), state, feeder, hints)
+    verdict = classify(likely_before(state, levels_of(feeder)), state, feeder, replace(hints, first_cycle=None))
+    return Verdict("no-fault") if verdict.kind == "open-circuit" else verdict  # no load is known to have been lost
 
 
 def is_abnormal(state: Complexes, feeder: Feeder) -> bool:

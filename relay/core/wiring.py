@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay.core.fourier import LEAST_SAMPLES_PER_CYCLE
+from relay.core.fourier import LEAST_SAMPLES_PER_CYCLE, Samples
 from relay.core.levels import installed_current_a, levels_of, rated_current_a
 from relay.core.phasor_fit import fit_phasors, refine_cycle
 from relay.core.prepare import decimated, runs
@@ -39,6 +39,7 @@ class Load:
 
     voltages: Complexes | None
     currents: Complexes | None
+    residual_is_real: bool = False  # its own channel agrees with a sum that is not small, or it wanders as an arc does
 
 
 def check_wiring(record: Record, feeder: Feeder, stop: int | None = None) -> list[WiringFinding]:
@@ -47,15 +48,16 @@ def check_wiring(record: Record, feeder: Feeder, stop: int | None = None) -> lis
         return []
     load = measure_load(record, feeder, stop)
     residual = residual_current(decimated(record)[0], feeder.frequency_hz)
-    findings, current_findings = [], []
+    findings: list[WiringFinding] = []
+    current_findings: list[WiringFinding] = []
     voltages, currents = load.voltages, load.currents
     if voltages is not None:
         voltages, findings = _mend_polarity(voltages, VOLTAGES)
         findings += _voltage_ratios(voltages, feeder)
     if currents is not None:
-        currents, current_findings = _mend_polarity(currents, CURRENTS)
-        if not residual.measured or feeder.earthing != "solid":
-            current_findings += _current_ratios(currents, feeder, residual.measured)
+        if not load.residual_is_real:
+            currents, current_findings = _mend_polarity(currents, CURRENTS)
+            current_findings += _current_ratios(currents, feeder)
         findings += current_findings + _current_size(currents, feeder)
     findings += _phase_order(voltages, currents, feeder)
     if residual.warning and not any(finding.serious for finding in current_findings):
@@ -68,19 +70,30 @@ def measure_load(record: Record, feeder: Feeder, stop: int | None = None) -> Loa
     cycle = record.rate_hz / feeder.frequency_hz
     stop = record.sample_count if stop is None else stop // factor
     start = max(stop - round(4 * _CYCLES * cycle), 0)
-    samples = np.array([record.signals[role][start:stop] for role in POWER_ROLES[:IN]], np.float32).T
-    first, last = max(runs(np.isfinite(samples).all(axis=1)), key=lambda run: run[1] - run[0], default=(0, 0))
+    roles = [role for role in POWER_ROLES if record.has(role)]
+    samples = np.array([record.signals[role][start:stop] for role in roles], np.float32).T
+    whole = runs(np.isfinite(samples[:, :IN].sum(axis=1)))
+    first, last = max(whole, key=lambda run: run[1] - run[0], default=(0, 0))
     if not LEAST_SAMPLES_PER_CYCLE <= cycle <= (last - first) / 0.9:
         return Load(None, None)
-    samples = samples[max(first, last - round(_CYCLES * cycle)) : last]
+    length = min(round(_CYCLES * cycle), last - first)
+    oldest, samples = samples[first : first + length], samples[last - length : last]
     cycle = refine_cycle(samples, cycle, 0.0)
-    skew_s = np.array([record.skew_s.get(role, 0.0) for role in POWER_ROLES[:IN]])
+    skew_s = np.array([record.skew_s.get(role, 0.0) for role in roles])
     phasors = fit_phasors(samples, cycle)[0] * np.exp(-2j * math.pi * feeder.frequency_hz * skew_s)
     clean = np.abs(phasors) > _SINE_SHARE * samples.std(axis=0, dtype=np.float64)
     has_current = np.median(np.abs(phasors[IA:IN])) > levels_of(feeder).current_a / 2 and clean[IA:IN].sum() >= 2
     # A dead line picks up a little voltage from its neighbours, so without a current that proves nothing.
     has_voltage = clean[VA:IA].sum() >= 2 and (has_current or np.abs(phasors[VA:IA]).max() > feeder.phase_voltage_v / 2)
-    return Load(phasors[VA:IA] if has_voltage else None, phasors[IA:IN] if has_current else None)
+    confirmed = len(phasors) > IN and abs(phasors[IN] - phasors[IA:IN].sum()) < 0.3 * abs(phasors[IN])
+    wanders = abs(_residual_share(oldest) - _residual_share(samples)) > 0.1
+    return Load(phasors[VA:IA] if has_voltage else None, phasors[IA:IN] if has_current else None, confirmed or wanders)
+
+
+def _residual_share(samples: Samples) -> float:
+    """A wiring mistake keeps it the same at every load."""
+    currents = samples[:, IA:IN].astype(np.float64)
+    return float(currents.sum(axis=1).std() / max(currents.std(axis=0).max(), 1e-9))
 
 
 def _unbalance(phases: Complexes) -> float:
@@ -139,14 +152,14 @@ def _voltage_ratios(voltages: Complexes, feeder: Feeder) -> list[WiringFinding]:
     return findings
 
 
-def _current_ratios(currents: Complexes, feeder: Feeder, residual_agrees: bool) -> list[WiringFinding]:
+def _current_ratios(currents: Complexes, feeder: Feeder) -> list[WiringFinding]:
     """Three wires' currents add up to nothing, however unbalanced the load. With a fourth wire they need not."""
     phase, ratio = _odd_one(currents)
     size_a = float(np.median(np.abs(currents)))
     three_wire = feeder.earthing != "solid" or feeder.voltage_v >= _TRANSMISSION_V
     least_share = (0.1 if feeder.earthing != "solid" else 0.2) + 3 * levels_of(feeder).mismatch if three_wire else 0.45
     least_a = levels_of(feeder).current_a * (2 if feeder.earthing == "solid" else 0.2)
-    if abs(currents.sum()) < least_share * size_a + least_a or (residual_agrees and abs(ratio - 1) > 0.3):
+    if abs(currents.sum()) < least_share * size_a + least_a:
         return []
     if abs(ratio - 1) < least_share / 2:
         if _unbalance(currents) < 2 * _UNBALANCE:
@@ -189,9 +202,7 @@ def _phase_order(voltages: Complexes | None, currents: Complexes | None, feeder:
             return []
         return _power_flow(voltages, currents, feeder)
     if voltages is None or currents is None or voltage_order * current_order >= 0:
-        what = (
-            "voltages and currents" if voltage_order == current_order else "voltages" if voltage_order else "currents"
-        )
+        what = " and ".join(name for name, order in (("voltages", voltage_order), ("currents", current_order)) if order)
         message = f"The {what} rotate A-C-B: two phases are swapped. Swap them back, at the inputs or in [channels]."
         return [WiringFinding(message, serious=True)]
 

@@ -1,0 +1,53 @@
+"""What the first cycle of a change shows, taken as its difference from the cycle before."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from relay.core.onset import cycle_differences
+from relay.core.prepare import Signals
+from relay.core.sequences import IA, IN, VA, between_phases
+from relay.model.arrays import Floats
+
+_SIGMAS = 3
+
+
+@dataclass(frozen=True, slots=True)
+class FirstCycle:
+    noise_a: float  # what noise alone may do to the change of a sequence current
+    charged_f: float  # the capacitance that would take the zero-sequence energy that went into the feeder
+    charged_doubt_f: float
+    struck_phase: int | None  # the phase whose current stood apart from the others'
+
+
+def measure_first_cycle(signals: Signals, cycle: float, steady_from: int, onset: int, limit: int) -> FirstCycle | None:
+    """None unless more than a cycle before the onset is steady."""
+    first = max(steady_from + math.ceil(cycle) + 1, onset - int(cycle))
+    if first > onset:
+        return None
+    added = cycle_differences(signals.samples, cycle, first, min(onset + int(cycle), limit))
+    quiet, added = added[:, : onset - first], added[:, onset - first :]
+    noise = np.sqrt(np.mean(quiet**2, axis=1)) if quiet.size else np.zeros(IN + 1)
+    charged_f, doubt_f_a = _charged_f(added[VA:IA].mean(axis=0), added[IN] / 3, signals.rate_hz)
+    return FirstCycle(
+        noise_a=_SIGMAS * float(noise[IA:IN].mean()) / math.sqrt(3 * cycle),
+        charged_f=charged_f,
+        charged_doubt_f=_SIGMAS * doubt_f_a * float(noise[IN]) / 3,
+        struck_phase=_struck_phase(added[IA:IN]),
+    )
+
+
+def _charged_f(voltage: Floats, current: Floats, rate_hz: float) -> tuple[float, float]:
+    """∫u0·i0 dt is ½·C·u0² at every moment on a healthy feeder, and never positive on the one with the fault.
+
+    Returns C from the means of both sides over the cycle, and its standard deviation per ampere of noise.
+    """
+    weights = voltage * (np.arange(len(voltage), 0, -1) - 0.5) / (rate_hz * max(np.sum(voltage**2) / 2, 1e-30))
+    return float(weights @ current), float(np.linalg.norm(weights))
+
+
+def _struck_phase(added: Floats) -> int | None:
+    """An earth fault's current, of whatever shape, leaves the difference between the two healthy phases as it was."""
+    pairs = np.sum(between_phases(added) ** 2, axis=1)
+    return (int(np.argmin(pairs)) + 2) % 3 if pairs.min() < 0.1 * pairs.max() else None
