@@ -57,7 +57,7 @@ def _play(folder, uplink, duration_s=STORY_S):
 
 
 def _kill_the_service(folder, kills, chance):
-    """On the virtual clock it does little but store and analyse, so that far more kills land there than in real time."""
+    """On the virtual clock it does little but store and analyse, so far more kills land there than in real time."""
     _play(folder, SimUplink())  # loads the kernels once for all
     started_s = time.monotonic()
     _play(folder, SimUplink())

@@ -10,17 +10,22 @@ log = logging.getLogger(__name__)
 class Trouble(NamedTuple):
     text: str
     after_s: float = 0.0  # it is an alarm only once it has lasted this long
+    linger_s: float = 0.0  # and stays one until it has been gone this long
 
 
 class Alarms:
     def __init__(self) -> None:
         self.active: dict[str, str] = {}
         self._since_s: dict[str, float] = {}
+        self._until_s: dict[str, float] = {}
 
     def update(self, troubles: Mapping[str, Trouble], now_s: float) -> None:
         """Take all that is wrong now. A trouble keeps its key while its text changes."""
         self._since_s = {key: self._since_s.get(key, now_s) for key in troubles}
-        active = {key: text for key, (text, after_s) in troubles.items() if now_s - self._since_s[key] >= after_s}
+        active = {key: text for key, text in self.active.items() if now_s < self._until_s[key]}
+        for key, trouble in troubles.items():
+            if key in active or now_s - self._since_s[key] >= trouble.after_s:
+                active[key], self._until_s[key] = trouble.text, now_s + trouble.linger_s
         for key in self.active.keys() - active.keys():
             log.info("Alarm cleared: %s", self.active[key])
         for key in active.keys() - self.active.keys():

@@ -10,6 +10,7 @@ from relay.formats.comtrade_reader import read_comtrade
 from relay.formats.roles import to_records
 from relay.formats.settings_file import parse_settings
 from relay.locate.analysis import Analysis, analyse, measure_end
+from relay.locate.verdict import unlocated
 from relay.locate.warm_up import warm_up
 from relay.model.errors import InputError
 from relay.model.evidence import Evidence
@@ -34,7 +35,7 @@ def examine(dossier: Dossier) -> tuple[Analysis, Result]:
     feeder = build_feeder(parse_settings(dossier.settings_toml, f"the settings of event {event.id}"))
     recording = read_comtrade(dossier.cfg, dossier.dat, f"{event.record_name}.cfg", f"{event.record_name}.dat")
     records = to_records(recording, ChannelMap(), feeder.frequency_hz, event.test)
-    warnings = [*event.warnings, *event.telecontrol.warnings]
+    warnings = list(event.telecontrol.warnings)
 
     def analysed(with_remote: bool) -> Analysis:
         remote = event.remote if with_remote and event.remote else ()
@@ -48,7 +49,19 @@ def examine(dossier: Dossier) -> tuple[Analysis, Result]:
             raise
         analysis = analysed(with_remote=False)
         warnings.append(f"The far end's phasors were not used: {error.cause}.")
-    return analysis, replace(analysis.result, warnings=[*analysis.result.warnings, *warnings])
+    result = _withheld(analysis.result, event, feeder) if event.input_alarms else analysis.result
+    return analysis, replace(result, warnings=[*result.warnings, *warnings])
+
+
+def _withheld(result: Result, event: Event, feeder: Feeder) -> Result:
+    """SCADA carries no warnings, so a failed input must cost the distance itself."""
+    if result.status == "no-fault":
+        return result
+    reason = (
+        f"An input had failed, so neither a distance nor a direction can be trusted. {' '.join(event.input_alarms)}"
+    )
+    shots = [replace(shot, status="unlocated", distance_km=None, interval_km=None) for shot in result.shots]
+    return replace(unlocated(feeder, event.telecontrol.section, reason, Result("unlocated")), shots=shots)
 
 
 def judge(archive: Archive, feeder: Feeder, has_peer: bool, event: Event) -> Verdict:
@@ -57,7 +70,7 @@ def judge(archive: Archive, feeder: Feeder, has_peer: bool, event: Event) -> Ver
         dossier = archive.dossier(event.id)
         event = dossier.event
         analysis, result = examine(dossier)
-        shares = has_peer and event.test is None
+        shares = has_peer and event.test is None and not event.input_alarms
         return Verdict(event, result, measure_end(analysis.evidence.records, feeder) if shares else None)
     except InputError as error:
         return Verdict(event, without_answer(event, feeder, f"{error.cause}. {error.mend}"))

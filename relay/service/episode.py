@@ -40,16 +40,35 @@ class Piece:
     def has_trip(self) -> bool:
         return any(fault.tripped for fault in self.faults)
 
+    @property
+    def is_reclose(self) -> bool:
+        return bool(self.faults) and self.faults[0].from_dead
+
+    @property
+    def begins_in_fault(self) -> bool:
+        return bool(self.faults) and self.faults[0].inception == 0
+
+    @property
+    def ends_in_fault(self) -> bool:
+        return bool(self.faults) and self.faults[-1].end == self.record.sample_count
+
+    @property
+    def is_nothing_new(self) -> bool:
+        """Something harmless set it off while the fault stood."""
+        return len(self.faults) == 1 and self.begins_in_fault and self.ends_in_fault
+
 
 @dataclass(slots=True)
 class Episode:
     event_id: int
     pieces: list[Piece]
     table: EventsTable
+    longest_capture_s: float
     outcome: Outcome | None = None
     is_open: bool = True
     is_dead: bool = field(init=False)
-    last_fault_s: float = field(init=False)
+    has_ended: bool = field(init=False)  # the fault was seen to end
+    persists: bool = field(init=False)  # it outlasted its capture, and nothing has changed since
     _changed_s: float = field(init=False)  # when the fault was last seen, or the feeder last died or came back
 
     def __post_init__(self) -> None:
@@ -65,17 +84,12 @@ class Episode:
             return False
         if piece.record.has("faulted"):
             return piece.start_s - self._changed_s <= self.table.series_s and self.has_room_for(piece)
-        if piece.continues:
+        if piece.continues or (piece.begins_in_fault and not self.has_ended):
             return True
         if piece.inception_s - self._changed_s > self._patience_s():
             return False
-        earlier = [fault for each in self.pieces for fault in each.faults]
-        if not earlier or not piece.faults:
-            return False
-        shot = piece.faults[0]
-        if shot.from_dead:  # a reclose: the fault may have spread to other phases meanwhile
-            return any(_phases(shot) & _phases(fault) for fault in earlier)
-        return any((fault.kind, fault.fault_type) == (shot.kind, shot.fault_type) for fault in earlier)
+        earlier = {(fault.kind, fault.fault_type) for each in self.pieces for fault in each.faults}
+        return piece.is_reclose or (piece.faults[0].kind, piece.faults[0].fault_type) in earlier
 
     def has_room_for(self, piece: Piece) -> bool:
         limit = _MAX_UNTRIPPED_PIECES if piece.faults and not piece.has_trip else _MAX_PIECES
@@ -85,25 +99,33 @@ class Episode:
     def note(self, piece: Piece) -> None:
         """The fault has been seen again."""
         self.is_dead = bool(piece.faults) and piece.faults[-1].tripped
-        self.last_fault_s = self._changed_s = piece.end_s
+        self.has_ended = bool(piece.faults) and piece.faults[-1].cleared
+        self.persists = piece.ends_in_fault and piece.end_s - piece.start_s >= self.longest_capture_s
+        self._changed_s = piece.end_s
         if self.is_dead:
             self.outcome = None
 
     def note_supply(self, time_s: float, is_dead: bool) -> None:
         if is_dead != self.is_dead and time_s > self._changed_s:
             self.is_dead, self._changed_s = is_dead, time_s
+            self.has_ended, self.persists = True, False
 
-    def advance(self, now_s: float, is_standing: bool, locked_out: bool) -> None:
+    def advance(self, now_s: float, is_earthed: bool, locked_out: bool) -> None:
         """Close the event once the feeder has been healthy, or dead, for long enough."""
         if not self.is_open:
             return
-        if is_standing and not self.is_dead:
-            self.last_fault_s = self._changed_s = max(now_s, self._changed_s)
+        if is_earthed:  # the core follows this kind itself, and tells when it ends
+            self.persists = False
+        if (is_earthed or self.persists) and not self.is_dead:
+            self._changed_s = max(now_s, self._changed_s)
             if now_s - self.inception_s > _STANDING_S:
                 self.outcome = "standing"
         elif (self.is_dead and locked_out) or now_s - self._changed_s > self._patience_s():
             self.is_open = False
-            self.outcome = "permanent" if self.is_dead else self.outcome or "transient"
+            if self.is_dead:
+                self.outcome = "permanent"
+            elif self.has_ended:
+                self.outcome = self.outcome or "transient"
 
     def records(self) -> list[Record]:
         """The pieces as the stretches of one file. Those that touch or overlap become one."""
@@ -126,7 +148,10 @@ class Episode:
             if shot.status != "located" or not 0 <= index < len(self.pieces):
                 continue
             before = [other for other_index, other in earlier if other_index < index]
-            is_first = len(before) == len(earlier) and not self.pieces[index].continues
+            piece = self.pieces[index]
+            is_first = len(before) == len(earlier) and not (
+                piece.continues or piece.begins_in_fault or piece.is_reclose
+            )
             if before and is_first and not any(_overlap(shot, other) for other in before):
                 return index
             earlier.append((index, shot))
@@ -167,10 +192,6 @@ def _joined(first: Record, second: Record, overlap: int) -> Record:
         return replace(first, signals=signals, breaker_closed=None)
     closed = np.concatenate([first.breaker_closed, second.breaker_closed[overlap:]])
     return replace(first, signals=signals, breaker_closed=closed)
-
-
-def _phases(fault: Shot) -> set[str]:
-    return set(fault.fault_type or "ABC") - {"G"}
 
 
 def _overlap(one: ShotOutcome, other: ShotOutcome) -> bool:

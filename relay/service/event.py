@@ -33,7 +33,7 @@ class Event(Struct, frozen=True, kw_only=True):
     outcome: Outcome | None = None  # None until it is known
     telecontrol: Telecontrol = Telecontrol()
     remote: EndPhasors | None = None  # from the unit at the other end
-    warnings: list[str] = []  # what the unit knew and the record cannot show
+    input_alarms: list[str] = []  # that were up when it began
     result: Result | None = None  # None until the first analysis has ended
     revision: int = 0  # how many answers have been published
     pending: bool = True  # there is evidence that the result does not yet rest on
@@ -51,7 +51,7 @@ class Event(Struct, frozen=True, kw_only=True):
     @property
     def evidence(self) -> tuple[object, ...]:
         """What an analysis rests on. When this changes, the event is analysed again."""
-        return self.captures, self.telecontrol, self.remote, self.warnings
+        return self.captures, self.telecontrol, self.remote
 
     def document(self) -> dict[str, Any]:
         """The public JSON object: the result's own, with what tells this event from others."""

@@ -38,7 +38,7 @@ class Gatherer:
         self._is_listening = False  # to telecontrol, on behalf of the latest event on the feeder
         self._earlier_fault_s: float | None = None
 
-    def take_capture(self, timed: TimedCapture, warnings: Sequence[str]) -> None:
+    def take_capture(self, timed: TimedCapture, input_alarms: Sequence[str]) -> None:
         capture = timed.capture
         record = capture.record("capture")
         piece = Piece(record, timed.start_s, (), capture.first_index, capture.continues)
@@ -46,16 +46,19 @@ class Gatherer:
             shots = scan(record, self._feeder)
         except Exception:
             log.exception("A capture could not be classified, and is stored as it is")
-            self._open("harmless", [piece], warnings)
+            self._open("harmless", [piece], input_alarms)
             return
-        faults = tuple(shot for shot in shots if shot.kind != "no-fault")
+        # A failed input looks like a fault that was there before the capture began.
+        faults = tuple(shot for shot in shots if shot.kind != "no-fault" and (shot.inception or not input_alarms))
         if faults:
             is_outside = all(fault.kind == "reverse" for fault in faults)
-            self._place("outside" if is_outside else "feeder", replace(piece, faults=faults), warnings)
+            self._place("outside" if is_outside else "feeder", replace(piece, faults=faults), input_alarms)
         else:
             self.harmless += 1
+            for episode in self._latest.values():
+                episode.persists = False
             if self._table.keep_no_fault:
-                self._open("harmless", [piece], warnings)
+                self._open("harmless", [piece], input_alarms)
         last = shots[-1] if shots else None
         if last and last.kind == "no-fault" and (last.tripped or last.from_dead) and "feeder" in self._latest:
             self._latest["feeder"].note_supply(piece.end_s + 1 / record.rate_hz, is_dead=last.tripped)
@@ -72,8 +75,8 @@ class Gatherer:
             if kind in ("feeder", "outside") and episode.is_open:
                 if kind == "feeder" and pulse.contacts.breaker_closed is not None:
                     episode.note_supply(pulse.time_s, is_dead=not pulse.contacts.breaker_closed)
-                is_standing = pulse.live.earth_fault_standing and self._is_latest_earth_fault(episode)
-                episode.advance(pulse.time_s, is_standing, bool(pulse.contacts.locked_out))
+                is_earthed = pulse.live.earth_fault_standing and self._is_latest_earth_fault(episode)
+                episode.advance(pulse.time_s, is_earthed, bool(pulse.contacts.locked_out))
                 if kind == "feeder":
                     self._ledger.amend(episode.event_id, outcome=episode.outcome)
 
@@ -88,7 +91,9 @@ class Gatherer:
             if episode.event_id == verdict.event.id and (index := episode.first_stranger(verdict.result)):
                 strangers, episode.pieces = episode.pieces[index:], episode.pieces[:index]
                 episode.note(episode.pieces[-1])
-                self._open(kind, strangers, verdict.event.warnings)  # stored first, so that a power cut loses nothing
+                self._open(
+                    kind, strangers, verdict.event.input_alarms
+                )  # stored first, so that a power cut loses nothing
                 self._ledger.amend(episode.event_id, self._encode(episode), captures=index)
                 return True
         return False
@@ -102,29 +107,30 @@ class Gatherer:
             for event_id, phasors in self._peer.exchange(self._clock.monotonic_s()).items():
                 self._ledger.amend(event_id, remote=phasors)
 
-    def _place(self, kind: Kind, piece: Piece, warnings: Sequence[str]) -> None:
+    def _place(self, kind: Kind, piece: Piece, input_alarms: Sequence[str]) -> None:
         episode = self._latest.get(kind)
         if episode is None or not episode.admits(piece):
-            self._open(kind, [piece], warnings)
+            self._open(kind, [piece], input_alarms)
             return
         episode.note(piece)
-        if episode.has_room_for(piece):
+        if episode.has_room_for(piece) and not piece.is_nothing_new:
             episode.pieces.append(piece)
             record = self._encode(episode)
             if not self._ledger.amend(episode.event_id, record, captures=len(episode.pieces)):
                 episode.pieces.pop()
 
-    def _open(self, kind: Kind, pieces: list[Piece], warnings: Sequence[str]) -> None:
+    def _open(self, kind: Kind, pieces: list[Piece], input_alarms: Sequence[str]) -> None:
         first = pieces[0]
         ahead_s = self._clock.utc_s() - self._clock.monotonic_s()
         start = datetime.fromtimestamp(first.start_s + ahead_s, UTC)
-        episode = Episode(0, [replace(first, record=replace(first.record, start=start)), *pieces[1:]], self._table)
+        dated = replace(first, record=replace(first.record, start=start))
+        episode = Episode(0, [dated, *pieces[1:]], self._table, self._feeder.triggers.longest_capture_s)
         event_id = self._ledger.add(
             self._encode(episode),
             time_utc_s=first.inception_s + ahead_s,
             test="impulse" if kind == "impulse" else None,
             captures=len(pieces),
-            warnings=list(warnings),
+            input_alarms=list(input_alarms),
         )
         if event_id is None:
             return
@@ -138,7 +144,7 @@ class Gatherer:
     def _close_before(self, successor: Episode) -> None:
         """Settle the earlier event on the feeder, and listen to telecontrol for its successor."""
         if earlier := self._latest.get("feeder"):
-            if earlier.is_open and earlier.outcome is None and not _is_reclose(successor.pieces[0]):
+            if earlier.is_open and earlier.outcome is None and earlier.has_ended and not successor.pieces[0].is_reclose:
                 self._ledger.amend(earlier.event_id, outcome="transient")
             if self._is_listening:
                 self._listen(earlier, successor.pieces[0].start_s)
@@ -175,7 +181,3 @@ def warm_up_scan(feeder: Feeder) -> None:
     signals |= {role: feeder.voltage_v * signals[role] for role in VOLTAGES}
     signals["ia"] *= np.where(times_s > 0.2, 1e4, 1)
     scan(Record("warm-up", 4000.0, signals), feeder)
-
-
-def _is_reclose(piece: Piece) -> bool:
-    return piece.continues or (bool(piece.faults) and piece.faults[0].from_dead)

@@ -14,6 +14,7 @@ from relay.service.state import STEP_S
 from relay.service.timing import StepHistogram
 
 _INPUT_S = 3.0  # longer than any fault that protection clears
+_INPUT = "input "
 _DEVICE_S = 2.0  # a reconnection this quick is no alarm
 _SILENT_S = 2.0
 _MEMORY_S = 30.0  # how long a loss stays an alarm
@@ -69,10 +70,8 @@ class Supervisor:
     def is_sampling(self, now_s: float) -> bool:
         return now_s - self._sampled_s < _SILENT_S
 
-    def input_warnings(self) -> list[str]:
-        """What an event that begins now should say about its inputs."""
-        suspect = (text for key, text in self.alarms.active.items() if key in self._input_faults)
-        return [f"Do not rely on this result: an alarm was up. {text}" for text in suspect]
+    def input_alarms(self) -> list[str]:
+        return [text for key, text in self.alarms.active.items() if key.startswith(_INPUT)]
 
     def review(self, now_s: float, devices: Sequence[DeviceStatus], others: Mapping[str, Trouble]) -> None:
         troubles = dict(others)
@@ -88,7 +87,7 @@ class Supervisor:
         if not self.is_sampling(now_s):
             yield "silence", Trouble("No samples are being processed.")
             return
-        yield from ((role, Trouble(text, _INPUT_S)) for role, text in self._input_faults.items())
+        yield from ((_INPUT + role, Trouble(text, _INPUT_S, _INPUT_S)) for role, text in self._input_faults.items())
         if now_s - self._lost_s < _MEMORY_S:
             yield "loss", Trouble("Samples have been lost.")
         overruns, steps = map(sum, zip(*self._steps, strict=True))

@@ -64,7 +64,7 @@ class Unit:
     def take(self, message: object) -> None:
         """Act on a message from the step or from analysis."""
         if isinstance(message, TimedCapture):
-            self._gatherer.take_capture(message, self.supervisor.input_warnings())
+            self._gatherer.take_capture(message, self.supervisor.input_alarms())
         elif isinstance(message, Pulse):
             self.supervisor.take_pulse(message)
             self._gatherer.take_pulse(message)

@@ -68,6 +68,14 @@ def test_a_standing_earth_fault_is_one_event(tmp_path):
     assert event.result.interval_km[0] <= 4 <= event.result.interval_km[1]
 
 
+def test_an_untripped_fault_on_an_earthed_network_stays_one_event_while_the_load_changes(tmp_path):
+    steps = [{"kind": "load-step", "at_s": at_s} for at_s in (4, 5)]
+    weak = fault("AG", 3, resistance_ohm=100, permanent=True, trips=False)
+    with simulated_relay(story(weak, switchings=steps, events={"reclaim_s": 0.5}), tmp_path) as relay:
+        relay.run_for(8)
+        assert [(event.outcome, event.result.fault_type) for event in relay.events()] == [("standing", "AG")]
+
+
 @pytest.mark.parametrize(("keep", "statuses"), [(False, []), (True, ["no-fault"])])
 def test_harmless_switching_is_stored_only_on_request(tmp_path, keep, statuses):
     settings = story(switchings=[{"kind": "capacitor", "at_s": 0.5}], events={"keep_no_fault": keep})

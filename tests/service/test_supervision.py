@@ -68,7 +68,7 @@ def test_a_filling_disk_is_an_alarm(tmp_path):
 
 
 @pytest.mark.parametrize(("role", "value", "words"), [("vb", 0, "its fuse"), ("ic", 0, "dead"), ("va", 9e3, "stuck")])
-def test_a_failed_input_is_an_alarm_and_no_fault_and_taints_later_results(tmp_path, caplog, role, value, words):
+def test_a_failed_input_is_an_alarm_and_no_distance_is_given_while_it_lasts(tmp_path, caplog, role, value, words):
     lamp = SimHealthOutput()
     with simulated_relay(story(fault("AG", 3, at_s=5)), tmp_path, health_output=lamp) as relay:
         relay.run_for(0.75)
@@ -76,13 +76,14 @@ def test_a_failed_input_is_an_alarm_and_no_fault_and_taints_later_results(tmp_pa
         spoil(relay, role, value)
         relay.run_for(4)
         (alarm,) = relay.view.state().alarms
-        assert (lamp.healthy, relay.events()) == (False, [])
-        relay.run_for(3)
-        warnings = relay.events()[0].result.warnings
+        assert not lamp.healthy
+        relay.run_for(1.5)
+        results = [event.result for event in relay.events()]
+    assert {result.status for result in results} == {"unlocated"}
     assert role in alarm
     assert words in alarm
-    assert caplog.record_tuples.count(("relay.service.alarms", logging.WARNING, f"Alarm: {alarm}")) >= 1
-    assert any(alarm in warning for warning in warnings)
+    assert caplog.record_tuples.count(("relay.service.alarms", logging.WARNING, f"Alarm: {alarm}")) == 1
+    assert any(alarm in warning for warning in results[-1].warnings)
 
 
 def test_an_absent_converter_is_an_alarm_that_neither_feeds_nor_wakes_the_watchdog(tmp_path):
@@ -119,13 +120,12 @@ def test_what_an_uplink_missed_is_sent_after_a_restart_and_scada_gets_the_latest
 
 
 def test_what_falls_out_of_an_uplinks_queue_is_sent_again(tmp_path):
-    uplink = SimUplink()
-    with simulated_relay(story(*TWO_FAULTS), tmp_path, uplinks={"mqtt": uplink}) as relay:
+    uplink, settings = SimUplink(), story(fault("AG", 3), fault("BC", 1, at_s=2, place="other-feeder"))
+    with simulated_relay(settings, tmp_path, uplinks={"mqtt": uplink}) as relay:
         with pytest.MonkeyPatch.context() as overflowing:
-            overflowing.setattr(uplink, "report_event", lambda report: report.event_id > 1 and send(report))
-            send = SimUplink.report_event.__get__(uplink)
-            relay.run_for(2.5)
-        relay.run_for(2)
+            overflowing.setattr(uplink, "report_event", lambda _: None)
+            relay.run_for(1.5)
+        relay.run_for(3)
     assert [report.event_id for report in uplink.events] == [2, 1]
 
 
