@@ -15,7 +15,7 @@ from relay.core.sequences import IA, IN, VA, rotation
 from relay.core.stretch import Stretch
 from relay.core.triggers import LIVE_SHARE
 from relay.core.unseen import classify_alone, is_abnormal, likely_before
-from relay.model.arrays import Flags
+from relay.model.arrays import Complexes, Flags
 from relay.model.feeder import Feeder
 from relay.model.shot import Shot
 
@@ -82,7 +82,7 @@ class Story:
         return LIVE_SHARE * self._levels.voltage_v
 
     def _begin(self, stretch: Stretch) -> None:
-        verdict = classify_alone(stretch.early, self._feeder, stretch.hints)
+        verdict = classify_alone(stretch.early, self._feeder, stretch.hints, just_closed=False)
         if verdict.is_fault and not stretch.is_brief:
             self._healthy = likely_before(stretch.early, self._levels)
             self._add(verdict, stretch)
@@ -94,7 +94,7 @@ class Story:
         closed = self._signals.breaker_closed
         if closed is not None and not closed[stretch.start]:
             self._open = no_current
-        elif closed is None and no_current.all():  # a live feeder draws its charging current at the least
+        elif closed is None and no_current.all() and not self._feeder.far_source:  # a live feeder draws its charging current at the least
             charging_a = self._levels.charging_s * self._levels.voltage_v
             self._open = dead | (currents < charging_a / 4) | (charging_a > 4 * self._levels.current_a)
         else:
@@ -156,7 +156,7 @@ class Story:
         if not closed.any() and (currents < 2 * earlier + self._levels.load_step_a).all():
             self._open |= self._opened(stretch)
             return
-        verdict = classify_alone(stretch.early, self._feeder, stretch.hints)
+        verdict = classify_alone(stretch.early, self._feeder, stretch.hints, just_closed=True)
         if not verdict.is_fault:
             verdict = Verdict("no-fault", reason=" with ".join(filter(None, ("energisation", verdict.reason))))
         self._healthy = likely_before(stretch.early, self._levels) if verdict.is_fault else stretch.early
