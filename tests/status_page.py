@@ -16,6 +16,7 @@ from relay.service.store.store import Store
 from relay.service.view import View
 from relay.service.web.server import StatusPage
 from tests.feeders import branched, feeder_of
+from tests.peers.loopback import free_port
 from tests.reports import HOSTILE, SCENES
 
 NOON_S = 1_700_049_600.0  # 2023-11-15 12:00:00 UTC
@@ -49,11 +50,6 @@ def view_of(archive, name="Mill Road", report=lambda event_id: render_report(**S
     return View(feeder_of(branched(name=name)), lambda: STATE, archive, report)
 
 
-def free_address():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return ListenAddress(*probe.getsockname())
-
-
 @dataclass
 class Site:
     address: ListenAddress
@@ -72,7 +68,7 @@ class Site:
 
 @contextmanager
 def serving(view, password=None, address=None):
-    address = address or free_address()
+    address = address or ListenAddress("127.0.0.1", free_port())
     with closing(StatusPage(address, view, password)) as page:
         page.start()
         yield Site(address, page)

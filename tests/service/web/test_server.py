@@ -1,7 +1,6 @@
 import contextlib
 import socket
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -9,19 +8,13 @@ import pytest
 from relay.model.settings.address import ListenAddress
 from relay.service.web import server
 from relay.service.web.routes import MOST_HEAVY_REQUESTS
+from tests.peers.loopback import wait_until
 from tests.status_page import fill_store, serving, view_of
 
 
 @pytest.fixture(scope="module")
 def archive(tmp_path_factory):
     return fill_store(tmp_path_factory.mktemp("store"), ["mixed"])
-
-
-def wait_for(condition):
-    deadline_s = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline_s
-        time.sleep(0.02)
 
 
 def dropped(site):
@@ -36,7 +29,7 @@ def test_a_port_in_use_is_an_alarm_until_it_comes_free(archive, monkeypatch):
             status = site.page.status()
             assert (status.healthy, status.detail) == (False, f"cannot listen on {address}: Address already in use")
             holder.close()
-            wait_for(lambda: site.page.status().healthy)
+            wait_until(lambda: site.page.status().healthy)
             assert site.get("/").status == 200
 
 
@@ -69,14 +62,14 @@ def test_a_client_that_drips_its_request_is_dropped(archive, monkeypatch):
                 client.sendall(b"G")
             return dropped(site) == 1
 
-        wait_for(drip)
+        wait_until(drip)
 
 
 def test_a_client_that_never_reads_is_dropped(archive, monkeypatch):
     monkeypatch.setattr(server, "ANSWER_S", 0.5)
     with serving(view_of(archive, report=lambda event_id: "x" * 30_000_000)) as site, site.connect() as client:
         client.sendall(b"GET /events/1 HTTP/1.1\r\nHost: localhost\r\n\r\n")
-        wait_for(lambda: dropped(site) == 1)
+        wait_until(lambda: dropped(site) == 1)
 
 
 def test_idle_clients_cannot_lock_others_out(archive, monkeypatch):
@@ -85,7 +78,7 @@ def test_idle_clients_cannot_lock_others_out(archive, monkeypatch):
         oldest, *_ = [idle.enter_context(site.connect()) for _ in range(server.MOST_CONNECTIONS + 5)]
         assert site.get("/").status == 200
         assert oldest.recv(1) == b""
-        wait_for(lambda: dropped(site) == 6)
+        wait_until(lambda: dropped(site) == 6)
 
 
 def test_slow_reports_neither_pile_up_nor_hide_the_health(archive):
@@ -98,7 +91,7 @@ def test_slow_reports_neither_pile_up_nor_hide_the_health(archive):
 
     with serving(view_of(archive, report=report)) as site, ThreadPoolExecutor() as clients:
         waiting = [clients.submit(site.get, "/events/1") for _ in range(MOST_HEAVY_REQUESTS)]
-        wait_for(lambda: len(started) == MOST_HEAVY_REQUESTS)
+        wait_until(lambda: len(started) == MOST_HEAVY_REQUESTS)
         statuses = [site.get(path).status for path in ("/events/1", "/events/1.zip", "/", "/metrics")]
         finish.set()
         assert statuses == [503, 503, 200, 200]
