@@ -15,7 +15,9 @@ BAD_INPUT = 2
 
 def complain(error: InputError) -> None:
     """The one message for bad input, on standard error."""
-    print("faultrelay:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+    mend = "\n".join(map(printable, error.mend.split("\n")))  # only a mend may run over several lines
+    plain = InputError(printable(error.source), printable(error.cause), mend, printable(error.place))
+    print(f"faultrelay: {plain}".rstrip(), file=sys.stderr)
 
 
 def defect(source: str, error: Exception) -> InputError:

@@ -12,7 +12,7 @@ import numpy as np
 from relay.formats.channel_names import PHASE_SCHEMES, RESIDUAL_MARK, contact_sense
 from relay.formats.channel_sets import ChannelSet, find_sets, labels_of
 from relay.formats.spelling import suggest
-from relay.formats.units import Quantity
+from relay.formats.units import Quantity, parse_unit
 from relay.model.arrays import Flags
 from relay.model.errors import InputError
 from relay.model.evidence import Test
@@ -49,10 +49,10 @@ class Assigner:
                 raise
             voltages = {}
         roles = voltages | currents
-        # What a method lacks is for it to say, unless a spare channel might be what it lacks.
+        # What a method lacks is for it to say, unless a spare channel might be the one.
+        units = [parse_unit(one.unit) for at, one in enumerate(self.recording.analog) if at not in roles.values()]
         for quantity in ("voltage", "current") if needs_voltages else ("current",):
-            spare = {*labels_of(self.recording.analog, quantity), *labels_of(self.recording.analog, None)}
-            if not roles or spare - set(roles.values()):
+            if not roles or any(unit is None or unit.quantity in (quantity, "voltage") for unit in units):
                 self._require(roles, PHASE_ROLES[quantity])
         return roles
 

@@ -11,7 +11,7 @@ RESIDUAL_MARK = "N"
 # The ways of naming three phases, each in the order a, b, c.
 PHASE_SCHEMES = ("ABC", "123", "RST", "RYB", "RWB", "UVW")
 
-_LOOKALIKES = str.maketrans("АВСО", "ABCO")  # Cyrillic letters that stand for phases, and for zero
+_LOOKALIKES = str.maketrans("АВСО", "ABCO")
 _RESIDUAL = "NEUTRAL|NEUT|RESIDUAL|RES|RSD|EARTH|GROUND|GND|SEF|SEN|EE|EN|NS|N|E|G|0|O"
 _PAIRS = "AB|BC|CA|AC|BA|CB|RS|ST|TR|RY|YB|BR|UV|VW|WU|L?[123]-?L[123]|L?(?:12|23|31|21|32|13)|[ABC]-[ABC]"
 _APART = r"(?<![A-Z])(?:{})(?![A-Z])"
@@ -19,8 +19,8 @@ _APART = r"(?<![A-Z])(?:{})(?![A-Z])"
 # IA, Ua, UL1E, V_A, Van, IAW, 3I0, I1: a quantity's letter, a phase, and perhaps "to earth" or a winding's letter.
 _SYMBOL = re.compile(
     rf"(?<![A-Z])3?(?P<letter>[IUV])(?P<gap>[ _.(-]?)(?:PH[SA]?(?=[ABC]))?(?:(?P<pair>{_PAIRS})(?![0-9])"
-    rf"|(?:L?(?P<phase>[ABC]|[1-3](?![0-9]))|(?P<other>[RSTYUVW]))(?:-?[NEG]|(?<=[ABC])(?P<winding>[STUWXYZ]))?"
-    rf"|(?P<residual>{_RESIDUAL}))(?![A-Z])"
+    rf"|(?:L?(?P<phase>[ABC]|[1-3](?![0-9]))|(?P<other>[RSTYUVW]))(?:-?[NEG])?|(?P<residual>{_RESIDUAL}))"
+    r"(?P<winding>(?<=[IV][ABC])[STUWXYZ]|(?<=I[NG])[WXY])?(?![A-Z])"
 )
 _LONE_PHASE = re.compile(_APART.format(rf"(?P<pair>{_PAIRS})|(?:PHASE|PHS?|L)?(?P<phase>[ABC])[NG]?|L(?P<line>[123])"))
 _NAMED_PHASE = re.compile(r"(?:PHASE|FASE|PH|CURRENT|VOLTAGE)[ _]?([123RSTYUVW])(?![A-Z0-9])")
@@ -67,8 +67,8 @@ def label_channel(name: str, phase: str, unit: str) -> Label | None:
         return None
     quantity = known.quantity if known else None
     spelt = next((spelt for spelt, words in _WORDS.items() if words.search(text)), None)
-    text = "" if _INPUT_NAME.fullmatch(text) else text.translate(_LOOKALIKES)
-    stated = _stated_mark(_normalised(phase).translate(_LOOKALIKES))
+    text = "" if _INPUT_NAME.fullmatch(text) else _latin_phases(text)
+    stated = _stated_mark(_latin_phases(_normalised(phase)))
     symbols = [symbol for symbol in _SYMBOL.finditer(text) if quantity in (None, _quantity_of(symbol))]
     if symbol := min(symbols, key=lambda symbol: bool(symbol["gap"]), default=None):
         mark = RESIDUAL_MARK if symbol["residual"] else symbol["phase"] or symbol["other"]
@@ -94,6 +94,11 @@ def contact_sense(name: str) -> bool | None:
 def _normalised(name: str) -> str:
     text = re.sub(r"\d+ ?kV", " ", unicodedata.normalize("NFKC", name[:200]), flags=re.IGNORECASE)
     return re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).upper().strip()
+
+
+def _latin_phases(text: str) -> str:
+    """Russian names write phases and zero in the Cyrillic letters that look the same."""
+    return re.sub("(?<![А-Я])[АВСО]{1,2}(?![А-Я])", lambda found: found[0].translate(_LOOKALIKES), text)
 
 
 def _quantity_of(symbol: re.Match[str]) -> Quantity:

@@ -16,8 +16,12 @@ _INDEX_NAME = re.compile(
     r"(sequence|index|idx|samples?|points?|row|n|nr|no|#|№|序号)[ _.]*(no|number|#)?\.?", re.IGNORECASE
 )
 _UNIT_IN_NAME = re.compile(
-    r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|(?:\bin |[/,_ ])\s*(\w+)|(?<=CH\d)([VA]))", re.IGNORECASE
+    r"(?P<name>.*?) ?(?:[(\[](?P<bracketed>[^()\[\]]*)[)\]]|(?:\bin |[/,] ?)(?P<spelt>\w+)|[_ ](?P<suffix>[^\W_]+)"
+    r"|(?<=CH\d)(?P<joined>[VA]))",
+    re.IGNORECASE,
 )
+_ENDS_IN_PHASE = re.compile(r"(?<![a-z])([iuv]_?(l?[abc0-3]|n)|[abc])$", re.IGNORECASE)
+_OTHER_UNITS = ("pu", "p.u.", "%", "hz", "deg", "°", "w", "kw", "mw", "min", "h")
 _INTERVAL = re.compile(
     r"(x|time|sample|sampling)? ?(increment|interval|period|step)|tinc|x ?incr?|hresolution|delta ?[xt]|dt",
     re.IGNORECASE,
@@ -50,11 +54,7 @@ class Column:
 
 def name_columns(above: Sequence[Row], beside: Sequence[Row], indices: Sequence[int], dialect: Dialect) -> list[Column]:
     """The columns at `indices`. Tektronix writes its notes `beside` the data, and others `above` them."""
-    rows = [row for row in above if any(_cell(row, index).strip("-=_") for index in indices)]
-    units = rows.pop() if len(rows) > 1 and _is_unit_row(rows[-1], indices) else []
-    names = next((row for row in reversed(rows[-3:]) if _is_name_row(row, indices, dialect)), [])
-    if (units and not (names and names is rows[-1])) or _cell(names, 0).lower() == "source":
-        names = _noted_row("source", above) or _noted_row("tracename", above) or names or units
+    names, units = _names_and_units(above, indices, dialect)
     columns = []
     for index in indices:
         name, unit = _split_unit(_cell(names, index).lstrip("#% "))
@@ -96,6 +96,17 @@ def _cell(row: Row, index: int) -> str:
     return row[index] if index < len(row) else ""
 
 
+def _names_and_units(above: Sequence[Row], indices: Sequence[int], dialect: Dialect) -> tuple[Row, Row]:
+    rows = [row for row in above if any(_cell(row, index).strip("-=_") for index in indices)]
+    units = rows.pop() if len(rows) > 1 and _is_unit_row(rows[-1], indices) else []
+    names = next((row for row in reversed(rows[-3:]) if _is_name_row(row, indices, dialect)), [])
+    if units and not (names and (names is rows[-1] or _TIME_NAME.fullmatch(_cell(names, indices[0])))):
+        names = units  # Siglent has only notes above its units
+    if names is units or not names:
+        names = _noted_row("source|tracename", above) or names
+    return names, units
+
+
 def _is_unit_row(row: Row, indices: Sequence[int]) -> bool:
     """Units stand in brackets, or are at least half of the row. Phase letters are not amperes."""
     cells = [_cell(row, index) for index in indices if _cell(row, index)]
@@ -111,21 +122,23 @@ def _is_name_row(row: Row, indices: Sequence[int], dialect: Dialect) -> bool:
 
 
 def _split_unit(heading: str) -> tuple[str, str]:
-    """The name and unit in "VA (kV)", "VA [kV]", "t/ms", "time_s" and "C1 in V". "Phase A" and "I_A" have none."""
+    """The name and unit in "VA (kV)", "VA [kV]", "t/ms", "time_s", "CH1V" and "C1 in V"."""
     found = _UNIT_IN_NAME.fullmatch(heading[:200])
     if not found:
         return heading, ""
-    name, bracketed, trailing, attached = found.groups()
-    unit = (bracketed or trailing or attached or "").strip()
-    if bracketed is not None and name.upper() not in ("I", "U", "V") and not parse_unit(unit):
-        is_other_unit = unit.lower() in ("pu", "p.u.", "%", "hz", "deg", "°", "w", "kw", "mw", "min", "h")
-        return (name, unit) if is_other_unit else (heading, "")
-    may_be_phase = unit.upper() in ("A", "S", "C", "V", "А", "В", "С") and not re.search(r"in |/", heading)
-    if may_be_phase and not attached and not _TIME_NAME.fullmatch(name):
-        names_a_phase = re.search(r"(?<![a-z])[iuv]_?(l?[abc0-3]|n)$|(?<![a-z])[abc]$", name, re.IGNORECASE)
-        if (bracketed is None and not names_a_phase) or unit.islower():
+    name, unit = (
+        found["name"],
+        (found["bracketed"] or found["spelt"] or found["suffix"] or found["joined"] or "").strip(),
+    )
+    if not parse_unit(unit):
+        return (name, unit) if found["bracketed"] and unit.lower() in _OTHER_UNITS else (heading, "")
+    # The last letter of "Phase A", "I_A" and "I(A)" is a phase; that of "IB_A" and "Current (A)" is a unit.
+    if len(unit) == 1 and not _TIME_NAME.fullmatch(name):
+        if found["suffix"] and not _ENDS_IN_PHASE.search(name):
             return heading, ""
-    return (name, unit) if parse_unit(unit) else (heading, "")
+        if found["bracketed"] and name.upper() in ("I", "U", "V") and unit != "V":
+            return heading, ""
+    return name, unit
 
 
 def _noted_row(label: str, rows: Sequence[Row]) -> Row:

@@ -21,7 +21,7 @@ def even_rate_hz(times_s: Floats, slots: Floats) -> float | None:
     grain_s = float(np.ptp(slips_s))
     if spread_s > max(1.5 * grain_s, _NEGLIGIBLE * period_s):
         return None
-    if grain_s > 0.3 * period_s and not _is_coarse_rounding(slips_s + period_s, grain_s):
+    if grain_s > 0.3 * period_s and not _is_coarse_rounding(np.diff(times_s), grain_s):
         return None
     allowed_s = max(grain_s, spread_s) + _NEGLIGIBLE * period_s / 10
     for digits in range(1, 12):
@@ -35,5 +35,5 @@ def _is_coarse_rounding(steps_s: Floats, grain_s: float) -> bool:
     """With a grain near the period, one lost row or a few pauses would pass for rounding. Rounding recurs."""
     shortest_s = steps_s.min()
     long_count = np.count_nonzero(steps_s > shortest_s + grain_s / 2)
-    whole_grains = abs(shortest_s) < 0.01 * grain_s or shortest_s > 0.9 * grain_s
+    whole_grains = shortest_s == 0 or shortest_s > 0.9 * grain_s
     return bool(whole_grains and min(long_count, len(steps_s) - long_count) >= _LEAST_REPEATS)

@@ -33,7 +33,7 @@ def read_recording(path: Path) -> Recording:
     if path.suffix.lower() == ".dat" and (cfg_path := companion(path)):
         path = cfg_path
     if path.suffix.lower() != ".cfg":
-        return _parse(read_bytes(path, MAX_DATA_BYTES), str(path))
+        return parse_recording(read_bytes(path, MAX_DATA_BYTES), str(path))
     cfg, dat_path = read_bytes(path, MAX_HEADER_BYTES), companion(path)
     if dat_path is None:
         cause = f"its data file {path.with_suffix('.dat').name} is missing"
@@ -89,7 +89,7 @@ def _folder_records(folder: Path) -> list[Path]:
     return records
 
 
-def _parse(content: bytes, source: str) -> Recording:
+def parse_recording(content: bytes, source: str) -> Recording:
     """A file that stands alone is known by its content, not its suffix."""
     if is_zip(content):
         content, dat = unzip_record(content, source)

@@ -1,0 +1,112 @@
+"""`faultrelay locate` as a user runs it: one record, many records, every core, and a long record."""
+
+import json
+import subprocess
+import sys
+import timeit
+import tracemalloc
+from pathlib import Path
+
+import comtrade
+import numpy as np
+import pytest
+
+from relay.cli import batch
+from relay.cli.wiring.simulated import simulate_fault
+from relay.formats.comtrade_writer import write_comtrade
+from relay.formats.settings_file import load_settings
+from relay.model.settings.sim import Fault
+from tests.command_line import faultrelay
+
+FEEDER_FIELD = Path(__file__).parents[2] / "shared" / "cases" / "feeder-field"
+BATCH = 300
+
+
+def simulate(folder, name, fault, **options):
+    record = simulate_fault(load_settings(folder / "settings.toml"), fault, field_errors=True, **options).head
+    write_comtrade(folder / f"{name}.cfg", [record], "bench", 50)
+    return folder / f"{name}.cfg"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """The feeder-field cases where they lie beside the checkout; otherwise simulated records of the same size."""
+    if FEEDER_FIELD.is_dir():
+        return FEEDER_FIELD
+    made = tmp_path_factory.mktemp("records")
+    faultrelay("init", made)
+    for seed, kind in enumerate(["AG", "BC", "CAG", "ABC", "BG"] * 6):
+        simulate(made, f"{seed:02}", Fault(type=kind, distance_km=0.5 + seed / 3), seed=seed)
+    return made
+
+
+def label(folder):
+    return "feeder-field" if folder == FEEDER_FIELD else "simulated"
+
+
+def locate(settings_folder, *paths):
+    ran = faultrelay("locate", *paths, "--settings", settings_folder / "settings.toml", "--json")
+    assert (ran.status, ran.err) == (0, "")
+    return ran.objects
+
+
+def least_s(function, repeat=3):
+    return min(timeit.repeat(function, number=1, repeat=repeat))
+
+
+def test_one_record(race, folder):
+    record = min(folder.glob("*.cfg"))
+    command = [Path(sys.executable).with_name("faultrelay"), "locate", record, "--settings", folder / "settings.toml"]
+    printed, _ = race(
+        f"`locate` on one record ({label(folder)}), cache warm",
+        lambda: subprocess.check_output([*command, "--json"]),
+        lambda: subprocess.check_output([sys.executable, "-c", "import numba"]),
+        peer_name="import numba",
+        within=4,
+        rounds=5,
+    )
+    assert [json.loads(printed)] == locate(folder, record)
+
+
+def test_each_further_record(race, folder, monkeypatch):
+    """On one core, like the peer. The command runs in this process, so its start is left out."""
+    monkeypatch.setattr(batch, "core_count", lambda: 1)
+    paths = sorted(folder.glob("*.cfg"))
+    answers, loaded = race(
+        f"each further record ({label(folder)}), on one core",
+        lambda: locate(folder, folder),
+        lambda: [comtrade.load(str(path), use_numpy_arrays=True) for path in paths],
+        peer_name="comtrade, only reading",
+        within=8,
+        rounds=5,
+        per=len(paths),
+    )
+    assert [answer["record"] for answer in answers] == [record.file_path for record in loaded]
+    assert sum(answer["interval_km"] is not None for answer in answers) > len(paths) / 2
+
+
+def test_every_core(figure, folder, tmp_path, monkeypatch):
+    originals, cores = sorted(folder.glob("*.cfg")), batch.core_count()
+    for number in range(BATCH):
+        for suffix in (".cfg", ".dat"):
+            (tmp_path / f"{number:03}{suffix}").symlink_to(originals[number % len(originals)].with_suffix(suffix))
+    together, together_s = locate(folder, tmp_path), least_s(lambda: locate(folder, tmp_path))
+    monkeypatch.setattr(batch, "core_count", lambda: 1)
+    alone, alone_s = locate(folder, tmp_path), least_s(lambda: locate(folder, tmp_path))
+    figure(f"{BATCH} records on {cores} cores", f"{alone_s / together_s:.1f}x as fast as on one", f"near {cores}x")
+    assert together == alone
+
+
+def test_ten_times_the_record_length(figure, tmp_path):
+    faultrelay("init", tmp_path)
+    costs = []
+    for length_s in (0.5, 5):
+        path = simulate(tmp_path, f"{length_s}s", Fault(distance_km=4), before_s=length_s - 0.15, after_s=0.15)
+        time_s = least_s(lambda path=path: locate(tmp_path, path), repeat=5)
+        tracemalloc.start()
+        (answer,) = locate(tmp_path, path)
+        costs.append((time_s, tracemalloc.get_traced_memory()[1]))
+        tracemalloc.stop()
+        assert answer["interval_km"][0] <= 4 <= answer["interval_km"][1]
+    time, memory = np.divide(costs[1], costs[0])
+    figure("`locate`, ten times the length", f"{time:.1f}x the time, {memory:.1f}x the memory", "at most 10x")
