@@ -127,13 +127,12 @@ class Script:
                 return time_s + dead_s
             time_s += dead_s + fault.duration_s
             self._move(fitted.breakers, time_s, closed=False)
-        is_ours = fitted.breakers is self._layout.breakers
-        self.lockout.move(time_s + _AUXILIARY_LAG_S, is_ours)
+        if fitted.breakers is self._layout.breakers:
+            self.lockout.move(time_s + _AUXILIARY_LAG_S, True)
         if next_s is not None and next_s > time_s:  # a crew mends the line in time for the next event
             restored_s = (time_s + next_s) / 2
             self.commands.append(Command((time_s + restored_s) / 2, fitted.branches, OPENING))
             self._move(fitted.breakers, restored_s, closed=True)
-            self.lockout.move(restored_s, False)
         return time_s
 
     def _move(self, breakers: Sequence[Switch], time_s: float, *, closed: bool) -> None:
@@ -141,3 +140,4 @@ class Script:
         self.commands.append(Command(time_s, poles, CLOSED if closed else OPENING))
         if breakers is self._layout.breakers:
             self.breaker.move(time_s if closed else time_s + _AUXILIARY_LAG_S, closed)
+            self.lockout.move(time_s, False)

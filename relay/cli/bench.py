@@ -19,7 +19,7 @@ from relay.cli.terminal import print_json
 from relay.cli.truth import describe_truth, truth_of
 from relay.cli.wiring.emulated import replay_adc, serve_devices
 from relay.cli.wiring.simulated import simulated_devices
-from relay.cli.wiring.simulated_events import scheduled
+from relay.cli.wiring.simulated.events import scheduled
 from relay.formats.files import read_records
 from relay.model.errors import InputError
 from relay.model.evidence import Test
@@ -36,10 +36,10 @@ _BYTES_PER_SCAN = 16
 
 
 def serve(settings: Settings, source: str, record: Path | None, test: Test | None, as_json: bool) -> None:
+    tables = _emulated_tables(settings, source, record, test)
     stops: list[int] = []
     for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
         signal.signal(number, lambda received, _: stops.append(received))
-    tables = _emulated_tables(settings, source, record, test)
     # Mishaps spoil the link, not the samples: the real driver then has to cope with them.
     devices = simulated_devices(replace(settings, sim=replace(settings.sim, mishaps=())), SystemClock())
     ports = _replayed(settings, record, test) if record else {_PORTS[t]: getattr(devices, _PORTS[t]) for t in tables}

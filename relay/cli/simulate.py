@@ -8,6 +8,7 @@ import msgspec
 
 from relay.cli.terminal import print_json
 from relay.cli.truth import describe_truth, truth_of
+from relay.cli.wiring.simulated import check_events, simulate_ac, simulate_fault, simulate_impulse
 from relay.formats.comtrade_writer import write_comtrade
 from relay.formats.settings_errors import find_mistake
 from relay.formats.settings_file import load_settings
@@ -70,7 +71,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings = _with_options(load_settings(arguments.settings), arguments)
+    settings = load_settings(arguments.settings)
+    check_events(settings, str(arguments.settings))
+    settings = _with_options(settings, arguments)
     if not arguments.serve:
         _refuse(arguments, ("record", "at_s"), "--out")
         _write(settings, arguments)
@@ -144,8 +147,6 @@ def _spare_real_record(path: Path) -> None:
 
 
 def _write(settings: Settings, arguments: argparse.Namespace) -> None:
-    from relay.cli.wiring.simulated import simulate_ac, simulate_fault, simulate_impulse
-
     path: Path = arguments.out
     if path.suffix.lower() != ".cfg":
         raise InputError(str(path), "a COMTRADE record is named by its .cfg file", "End the name in .cfg.")

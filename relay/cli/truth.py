@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from relay.cli.wiring.simulated_events import find_place
+from relay.cli.wiring.simulated.events import find_place
 from relay.model.feeder import Feeder
 from relay.model.settings.sim import Fault, Switching
 

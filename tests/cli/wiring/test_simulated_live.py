@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from relay.cli.wiring.simulated import simulate_fault
-from relay.cli.wiring.simulated_network import true_conductors
+from relay.cli.wiring.simulated.network import true_conductors
 from relay.model.errors import InputError
 from relay.model.settings.sim import Fault, SimTable, Switching
 from tests.feeders import branched, conductor, feeder_of, network, segment, tie_line, town_cable

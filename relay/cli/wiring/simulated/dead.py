@@ -8,10 +8,10 @@ import numpy as np
 from hal.sim.dead_cable import ac_test, impulse_shot
 from hal.sim.instruments import Channel, Recorder
 from hal.sim.network import Line, Mode, ShortCircuit
-from relay.cli.wiring.simulated_events import SOURCE, short_circuit_of
-from relay.cli.wiring.simulated_instruments import channels_of
-from relay.cli.wiring.simulated_network import line_of, random_stream, spans_of, true_conductors, wave_speed_m_s
-from relay.cli.wiring.simulated_records import SimulatedRecords, check_length, overridden, record_of, with_place
+from relay.cli.wiring.simulated.events import SOURCE, short_circuit_of
+from relay.cli.wiring.simulated.instruments import channels_of
+from relay.cli.wiring.simulated.network import line_of, random_stream, spans_of, true_conductors, wave_speed_m_s
+from relay.cli.wiring.simulated.records import SimulatedRecords, check_length, overridden, record_of, with_place
 from relay.model.errors import InputError
 from relay.model.feeder import Conductor, Feeder
 from relay.model.feeder_builder import build_feeder

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from hal.sim.instruments import Recorder
-from relay.cli.wiring.simulated_events import SOURCE, find_place
+from relay.cli.wiring.simulated.events import SOURCE, find_place
 from relay.model.arrays import Floats
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder

@@ -1,4 +1,4 @@
-"""The simulated board, built from the settings: devices that stream, and records of single events."""
+"""The ports of the simulated board, playing the events of [sim]."""
 
 import math
 from functools import cached_property, partial
@@ -9,18 +9,14 @@ from hal.sim.inputs import SimContacts, SimDigitiser, SimIndicators
 from hal.sim.instruments import Recorder
 from hal.sim.plant import Plant
 from hal.sim.telemetry import FarVoltmeter, FaultIndicators
-from relay.cli.wiring.simulated_dead import simulate_ac, simulate_impulse
-from relay.cli.wiring.simulated_events import event_of, scheduled
-from relay.cli.wiring.simulated_instruments import channels_of, full_scales
-from relay.cli.wiring.simulated_live import simulate_fault
-from relay.cli.wiring.simulated_network import network_of, random_stream
-from relay.cli.wiring.simulated_records import SimulatedRecords
+from relay.cli.wiring.simulated.dead import simulate_impulse
+from relay.cli.wiring.simulated.events import event_of, scheduled
+from relay.cli.wiring.simulated.instruments import channels_of, full_scales
+from relay.cli.wiring.simulated.network import network_of, random_stream
 from relay.model.feeder_builder import build_feeder
 from relay.model.settings import Settings
 from relay.model.settings.devices import AdcTable, CouplersTable
 from relay.model.settings.sim import Fault
-
-__all__ = ["SimulatedRecords", "simulate_ac", "simulate_fault", "simulate_impulse", "simulated_devices"]
 
 _LONGEST_STEP_S = 20e-6
 _STEPS_PER_SAMPLE = 4

@@ -3,9 +3,11 @@
 import math
 
 from hal.sim.network import Event, Operation, ShortCircuit, Spot
-from relay.cli.wiring.simulated_network import installed_va, lagging, short_circuit_va
+from relay.cli.wiring.simulated.network import installed_va, lagging, short_circuit_va
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder, Segment, segment_at
+from relay.model.feeder_builder import build_feeder
+from relay.model.settings import Settings
 from relay.model.settings.sim import Fault, SimTable, Switching
 
 SOURCE = "the simulation"
@@ -24,6 +26,17 @@ def scheduled(sim: SimTable) -> list[tuple[float, Fault | Switching]]:
         default_s = events[-1][0] + _NEXT_EVENT_S if events else _FIRST_EVENT_S
         events.append((default_s if event.at_s is None else event.at_s, event))
     return events
+
+
+def check_events(settings: Settings, source: str) -> None:
+    """Refuse an event of [sim] that has no place on this feeder. `source` names the settings."""
+    feeder = build_feeder(settings, source)
+    for key in "faults", "switchings":
+        for number, event in enumerate(getattr(settings.sim, key), start=1):
+            try:
+                spot_of(feeder, event)
+            except InputError as error:
+                raise InputError(source, error.cause, error.mend, f"sim.{key}[{number}]") from None
 
 
 def find_place(feeder: Feeder, distance_km: float | None, segment_name: str | None) -> tuple[Segment, float]:

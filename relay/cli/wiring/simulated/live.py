@@ -10,10 +10,10 @@ import numpy as np
 from hal.sim.instruments import Recorder
 from hal.sim.plant import Plant, Stretch
 from hal.sim.telemetry import FarVoltmeter, FaultIndicators
-from relay.cli.wiring.simulated_events import event_of
-from relay.cli.wiring.simulated_instruments import channels_of, full_scales
-from relay.cli.wiring.simulated_network import network_of, random_stream, wave_speed_m_s
-from relay.cli.wiring.simulated_records import START, SimulatedRecords, check_length, overridden, record_of, with_place
+from relay.cli.wiring.simulated.events import event_of
+from relay.cli.wiring.simulated.instruments import channels_of, full_scales
+from relay.cli.wiring.simulated.network import network_of, random_stream, wave_speed_m_s
+from relay.cli.wiring.simulated.records import START, SimulatedRecords, check_length, overridden, record_of, with_place
 from relay.model.arrays import Floats
 from relay.model.feeder import Feeder
 from relay.model.feeder_builder import build_feeder
