@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from msgspec import structs
 
-from relay.locate import power_balance, transient, two_ended
+from relay.locate import power_balance, section_fit, transient, travelling_wave, two_ended
 from relay.locate.ac_test import OPEN_CIRCUIT
 from relay.locate.case import Case
 from relay.locate.combine import Opinion
@@ -26,6 +26,8 @@ METHODS: dict[Method, Callable[[Case], Finding]] = {
     "power-balance": power_balance.locate,
     "two-ended": two_ended.locate,
     "transient": transient.locate,
+    "section-fit": section_fit.locate,
+    "travelling-wave": travelling_wave.locate,
 }
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from relay.locate import travelling_wave
 from relay.locate.analysis import analyse
 from relay.model.evidence import Evidence
 from relay.model.feeder import HEAD, Conductor, Feeder, Segment
@@ -22,6 +23,7 @@ def warm_up() -> None:
     feeder = Feeder("warm-up", 50, _VOLTAGE_V, "solid", (segment,), None, Accuracy(), Triggers())
     records = (_earth_fault(),)
     analyse(Evidence(feeder, records, remote=records))
+    travelling_wave.warm_up()
 
 
 def _earth_fault() -> Record:

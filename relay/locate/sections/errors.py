@@ -1,0 +1,96 @@
+"""What moves a section formula's distance: the instruments, the line's data, the supply, and the formula's own fit."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from msgspec.structs import astuple
+
+from relay.locate import causes
+from relay.locate.case import Measurement
+from relay.locate.finding import SIGMA_PER_LIMIT, Cause
+from relay.locate.sections.earth_fault import look_from
+from relay.locate.sections.situation import Situation
+from relay.locate.trials import NUDGE, effects, line_trials
+from relay.model.formulas import SectionFormula
+
+RESIDUAL = Cause("the formula's residual")
+EXTRAPOLATION = Cause("readings beyond the fitted range")
+_SUPPLY = "the unknown supply and load"
+# One standard deviation of each, relative: of the load's size and angle, the voltage, the source and the earthing.
+_UNKNOWN = {"load": 0.5, "power factor": 0.15j, "voltage": 0.03, "source": 0.7, "earthing": 0.15}
+# A table with fewer distances than this cannot show how the line bends between them; this share of it is allowed.
+_ENOUGH_PLACES, _UNSEEN_BEND = 5, 0.04
+
+
+def errors_m(situation: Situation, formula: SectionFormula, distance_m: float, fitted_now: bool) -> dict[Cause, float]:
+    """`fitted_now` is true of a formula that was fitted to this very situation."""
+    span_m = (formula.distance_km[1] - formula.distance_km[0]) * 1e3
+    unseen_m = _UNSEEN_BEND * span_m * (formula.places < _ENOUGH_PLACES)
+    return {
+        **_reading_errors_m(situation, formula),
+        **_network_errors_m(situation, formula, distance_m, fitted_now),
+        RESIDUAL: math.hypot(formula.rms_residual_km * 1e3, unseen_m),
+        EXTRAPOLATION: _extrapolation_m(situation, formula, distance_m),
+        causes.MODEL: causes.model_sigma_m(situation.feeder),
+    }
+
+
+def excursion(value: float, fitted: tuple[float, float]) -> float:
+    """How far a value lies beyond a range, as the logarithm of a ratio."""
+    return abs(math.log(value / min(max(value, fitted[0]), fitted[1])))
+
+
+def _reading_errors_m(situation: Situation, formula: SectionFormula) -> dict[Cause, float]:
+    letter, gain = "abc"[situation.phase], situation.feeder.accuracy.gain_pct / 100 * SIGMA_PER_LIMIT
+    named = [causes.gain(channel) for channel in (f"i{letter}", f"v{letter}", f"far v{letter}")]
+    changes = list(gain * np.eye(3))
+    if situation.measurement:
+        noise = _relative_noise(situation.measurement, situation.phase)
+        named += [causes.noise(f"phasors {k}") for k in range(len(noise))]
+        changes += [np.array([current, voltage, 0]) for current, voltage in noise]
+    readings = np.array(astuple(situation.readings)) * (1 + NUDGE * np.array([np.zeros(3), *changes]))
+    return dict(zip(named, effects(formula.distance(*readings.T) * 1e3).tolist(), strict=True))
+
+
+def _relative_noise(measurement: Measurement, phase: int) -> list[list[float]]:
+    channels = [3 + phase, phase]
+    return list((measurement.noise[:, channels] / measurement.during[channels]).real.tolist())
+
+
+def _network_errors_m(
+    situation: Situation, formula: SectionFormula, distance_m: float, fitted_now: bool
+) -> dict[Cause, float]:
+    """The formula is fed the readings of a network that is a little off."""
+    named = [Cause(_SUPPLY, name) for name in _UNKNOWN]
+    trials = line_trials(situation.feeder).extended(named)
+    known = situation.measurement is not None and situation.measurement.healthy is not None and fitted_now
+    sizes = np.array([size * (not known or name == "source") for name, size in _UNKNOWN.items()])
+    load, angle, voltage, source, earthing = trials.nudges(named, np.diag(sizes)).T
+    network = situation.network(trials, 1 + load + angle)
+    within_m = min(max(distance_m, formula.distance_km[0] * 1e3), formula.distance_km[1] * 1e3)
+    places = look_from(situation.feeder, network, np.array([within_m]))
+    supply = situation.supply
+    supply = replace(
+        supply,
+        voltage_v=supply.voltage_v * (1 + voltage.real),
+        source_ohm=supply.source_ohm * (1 + source),
+        earthing_s=supply.earthing_s + earthing * (supply.earthing_s + places.head_s[0, 0]),
+    )
+    shifts_m = effects(formula.distance(*places.readings(supply, situation.resistance_ohm))[0] * 1e3)
+    # Where the settings overstate a constant, the true network is off the other way.
+    return dict(zip(trials.causes, (-shifts_m).tolist(), strict=True))
+
+
+def _extrapolation_m(situation: Situation, formula: SectionFormula, distance_m: float) -> float:
+    readings = situation.readings
+    start_m, end_m = (each * 1e3 for each in formula.distance_km)
+    edge_v = min(max(readings.far_voltage_v, formula.far_voltage_v[0]), formula.far_voltage_v[1])
+    read, edge = formula.k_r * 1e3 / formula.resistance(np.array([readings.far_voltage_v, edge_v]))
+    return math.hypot(
+        read - edge,
+        excursion(readings.far_voltage_v, formula.far_voltage_v) * (end_m - start_m) / 2,
+        # Another current means another bus or load, and so another share of I1 that reaches the fault.
+        excursion(readings.head_current_a, formula.head_current_a) * end_m / 3,
+        max(start_m - distance_m, distance_m - end_m, 0) / 10,
+    )

@@ -1,0 +1,204 @@
+"""The impulse test: finds the breakdown's echo between the generator and the arc. Places and lags are in samples."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from relay.locate.finding import SIGMA_PER_LIMIT
+from relay.locate.waves import fronts
+from relay.locate.waves.breakdown import JOINT_REFLECTION, find_breakdown
+from relay.locate.waves.correlation import best_matches, correlate, maxima
+from relay.locate.waves.couplers import Waves, directional_waves
+from relay.locate.waves.echo import OVERLAP, Echo, NoEchoError, Search
+from relay.locate.waves.front_fit import FrontFit, fit_front
+from relay.locate.waves.timetable import Timetable
+from relay.model.arrays import Floats
+from relay.model.chart import Chart, Curve
+from relay.model.record import Record
+
+_PEAKS_TRIED = 3
+_LEAST_COEFFICIENT = 0.6
+# After a sure breakdown the best echo is the arc's, even if tees have weakened it. Otherwise it must be beyond doubt.
+_LEAST_REFLECTION = 0.3
+_LEAST_SUPPORT, _SURE_SUPPORT, _OVERLAPPED_SUPPORT = 0.4, 0.8, 0.95
+_ARC_REFLECTION = 0.7  # of an arc of a few ohms
+# Fits that leave less than this share of the energy are equally good.
+_PERFECT_FIT = 0.02
+# A second place is a candidate too, unless it fits this many times worse.
+_RIVAL_MISFIT = 1.5
+_SWAPPED = "The fault is on the core of the coupler named `healthy`: the two were taken as swapped."
+_CLIPPED = "The breakdown's front is clipped, which widens the interval. Set the digitiser to a larger range."
+
+
+@dataclass(frozen=True, slots=True)
+class _Match:
+    fit: FrontFit  # from the short window, on the front
+    support: float  # the coefficient in the long window
+
+    @property
+    def misfit(self) -> float:
+        short, long = (1 - each**2 + _PERFECT_FIT for each in (self.fit.coefficient, self.support))
+        return math.sqrt(short) * long / min(self.fit.reflection, _ARC_REFLECTION)
+
+
+def search(record: Record, timetable: Timetable) -> Search:
+    """It raises NoEchoError where the shot gives no place."""
+    round_trip = timetable.longest_round_trip_s * record.rate_hz
+    verdicts: list[NoEchoError] = []
+    for waves in directional_waves(record, round_trip):
+        shot = _Shot(waves, round_trip, timetable.leeway, record.rate_hz, likely=not verdicts)
+        if echoes := shot.echoes():
+            return Search(echoes, shot.chart, shot.correlation, shot.warnings)
+        verdicts.append(shot.verdict())
+    raise verdicts[0]
+
+
+class _Shot:
+    def __init__(self, waves: Waves, round_trip: float, leeway: float, rate_hz: float, *, likely: bool) -> None:
+        self._waves, self._round_trip, self._rate_hz = waves, round_trip, rate_hz
+        self._breakdown = breakdown = find_breakdown(waves, round_trip * (1 + leeway))
+        self._complete = breakdown.spike_end + breakdown.longest_lag < len(waves.forward)
+        self._sure = likely and self._complete and not breakdown.passive
+        self._returned, self._sent = self._long_window()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (_SWAPPED,) * self._waves.swapped + (_CLIPPED,) * bool(self._breakdown.clipped)
+
+    def echoes(self) -> tuple[Echo, ...]:
+        """The likeliest first."""
+        matches, overlapped = self._plausible_matches(), self._overlapped_echo()
+        if overlapped and not (matches and matches[0].support > overlapped.coefficient - _PERFECT_FIT / 2):
+            return (overlapped,) if overlapped.coefficient > _OVERLAPPED_SUPPORT else ()
+        return tuple(
+            Echo(
+                match.fit.lag / self._rate_hz,
+                {cause: error / self._rate_hz for cause, error in match.fit.errors.items()},
+                match.fit.coefficient,
+                doubt=2 * math.log(match.misfit / matches[0].misfit),
+            )
+            for match in matches
+            if match.misfit <= _RIVAL_MISFIT * matches[0].misfit
+        )
+
+    def _open_end(self) -> float:
+        """How well the whole record is explained by an open end, which sends each wave back upright."""
+        waves, longest = self._waves, round(1.05 * self._round_trip)
+        sent = np.pad(waves.faulted_forward, (longest, 0))[: -longest // 4]
+        returned, sent = (fronts.smooth(wave, 0.03 * longest) for wave in (waves.faulted_backward, sent))
+        return max((peak.coefficient for peak in best_matches(returned, sent, _PEAKS_TRIED)), default=0.0)
+
+    def _long_window(self) -> tuple[Floats, Floats]:
+        """−B over a round trip after the breakdown, and F from a round trip earlier; reversed, so lags count up."""
+        waves, longest, start = self._waves, self._breakdown.longest_lag, self._breakdown.spike_end
+        stop = start + round(1.1 * longest + 4 * max(waves.theta, self._breakdown.spike_width))
+        sent = np.pad(waves.faulted_forward[max(start - longest, 0) : stop], (max(longest - start, 0), 0))
+        # Narrow spikes that leak through the arc, or run round the healthy core, count for their area only.
+        width = min(waves.theta / 4, (len(waves.forward) - start) / 4)
+        returned, sent = (
+            fronts.smooth(wave, width)[::-1].copy() for wave in (-waves.faulted_backward[start:stop], sent)
+        )
+        return returned, sent
+
+    def _long_peaks(self, first: float, last: float, count: int = 1) -> list[tuple[int, float]]:
+        start = max(math.floor(first), 0)
+        peaks = best_matches(self._returned, self._sent[start : math.ceil(last) + len(self._returned)], count)
+        return [(start + peak.lag, peak.coefficient) for peak in peaks]
+
+    def _lags(self) -> Iterator[int]:
+        """Where to look: at the long window's peaks, and at the steepest fronts on a fine and on a coarse scale."""
+        waves, breakdown, front = self._waves, self._breakdown, self._breakdown.front
+        yield from (lag for lag, _ in self._long_peaks(0, breakdown.longest_lag, _PEAKS_TRIED))
+        for width in (max(front.width, 2), max(2 * front.width, round(waves.theta / 2), breakdown.longest_lag // 100)):
+            after = waves.backward[breakdown.spike_end : breakdown.spike_end + breakdown.longest_lag + 2 * width]
+            if len(after) > 2 * width:
+                tops = maxima(-fronts.slope(after, width))[:_PEAKS_TRIED]
+                yield from (breakdown.spike_end + top - front.top for top in tops)
+
+    def _matches(self) -> Iterator[_Match]:
+        breakdown = self._breakdown
+        for lag in sorted(set(self._lags())):
+            fit = fit_front(self._waves, breakdown, self._round_trip, lag)
+            if fit and breakdown.spike_width <= fit.lag <= breakdown.longest_lag:
+                # Dispersion delays the long window's slow waves more than it does the front.
+                for _, support in self._long_peaks(fit.lag - 1, 1.05 * fit.lag + breakdown.front.width):
+                    yield _Match(fit, support)
+
+    def _plausible_matches(self) -> list[_Match]:
+        """The best first, and no echo twice."""
+        reflection, support = (_LEAST_REFLECTION, _LEAST_SUPPORT) if self._sure else (JOINT_REFLECTION, _SURE_SUPPORT)
+        plausible = [
+            match
+            for match in self._matches()
+            if match.fit.coefficient > _LEAST_COEFFICIENT
+            and match.fit.reflection > reflection
+            and match.support > support
+        ]
+        kept: list[_Match] = []
+        for match in sorted(plausible, key=lambda match: match.misfit):
+            apart = 2 * self._breakdown.front.width + 0.03 * match.fit.lag
+            if all(abs(match.fit.lag - other.fit.lag) > apart for other in kept):
+                kept.append(match)
+        return kept
+
+    def _overlapped_echo(self) -> Echo | None:
+        """A fault so near that its echo hides in the spike: B then mirrors F as soon as the spike is over."""
+        waves, breakdown, front = self._waves, self._breakdown, self._breakdown.front
+        span = breakdown.spike_width
+        before = slice(max(front.start - span - front.width, 0), front.start - front.width)
+        after = slice(breakdown.spike_end + span // 4, breakdown.spike_end + 2 * span)
+        if breakdown.passive or before.stop <= 0 or after.stop > len(waves.forward):
+            return None
+        sent = fronts.smooth(waves.forward[: after.stop], front.width)[front.start : breakdown.spike_end].max()
+        returned = waves.backward[before].mean() - waves.backward[after].mean()
+        ((lag, support),) = self._long_peaks(0, 2 * span)
+        if returned < JOINT_REFLECTION * (sent - waves.forward[before].mean()):
+            return None
+        # Echo upon echo goes on raising the current. The slow tail of a far fault's spike does not.
+        stop = breakdown.spike_end + round(6 * max(waves.theta, span))
+        current = np.cumsum(waves.backward[before].mean() - waves.backward[front.start : stop])
+        if current.max() < 2 * current[span]:
+            return None
+        middle_s = (max(span, lag) / 2 + front.width) / self._rate_hz
+        return Echo(middle_s, {OVERLAP: middle_s * SIGMA_PER_LIMIT}, support)
+
+    def verdict(self) -> NoEchoError:
+        launch, breakdown = self._waves.launch, self._breakdown
+        needed = (
+            launch.end + self._round_trip + launch.width
+            if breakdown.passive
+            else breakdown.spike_end + breakdown.longest_lag
+        )
+        if needed >= len(self._waves.forward):
+            length_us = 3 * self._round_trip / self._rate_hz * 1e6
+            reason = (
+                f"The record ends before the echo could return. Record {length_us:.3g} µs or more after the breakdown."
+            )
+            return NoEchoError("unlocated", reason)
+        if breakdown.clipped:
+            return NoEchoError("unlocated", "The shot is clipped and shows no clear echo. Set a larger range.")
+        if breakdown.passive and self._open_end() > 0.5:
+            return NoEchoError("no-fault", "The gap held: the shot shows only the far end's echo. Raise the voltage.")
+        reason = "The shot shows no echo that stands out. Fire again, and check the cable's length and wave speed."
+        return NoEchoError("unlocated", reason)
+
+    def correlation(self) -> tuple[Floats, Floats]:
+        step = max(len(self._returned) // 2000, 1)
+        coefficients = -correlate(self._returned[::step], self._sent[::step])
+        return np.arange(len(coefficients)) * step / self._rate_hz, coefficients
+
+    def chart(self) -> Chart:
+        waves, top = self._waves, self._breakdown.front.top
+        shown = slice(
+            max(top - round(2.5 * self._round_trip), waves.launch.start // 2), top + round(2 * self._round_trip)
+        )
+        time_us = (np.arange(len(waves.forward))[shown] - top) / self._rate_hz * 1e6
+        return Chart(
+            "Forward and backward waves",
+            "After the breakdown's spike, the backward wave repeats the forward one, inverted and a round trip later.",
+            "time from the breakdown's arrival (µs)",
+            "coupler signal",
+            (Curve("forward", time_us, waves.forward[shown]), Curve("backward", time_us, waves.backward[shown])),
+        )

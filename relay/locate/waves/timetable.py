@@ -1,0 +1,102 @@
+"""When a wave from the head passes each point of the feeder, and so where an echo came from."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from relay.locate import causes
+from relay.locate.finding import SIGMA_PER_LIMIT, Cause, Estimate, NotApplicableError
+from relay.locate.waves.echo import Echo
+from relay.model.arrays import Floats
+from relay.model.feeder import Conductor, Feeder, Segment, segment_at
+
+# The aerial wave of any overhead line travels at between 96 and 100 % of the speed of light.
+_OVERHEAD_M_S = 293.8e6
+_OVERHEAD_PCT = 2.0
+# A place may lie this many standard deviations beyond the end of its route.
+_OVERRUN_SIGMAS = 3
+
+Route = tuple[Segment, ...]
+
+
+class Timetable:
+    def __init__(self, feeder: Feeder) -> None:
+        self._feeder = feeder
+        self._unknown = list(dict.fromkeys(each.conductor for each in feeder.segments if not each.conductor.wave_m_s))
+        cables = ", ".join(f"[conductors.{each.name}]" for each in self._unknown if each.is_cable)
+        if cables:
+            # A cable's inductance at 50 Hz is no guide: the speed that it gives can be a third too low.
+            raise NotApplicableError(f"it needs wave_m_us in {cables}: measure it on a healthy core of known length")
+        self._end_s: list[float] = []
+        for segment in feeder.segments:
+            start_s = self._end_s[segment.parent] if segment.parent >= 0 else 0.0
+            self._end_s.append(start_s + segment.length_m / _speed_m_s(segment.conductor))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(
+            f"[conductors.{each.name}] has no wave_m_us, so that of any overhead line is used: "
+            f"{_OVERHEAD_M_S / 1e6:g} m/µs ± {_OVERHEAD_PCT:g} %."
+            for each in self._unknown
+        )
+
+    @property
+    def longest_round_trip_s(self) -> float:
+        return 2 * max(self._end_s)
+
+    def round_trip_s(self, segment: Segment | None) -> float:
+        """From the head to a segment's end and back; None is the head itself."""
+        return 2 * self._end_s[segment.index] if segment else 0.0
+
+    @property
+    def leeway(self) -> float:
+        """The share by which an echo may come late or early: the speed's tolerance, dispersion and a wrong length."""
+        return 0.02 + max(self._limit_pct(each.conductor) for each in self._feeder.segments) / 100
+
+    def distances_m(self, route: Route, round_trips_s: Floats) -> Floats:
+        """The first and the last segment are taken to go on beyond the route's ends."""
+        times_s = [0.0, *(self._end_s[segment.index] for segment in route)]
+        one_way_s = round_trips_s / 2
+        within_m = np.interp(one_way_s, times_s, [0.0, *(segment.end_m for segment in route)])
+        before_m = np.minimum(one_way_s, 0) * _speed_m_s(route[0].conductor)
+        beyond_m = np.maximum(one_way_s - times_s[-1], 0) * _speed_m_s(route[-1].conductor)
+        distances: Floats = before_m + within_m + beyond_m
+        return distances
+
+    def estimates(self, echo: Echo) -> list[Estimate]:
+        """A place on each branch that is long enough for the echo."""
+        routes = [route for route in self._feeder.routes if echo.origin is None or echo.origin in route]
+        places: dict[int, Estimate] = {}
+        for route in routes:
+            estimate = self._estimate(route, echo)
+            reach_m = _OVERRUN_SIGMAS * estimate.sigma_m
+            if -reach_m <= estimate.distance_m <= route[-1].end_m + reach_m:
+                places.setdefault(segment_at(route, estimate.distance_m).index, estimate)
+        return list(places.values())
+
+    def _estimate(self, route: Route, echo: Echo) -> Estimate:
+        direction = -1 if echo.upstream else 1
+        round_trip_s = self.round_trip_s(echo.origin) + direction * echo.round_trip_s
+        distance_m = float(self.distances_m(route, np.array([round_trip_s]))[0])
+        errors_s: dict[Cause, float] = defaultdict(float, echo.errors_s)
+        from_m, to_m = sorted((distance_m, echo.origin.end_m if echo.origin else 0.0))
+        for segment in route:
+            crossed_m = max(min(to_m, segment.end_m) - max(from_m, segment.start_m), 0)
+            conductor = segment.conductor
+            share = self._limit_pct(conductor) / 100 * SIGMA_PER_LIMIT
+            errors_s[causes.wave_speed(conductor.name)] += 2 * crossed_m / _speed_m_s(conductor) * share
+        # Across a change from cable to overhead line, the errors are carried at the mean speed over the interval.
+        reach_s = 2 * math.hypot(*errors_s.values())
+        near_m, far_m = self.distances_m(route, round_trip_s + np.array([-reach_s, reach_s])).tolist()
+        metres_per_s = direction * (far_m - near_m) / (2 * reach_s)
+        errors_m = {cause: error_s * metres_per_s for cause, error_s in errors_s.items() if error_s}
+        return Estimate(route, distance_m, errors_m, doubt=echo.doubt)
+
+    def _limit_pct(self, conductor: Conductor) -> float:
+        limit_pct = self._feeder.accuracy.wave_pct
+        return limit_pct if conductor.wave_m_s else max(limit_pct, _OVERHEAD_PCT)
+
+
+def _speed_m_s(conductor: Conductor) -> float:
+    return conductor.wave_m_s or _OVERHEAD_M_S
