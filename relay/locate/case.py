@@ -6,7 +6,7 @@ from relay.model.arrays import Complexes
 from relay.model.evidence import Evidence
 from relay.model.feeder import Feeder
 from relay.model.phasors import EndPhasors, Phasor
-from relay.model.record import Record
+from relay.model.record import POWER_ROLES, Record
 from relay.model.shot import Shot
 
 
@@ -28,6 +28,11 @@ class Measurement:
     has_residual: bool
     distorted: bool = False  # a channel clipped or saturated
     warnings: tuple[str, ...] = ()
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        """The channels that were measured."""
+        return POWER_ROLES if self.has_residual else POWER_ROLES[:-1]
 
     def end_phasors(self) -> EndPhasors:
         def pairs(phasors: Complexes) -> list[Phasor]:

@@ -32,7 +32,7 @@ def clipped(samples: Floats, full_scale: float | None, samples_per_cycle: float)
         flat = samples == extreme
         # Two equal samples may straddle a crest; a coarse converter flattens it further, by the root of its step.
         runs = np.count_nonzero(flat[1:] & ~flat[:-1]) + int(flat[0])
-        if top > bottom and flat.sum() > 2 * runs:
+        if top > bottom and abs(extreme) >= max(top, -bottom) / 2 and flat.sum() > 2 * runs:
             step = np.diff(np.unique(finite)).min()
             crest = samples_per_cycle / math.pi * math.sqrt(4 * step / (top - bottom))
             if flat.sum() > (2 + 1.5 * crest) * runs and step < 0.02 * (top - bottom):

@@ -16,16 +16,17 @@ from relay.locate.network import Flow, Network
 from relay.locate.trials import Trials, instrument_errors, line_trials
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
-from relay.model.record import POWER_ROLES, Record
+from relay.model.record import Record
 
 LOWEST_RATE_HZ = 2000
 
 # The rows of `EarthLoop.waveforms`.
 VOLTAGE, HEAD_CURRENT, NEAR_CHARGING, FAR_CHARGING = range(4)
 
-_WINDOW_S = 0.02
-_SHORTEST_WINDOW_S = 0.005
-_SMOOTHING_S = 3e-4  # the Gaussian low-pass filter's standard deviation: −3 dB at 440 Hz
+# Times are counted in standard deviations of the Gaussian low-pass filter, which itself stays within these.
+_SMOOTHING_RANGE_S = (3e-4, 1.2e-3)
+_WINDOW_SIGMAS = 66
+_SHORTEST_WINDOW_SIGMAS = 16
 _TAIL_SIGMAS = 4.5
 _DAMPING_NEPERS = 6.0
 _LOAD_SHAPE = Cause("how the load behaves in the fault", "above the power frequency")
@@ -51,8 +52,8 @@ class EarthLoop:
 
 
 def earth_loop(feeder: Feeder, record: Record, measurement: Measurement, phase: int) -> EarthLoop:
-    roles = POWER_ROLES if measurement.has_residual else POWER_ROLES[:-1]
-    s, spectra, synthesis, times_s = _transform(record, roles, measurement)
+    roles = measurement.roles
+    s, spectra, synthesis, times_s = _transform(record, roles, measurement, _smoothing_s(feeder, record.rate_hz))
     channel_causes, channel_errors = instrument_errors(feeder, roles)
     # The tolerance is for the power frequency. Above it, an error may stay an angle or grow as a delay does.
     shape_causes = [Cause("transformer phase error", f"{role} above the power frequency") for role in roles]
@@ -83,6 +84,14 @@ def earth_loop(feeder: Feeder, record: Record, measurement: Measurement, phase: 
     )
 
 
+def _smoothing_s(feeder: Feeder, rate_hz: float) -> float:
+    """Filter out the feeder's own ringing: near a resonance, a small error in the line data is a large one."""
+    inductance_h = max(sum(s.conductor.l0_h_m * s.length_m for s in route) for route in feeder.routes)
+    capacitance_f = sum(segment.conductor.c0_f_m * segment.length_m for segment in feeder.segments)
+    shortest_s, longest_s = _SMOOTHING_RANGE_S
+    return max(min(2 * math.sqrt(inductance_h * capacitance_f), longest_s), shortest_s, 1.4 / rate_hz)
+
+
 def _load_admittance(trials: Trials, scale: Complexes, s_per_omega: Complexes) -> Complexes:
     """[trial, frequency]: R and L in series that draw `scale`. Whether they really lie in parallel is a doubt."""
     conductance, susceptance = scale.real[:, None], scale.imag[:, None]
@@ -96,17 +105,16 @@ def _load_admittance(trials: Trials, scale: Complexes, s_per_omega: Complexes) -
 
 
 def _transform(
-    record: Record, roles: tuple[str, ...], measurement: Measurement
+    record: Record, roles: tuple[str, ...], measurement: Measurement, smoothing_s: float
 ) -> tuple[Complexes, Complexes, Complexes, Floats]:
     """The complex frequencies, each channel's spectrum, the synthesis matrix and the times that it gives."""
     shot, rate_hz = measurement.shot, record.rate_hz
-    smoothing_s = max(_SMOOTHING_S, 1.4 / rate_hz)
     tail_s = _TAIL_SIGMAS * smoothing_s
     # Start once our filter and the recorder's own have forgotten the inception.
     first_s = tail_s + max(5 / rate_hz, 2e-4)
-    last_s = min(first_s + _WINDOW_S, (shot.end - 2 - shot.inception) / rate_hz - 2 * tail_s)
-    if last_s - first_s < _SHORTEST_WINDOW_S:
-        raise NotApplicableError(f"it needs {(first_s + _SHORTEST_WINDOW_S + 2 * tail_s) * 1e3:.0f} ms of the fault")
+    last_s = min(first_s + _WINDOW_SIGMAS * smoothing_s, (shot.end - 2 - shot.inception) / rate_hz - 2 * tail_s)
+    if last_s < (least_s := first_s + _SHORTEST_WINDOW_SIGMAS * smoothing_s):
+        raise NotApplicableError(f"it needs {(least_s + 2 * tail_s) * 1e3:.0f} ms of the fault")
     cycle = rate_hz / measurement.frequency_hz
     start, stop = max(shot.inception - round(cycle), 0), shot.inception + round((last_s + 2 * tail_s) * rate_hz)
     samples = np.array([record.signals[role][start:stop] for role in roles])

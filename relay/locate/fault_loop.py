@@ -14,10 +14,12 @@ from relay.locate.surroundings import far_source_admittance, tap_errors
 from relay.locate.trials import NUDGE, Trials, instrument_errors, line_trials
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
-from relay.model.record import POWER_ROLES
 from relay.model.shot import FaultType
 
 _UNSEEN_LOAD = Cause("the unrecorded current before the fault")
+_LOAD_DRIFT = [Cause("how the load behaves in the fault", f"drift {part}", per_shot=True) for part in "xy"]
+# Within a few cycles, the load's unbalance moves by about this share of the tolerance on its spread.
+_DRIFT_SHARE = 0.004
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -58,17 +60,20 @@ class FaultLoop:
 
 
 def service_loop(feeder: Feeder, measurement: Measurement, fault_type: FaultType) -> FaultLoop:
-    roles = POWER_ROLES if measurement.has_residual else POWER_ROLES[:-1]
+    roles = measurement.roles
     channel_causes, channel_errors = instrument_errors(feeder, roles)
     noise_causes = [causes.noise(f"phasors {k}") for k in range(len(measurement.noise))]
     taps = tap_errors(feeder, measurement)
-    trials = line_trials(feeder).extended([*channel_causes, *noise_causes, *taps, _UNSEEN_LOAD])
+    trials = line_trials(feeder).extended([*channel_causes, *noise_causes, *taps, *_LOAD_DRIFT, _UNSEEN_LOAD])
 
     gains = 1 + trials.nudges(channel_causes, channel_errors)
     before = measurement.before[: len(roles)] * gains
     during = measurement.during[: len(roles)] * gains + trials.nudges(noise_causes, measurement.noise[:, : len(roles)])
     if feeder.far_source and not measurement.before.any() and not measurement.shot.from_dead:
         before[-1, 3:6] = NUDGE * _natural_current_a(feeder) * np.exp(1j * np.angle(during[0, :3]))
+
+    drift_a = _DRIFT_SHARE * feeder.accuracy.load_pct / 100 * np.abs(measurement.before[3:6]).max()
+    during[:, 3:6] += trials.nudges(_LOAD_DRIFT, drift_a * np.outer([1, 1j], TO_PHASES[:, 2]))
 
     network = trials.sequence_network(measurement.frequency_hz, load_scale(trials, measurement, gains))
     load_errors, source_errors = (np.array(part) for part in zip(*taps.values(), strict=True))

@@ -1,7 +1,9 @@
 """Measures a shot's phasors between the core's marks, and a test set's over its whole record."""
 
+import contextlib
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +20,7 @@ _MOST_SAMPLES_PER_CYCLE = 400
 _LEAST_SHARE_KNOWN = 0.15
 # A transformer that carries load without distortion does not saturate at less than a few times that current.
 _SATURATING_RISE = 3
+_RESIDUAL_SPOILT = "IN is clipped, saturated or missing; the sum of the phase currents was used instead."
 
 
 class UnmeasurableError(Exception):
@@ -26,7 +29,20 @@ class UnmeasurableError(Exception):
 
 def measure_shot(record: Record, shot: Shot, calm_from: int = 0, healthy: Complexes | None = None) -> Measurement:
     """`calm_from` is where the feeder last settled; `healthy` is its load as an earlier shot saw it."""
-    roles = POWER_ROLES if record.has(RESIDUAL) else POWER_ROLES[:-1]
+    if record.has(RESIDUAL):
+        # A residual transformer is often far more sensitive than the phases', and the first to clip.
+        with contextlib.suppress(UnmeasurableError):
+            measurement = _measure(record, POWER_ROLES, shot, calm_from, healthy)
+            if not any(warning.startswith(RESIDUAL.upper()) for warning in measurement.warnings):
+                return measurement
+        measurement = _measure(record, POWER_ROLES[:-1], shot, calm_from, healthy)
+        return replace(measurement, warnings=(*measurement.warnings, _RESIDUAL_SPOILT))
+    return _measure(record, POWER_ROLES[:-1], shot, calm_from, healthy)
+
+
+def _measure(
+    record: Record, roles: Sequence[str], shot: Shot, calm_from: int, healthy: Complexes | None
+) -> Measurement:
     frequency_hz, before = _fit_before(record, roles, shot, calm_from)
     start, stop = _fault_window(shot, record.rate_hz / frequency_hz)
     cycles = (stop - start) * frequency_hz / record.rate_hz
@@ -51,7 +67,7 @@ def measure_shot(record: Record, shot: Shot, calm_from: int = 0, healthy: Comple
         healthy=_with_residual(before.phasors) if before else healthy,
         window=(start, stop),
         calm_from=calm_from,
-        has_residual=record.has(RESIDUAL),
+        has_residual=RESIDUAL in roles,
         distorted=bool(warnings),
         warnings=tuple(warnings),
     )

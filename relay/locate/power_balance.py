@@ -11,7 +11,7 @@ from relay.locate.case import Case
 from relay.locate.fault_loop import FaultLoop, service_loop
 from relay.locate.finding import Estimate, Finding, NotApplicableError
 from relay.locate.reactive_search import search_segment
-from relay.locate.route_curve import RouteCurve
+from relay.locate.route_curve import RouteCurve, with_bounds, with_own_error
 from relay.locate.trials import effects
 from relay.locate.weights import least_variance_weights
 from relay.model.arrays import Complexes
@@ -62,7 +62,7 @@ class _Balance:
         if not np.isfinite(first).all():
             raise NotApplicableError("it needs a voltage at the head and a current into the fault")
         self._weights = least_variance_weights(effects(first.imag))
-        self.estimates = tuple(estimate for route in feeder.routes for estimate in self._search(route))
+        self.estimates = tuple(filter(None, map(self._search, feeder.routes)))
 
     def charts(self) -> tuple[Chart, ...]:
         routes = dict.fromkeys(estimate.route for estimate in sorted(self.estimates, key=lambda e: e.doubt))
@@ -89,43 +89,46 @@ class _Balance:
         segment = segment_at(route, distance_m)
         return self._readings_v(segment.index, distance_m - segment.start_m) @ self._weights
 
-    def _search(self, route: tuple[Segment, ...]) -> list[Estimate]:
-        starts_m = [start_m for segment in route for start_m in self._starts_m[segment.index]]
-        curve = RouteCurve(route, lambda at_m: float(self._voltage_v(route, at_m)[0].imag), starts_m)
-        places_m = curve.roots_m() or [curve.closest_m()]
-        return [estimate for at_m in places_m if (estimate := self._estimate(route, curve, at_m))]
+    def _search(self, route: tuple[Segment, ...]) -> Estimate | None:
+        """The branch's one estimate. Its interval spans every place that fits, for the balance need not be monotonic."""
 
-    def _estimate(self, route: tuple[Segment, ...], curve: RouteCurve, at_m: float) -> Estimate | None:
-        """None where the fault would need a negative resistance."""
-        feeder, loop = self._feeder, self._loop
-        voltage_v = self._voltage_v(route, at_m)
-        segment, slope = segment_at(route, at_m), curve.slope(at_m)
-        line_v = abs(slope) * feeder.length_m
-        model_m = causes.model_sigma_m(feeder)
-        # Real earth paths and arcs are known worse than any reactance, so only a plainly negative value counts.
-        if voltage_v[0].real < -4 * math.hypot(*effects(voltage_v.real)) - 0.25 * line_v:
+        def reactive_v(at_m: float) -> tuple[float, float]:
+            voltage_v = self._voltage_v(route, at_m)
+            return float(voltage_v[0].imag), math.hypot(*effects(voltage_v.imag), _FLOOR * abs(voltage_v[0]), 1e-12)
+
+        def resistive(at_m: float) -> bool:
+            # Real earth paths and arcs are known worse than any reactance, so only a plainly negative value counts.
+            active_v = self._voltage_v(route, at_m).real
+            line_v = abs(curve.slope(at_m)) * self._feeder.length_m
+            return bool(active_v[0] > -4 * math.hypot(*effects(active_v)) - line_v / 4)
+
+        curve = RouteCurve(route, reactive_v, (at_m for segment in route for at_m in self._starts_m[segment.index]))
+        places_m = list(filter(resistive, curve.roots_m() or [curve.closest_m()]))
+        if not places_m:
             return None
+        # Of several roots, the one on the flattest stretch has the most line that fits.
+        at_m = min(places_m, key=lambda place_m: abs(curve.slope(place_m)))
+        estimate = self._estimate(route, at_m, curve.slope(at_m), *reactive_v(at_m))
+        places_m += filter(resistive, curve.allowed_m())
+        low_m, high_m = curve.band_m(min(places_m))[0], curve.band_m(max(places_m))[1]
+        # Where nothing on the route fits, the band says only how wide the errors are.
+        shift_m = 0.0 if curve.allowed_m() else estimate.distance_m - at_m
+        estimate = with_bounds(estimate, (low_m + shift_m, high_m + shift_m), "power-balance")
+        return with_own_error(estimate, causes.MODEL, causes.model_sigma_m(self._feeder))
 
-        errors_v = effects(voltage_v.imag)
-        floor_v = _FLOOR * (abs(voltage_v[0]) + line_v)
-        sigma_v = math.hypot(*errors_v, floor_v)
-        low_m, high_m = curve.band_m(at_m, 2 * sigma_v)
-        metres_per_volt = -math.copysign((high_m - low_m) / (4 * sigma_v), slope)
+    def _estimate(
+        self, route: tuple[Segment, ...], at_m: float, slope: float, left_v: float, sigma_v: float
+    ) -> Estimate:
         # With no root on the route, one that lies beyond an end may still be within the errors of it.
-        beyond_m, doubt = -voltage_v[0].imag / slope, 0.0
+        beyond_m, doubt = -left_v / slope, 0.0
         if not (at_m + beyond_m < 0 == at_m or at_m + beyond_m > route[-1].end_m == at_m):
-            beyond_m, doubt = 0.0, voltage_v[0].imag ** 2 / (sigma_v**2 + (slope * model_m) ** 2)
-        distance_m = at_m + beyond_m
-        errors_m = dict(zip(loop.causes, (errors_v * metres_per_volt).tolist(), strict=True))
-        errors_m |= {causes.noise("rounding"): floor_v * metres_per_volt, causes.MODEL: model_m}
+            beyond_m, doubt = 0.0, left_v**2 / (sigma_v**2 + (slope * causes.model_sigma_m(self._feeder)) ** 2)
+        errors_m = -effects(self._voltage_v(route, at_m).imag) / slope
+        segment = segment_at(route, at_m)
         return Estimate(
             route=route,
-            distance_m=distance_m,
-            errors_m=errors_m,
-            resistance_ohm=loop.resistance_ohm(segment.index, at_m - segment.start_m),
-            doubt=float(doubt),
-            bounds_m=(
-                distance_m - math.hypot(at_m - low_m, 2 * model_m),
-                distance_m + math.hypot(high_m - at_m, 2 * model_m),
-            ),
+            distance_m=at_m + beyond_m,
+            errors_m=dict(zip(self._loop.causes, errors_m.tolist(), strict=True)),
+            resistance_ohm=self._loop.resistance_ohm(segment.index, at_m - segment.start_m),
+            doubt=doubt,
         )

@@ -1,90 +1,128 @@
-"""A quantity that varies along a route and is zero at the fault: its roots, and how far a band around zero reaches."""
+"""A quantity that varies along a route and is zero at the fault: its roots, and where its error allows zero."""
 
 import bisect
 import itertools
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from relay.locate.finding import Estimate
-from relay.model.feeder import Segment
+from relay.locate.finding import Cause, Estimate
+from relay.model.feeder import Segment, segment_at
 
 _ROOT_TOLERANCE_M = 1e-3
 # A curve that does not move away from zero gives no bound. This many route lengths stand for that.
 _UNBOUNDED_LENGTHS = 100
+_FLAT_STRETCH = "a stretch where distance shows little"
+
+
+class Knot(NamedTuple):
+    at_m: float
+    value: float
+    sigma: float
+
+    @property
+    def excess(self) -> float:
+        """Positive where two standard deviations cannot explain the value."""
+        return abs(self.value) - 2 * self.sigma
 
 
 class RouteCurve:
-    """Between knots the quantity is nearly straight. The segments' ends are always knots."""
+    """Between knots the quantity and its standard deviation are nearly straight. Every segment ends in a knot."""
 
-    def __init__(self, route: tuple[Segment, ...], value: Callable[[float], float], knots_m: Iterable[float]) -> None:
-        self._value = value
-        self._knots_m = [0.0]
-        for knot_m in sorted({*(segment.end_m for segment in route), *knots_m}):
-            if knot_m > self._knots_m[-1] + _ROOT_TOLERANCE_M:
-                self._knots_m.append(knot_m)
-        self._values = [value(knot_m) for knot_m in self._knots_m]
+    def __init__(
+        self, route: tuple[Segment, ...], measure: Callable[[float], tuple[float, float]], knots_m: Iterable[float]
+    ) -> None:
+        self._measure = measure
+        self._knots = [self._knot(0.0)]
+        for at_m in sorted({*(segment.end_m for segment in route), *knots_m}):
+            if self._knots[-1].at_m + _ROOT_TOLERANCE_M < at_m <= route[-1].end_m:
+                self._knots.append(self._knot(at_m))
 
     def roots_m(self) -> list[float]:
-        points = itertools.pairwise(zip(self._knots_m, self._values, strict=True))
-        return [self._root_m(*low, *high) for low, high in points if (low[1] < 0) != (high[1] < 0)]
+        pairs = itertools.pairwise(self._knots)
+        return [self._root_m(low, high) for low, high in pairs if (low.value < 0) != (high.value < 0)]
 
     def closest_m(self) -> float:
-        """The knot that is nearest to zero."""
-        return min(zip(self._values, self._knots_m, strict=True), key=lambda point: abs(point[0]))[1]
+        """The knot that is the fewest standard deviations from zero."""
+        return min(self._knots, key=lambda knot: abs(knot.value) / knot.sigma).at_m
+
+    def allowed_m(self) -> list[float]:
+        """The knots at which the value may be zero."""
+        return [knot.at_m for knot in self._knots if knot.excess <= 0]
 
     def slope(self, at_m: float) -> float:
         """Between the knots either side."""
-        k = min(max(bisect.bisect_left(self._knots_m, at_m), 1), len(self._knots_m) - 1)
-        return (self._values[k] - self._values[k - 1]) / (self._knots_m[k] - self._knots_m[k - 1]) or 1e-300
+        k = min(max(bisect.bisect_left(self._knots, at_m, key=lambda knot: knot.at_m), 1), len(self._knots) - 1)
+        low, high = self._knots[k - 1 : k + 1]
+        return (high.value - low.value) / (high.at_m - low.at_m) or 1e-300
 
-    def band_m(self, around_m: float, level: float) -> tuple[float, float]:
-        """How far either side of a place the quantity stays within `level` of its value there."""
-        centre = self._value(around_m)
-        points = [(knot_m, abs(value - centre)) for knot_m, value in zip(self._knots_m, self._values, strict=True)]
-        behind = [point for point in reversed(points) if point[0] < around_m]
-        ahead = [point for point in points if point[0] > around_m]
-        return self._reach_m(around_m, behind, level, -1), self._reach_m(around_m, ahead, level, 1)
+    def band_m(self, around_m: float) -> tuple[float, float]:
+        """How far either side of a place the value stays within two standard deviations of zero.
 
-    def _reach_m(self, from_m: float, points: list[tuple[float, float]], level: float, direction: int) -> float:
-        change = 0.0
-        for knot_m, next_change in points:
-            if next_change > level:
-                return from_m + (knot_m - from_m) * (level - change) / (next_change - change)
-            from_m, change = knot_m, next_change
-        further_m = min((level - change) / abs(self.slope(from_m)), _UNBOUNDED_LENGTHS * self._knots_m[-1])
-        return from_m + direction * further_m
+        If it is further out than that at the place itself, of its value there. The band may pass the route's ends.
+        """
+        start = self._knot(around_m)
+        centre = start.value if start.excess > 0 else 0.0
+        start, *knots = (knot._replace(value=knot.value - centre) for knot in (start, *self._knots))
+        behind = [knot for knot in reversed(knots) if knot.at_m < around_m]
+        ahead = [knot for knot in knots if knot.at_m > around_m]
+        return self._reach_m(start, behind, -1), self._reach_m(start, ahead, 1)
 
-    def _root_m(self, low_m: float, low: float, high_m: float, high: float) -> float:
+    def _knot(self, at_m: float) -> Knot:
+        return Knot(at_m, *self._measure(at_m))
+
+    def _reach_m(self, last: Knot, onward: list[Knot], direction: int) -> float:
+        for knot in onward:
+            if knot.excess > 0:
+                spare = 2 * last.sigma - math.copysign(1, knot.value) * last.value
+                return last.at_m + (knot.at_m - last.at_m) * spare / (spare + knot.excess)
+            last = knot
+        slope = direction * self.slope(last.at_m)
+        further_m = (2 * last.sigma - math.copysign(1, slope) * last.value) / abs(slope)
+        return last.at_m + direction * min(further_m, _UNBOUNDED_LENGTHS * self._knots[-1].at_m)
+
+    def _root_m(self, low: Knot, high: Knot) -> float:
         """False position, which cannot leave its bracket."""
-        root_m = low_m
+        root_m = low.at_m
         for _ in range(20):
-            root_m, previous_m = low_m + (high_m - low_m) * low / (low - high), root_m
+            root_m, previous_m = low.at_m + (high.at_m - low.at_m) * low.value / (low.value - high.value), root_m
             if abs(root_m - previous_m) < _ROOT_TOLERANCE_M:
                 break
-            value = self._value(root_m)
-            if (value < 0) == (low < 0):
-                low_m, low = root_m, value
-            else:
-                high_m, high = root_m, value
+            knot = self._knot(root_m)
+            low, high = (knot, high) if (knot.value < 0) == (low.value < 0) else (low, knot)
         return root_m
 
 
-def carry_through_reactance(estimate: Estimate, *, to_earth: bool = False) -> Estimate:
-    """Errors found within one conductor reach further where the interval runs into cable, and less far overhead."""
+def with_bounds(estimate: Estimate, bounds_m: tuple[float, float], method: str) -> Estimate:
+    """Give an estimate, whose errors hold only near its distance, the interval that the whole route allows."""
+    sigma_m, local_m = (bounds_m[1] - bounds_m[0]) / 4, estimate.sigma_m
+    errors_m = dict(estimate.errors_m)
+    if sigma_m < local_m:
+        errors_m = {cause: error_m * sigma_m / local_m for cause, error_m in errors_m.items()}
+    else:
+        # No longer in proportion to the causes, so no other method can cancel it.
+        errors_m[Cause(_FLAT_STRETCH, method)] = math.sqrt(sigma_m**2 - local_m**2)
+    return replace(estimate, errors_m=errors_m, bounds_m=bounds_m)
+
+
+def with_own_error(estimate: Estimate, cause: Cause, sigma_m: float) -> Estimate:
+    """Add an error that is a distance in itself, whatever the conductor."""
+    low_m, high_m = (math.hypot(bound_m - estimate.distance_m, 2 * sigma_m) for bound_m in estimate.interval_m)
+    bounds_m = (estimate.distance_m - low_m, estimate.distance_m + high_m)
+    return replace(estimate, errors_m={**estimate.errors_m, cause: sigma_m}, bounds_m=bounds_m)
+
+
+def carry_through_line(estimate: Estimate, ohm_m: Callable[[Segment], float], method: str) -> Estimate:
+    """Errors found in one conductor reach further where the interval runs into one with fewer ohms per metre."""
     route = estimate.route
-    conductors = [segment.conductor for segment in route]
-    inductances_h = [
-        (c.l0_h_m + 2 * c.l1_h_m if to_earth else c.l1_h_m) * s.length_m for c, s in zip(conductors, route, strict=True)
-    ]
-    ends_m, totals_h = [0.0, *(segment.end_m for segment in route)], np.cumsum([0.0, *inductances_h])
-    curve = RouteCurve(route, lambda at_m: float(np.interp(at_m, ends_m, totals_h)), ())
+    ends_m = [0.0, *(segment.end_m for segment in route)]
+    totals_ohm = np.cumsum([0.0, *(ohm_m(segment) * segment.length_m for segment in route)])
     at_m = min(max(estimate.distance_m, 0.0), route[-1].end_m)
-    low_m, high_m = curve.band_m(at_m, 2 * estimate.sigma_m * curve.slope(at_m))
-    stretch = (high_m - low_m) / (4 * estimate.sigma_m)
-    return replace(
-        estimate,
-        errors_m={cause: error_m * stretch for cause, error_m in estimate.errors_m.items()},
-        bounds_m=(estimate.distance_m - at_m + low_m, estimate.distance_m - at_m + high_m),
-    )
+    sigma_ohm = estimate.sigma_m * ohm_m(segment_at(route, at_m))
+    totals_ohm -= np.interp(at_m, ends_m, totals_ohm)
+    curve = RouteCurve(route, lambda point_m: (float(np.interp(point_m, ends_m, totals_ohm)), sigma_ohm), ())
+    low_m, high_m = (estimate.distance_m - at_m + bound_m for bound_m in curve.band_m(at_m))
+    return with_bounds(estimate, (low_m, high_m), method)

@@ -21,7 +21,7 @@ from relay.locate.earth_loop import (
     earth_loop,
 )
 from relay.locate.finding import SIGMA_PER_LIMIT, Estimate, Finding, NotApplicableError
-from relay.locate.route_curve import carry_through_reactance
+from relay.locate.route_curve import RouteCurve, carry_through_line, with_bounds, with_own_error
 from relay.locate.sequences import faulted_phases
 from relay.locate.trials import effects
 from relay.model.arrays import Floats
@@ -36,6 +36,8 @@ _CONVERGED_M = 0.02
 _LEAST_CAPACITANCE_DOUBT = 0.005
 # Filtered samples one and a half standard deviations apart count for this much less than independent ones.
 _NOISE_CORRELATION = 1.55
+# A misfit that comes from wrong data has a few independent shapes, however many samples show it.
+_MISFIT_DEGREES = 2
 # The unknowns: distance, R_f, R_f times each capacitance's relative excess, and a constant for drifting offsets.
 _DISTANCE, _RESISTANCE, _NEAR, _FAR, _OFFSET = range(5)
 
@@ -63,7 +65,7 @@ def locate(case: Case) -> Finding:
     best = min(fits, key=lambda fit: fit.misfit_v)
     return Finding(
         "located",
-        tuple(search.estimate(fit) for fit in fits),
+        tuple(search.estimate(fit, best) for fit in fits),
         details=_capacitances_uf(feeder, best),
         charts=partial(search.charts, best),
     )
@@ -72,9 +74,8 @@ def locate(case: Case) -> Finding:
 def _clips(record: Record, measurement: Measurement) -> bool:
     """The discharge just after the inception can clip although the phasors' later window does not."""
     first_samples = slice(measurement.shot.inception, measurement.window[0])
-    return any(
-        np.abs(record.signals[role][first_samples]).max() >= 0.999 * limit for role, limit in record.full_scale.items()
-    )
+    limits = ((role, record.full_scale[role]) for role in measurement.roles if role in record.full_scale)
+    return any(np.abs(record.signals[role][first_samples]).max() >= 0.999 * limit for role, limit in limits)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -146,15 +147,25 @@ class _Search:
         restraint[[_NEAR, _FAR]] = systematic / (doubt * max(unknowns[_RESISTANCE], 1e-3)) ** 2
         return restraint
 
-    def estimate(self, fit: _Fit) -> Estimate:
-        distance_m = float(fit.unknowns[_DISTANCE])
-        left = _residual_v(self._waveforms(fit.route, distance_m, every_trial=True), fit.unknowns)
-        gain = fit.gain[_DISTANCE]
-        errors_m = dict(zip(self._loop.causes, (effects(left) @ gain).tolist(), strict=True))
-        errors_m[causes.noise("waveforms")] = _NOISE_CORRELATION * fit.misfit_v * float(np.linalg.norm(gain))
-        errors_m[causes.MODEL] = causes.model_sigma_m(self._feeder)
-        resistance_ohm = max(float(fit.unknowns[_RESISTANCE]), 0.0)
-        return carry_through_reactance(Estimate(fit.route, distance_m, errors_m, resistance_ohm), to_earth=True)
+    def estimate(self, fit: _Fit, best: _Fit) -> Estimate:
+        route, distance_m, gain = fit.route, float(fit.unknowns[_DISTANCE]), fit.gain[_DISTANCE]
+        left = _residual_v(self._waveforms(route, distance_m, every_trial=True), fit.unknowns)
+        errors_v = effects(left)
+        errors_m = dict(zip(self._loop.causes, (errors_v @ gain).tolist(), strict=True))
+        errors_m[causes.noise("waveforms")] = _noise_m(left[0], gain)
+        # The waveforms can tell branches apart, where one fits worse than the tolerances and the noise explain.
+        explained = (errors_v**2).sum() / len(gain) + best.misfit_v**2 + 1e-12
+        doubt = _MISFIT_DEGREES * (fit.misfit_v**2 - best.misfit_v**2) / explained
+        estimate = Estimate(route, distance_m, errors_m, max(float(fit.unknowns[_RESISTANCE]), 0.0), float(doubt))
+
+        def miss_m(at_m: float) -> tuple[float, float]:
+            return float((_residual_v(self._waveforms(route, at_m), fit.unknowns) - left[0]) @ gain), estimate.sigma_m
+
+        if 0 < distance_m < route[-1].end_m:
+            estimate = with_bounds(estimate, RouteCurve(route, miss_m, ()).band_m(distance_m), "transient")
+        else:
+            estimate = carry_through_line(estimate, _loop_inductance_h_m, "transient")
+        return with_own_error(estimate, causes.MODEL, causes.model_sigma_m(self._feeder))
 
     def charts(self, fit: _Fit) -> tuple[Chart, ...]:
         waveforms = self._waveforms(fit.route, fit.unknowns[_DISTANCE])
@@ -184,6 +195,17 @@ def _residual_v(waveforms: Floats, unknowns: Floats) -> Floats:
     return left
 
 
+def _noise_m(left_v: Floats, gain: Floats) -> float:
+    """What a residual like this one would do to the distance: as white noise, or as it is but at another time."""
+    white_m = _NOISE_CORRELATION * math.sqrt(left_v @ left_v / (len(left_v) - 5) * (gain @ gain))
+    shifted_m = np.fft.irfft(np.fft.rfft(left_v) * np.fft.rfft(gain).conj(), len(gain))
+    return max(white_m, _NOISE_CORRELATION * math.sqrt(shifted_m @ shifted_m / len(gain)))
+
+
+def _loop_inductance_h_m(segment: Segment) -> float:
+    return segment.conductor.l0_h_m + 2 * segment.conductor.l1_h_m
+
+
 def _capacitances_uf(feeder: Feeder, fit: _Fit) -> dict[str, float]:
     """Per phase, to earth: of all that lies beyond the fault, and of the rest of the feeder."""
     place = segment_at(fit.route, fit.unknowns[_DISTANCE])
@@ -193,7 +215,7 @@ def _capacitances_uf(feeder: Feeder, fit: _Fit) -> dict[str, float]:
             beyond_m[segment.index] = segment.length_m
     far_f = sum(feeder.segments[index].conductor.c0_f_m * length_m for index, length_m in beyond_m.items())
     near_f = sum(segment.conductor.c0_f_m * segment.length_m for segment in feeder.segments) - far_f
-    near_excess, far_excess = fit.unknowns[[_NEAR, _FAR]] / max(fit.unknowns[_RESISTANCE], 1e-3)
+    near_excess, far_excess = (fit.unknowns[[_NEAR, _FAR]] / max(fit.unknowns[_RESISTANCE], 1e-3)).tolist()
     return {
         "capacitance_before_uf": near_f * (1 + near_excess) * 1e6,
         "capacitance_beyond_uf": far_f * (1 + far_excess) * 1e6,

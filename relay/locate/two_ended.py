@@ -13,11 +13,11 @@ from relay.locate.fault_loop import fault_readings
 from relay.locate.finding import Cause, Estimate, Finding, NotApplicableError
 from relay.locate.line_ends import BEFORE, POSITIVE, LineEnds, Meeting
 from relay.locate.nested_division import Line, amplitude, divide_line, nominal_line
-from relay.locate.route_curve import carry_through_reactance
+from relay.locate.route_curve import carry_through_line, with_own_error
 from relay.locate.trials import effects
 from relay.model.arrays import Floats
 from relay.model.chart import Chart, Curve
-from relay.model.feeder import Feeder
+from relay.model.feeder import Feeder, Segment
 
 _FINEST_STEP_M = 0.1
 # No equation is trusted beyond this share of the line's voltage drop, however fine the tolerances.
@@ -41,7 +41,9 @@ def locate(case: Case) -> Finding:
 
     meeting, errors_m = _refine(feeder, ends, meeting, stray_share)
     route = next(route for route in feeder.routes if feeder.far_end in route)
-    estimate = carry_through_reactance(Estimate(route, meeting.distance_m, errors_m))
+    estimate = Estimate(route, meeting.distance_m, errors_m)
+    estimate = carry_through_line(estimate, partial(_impedance_ohm_m, feeder.frequency_hz), "two-ended")
+    estimate = with_own_error(estimate, causes.MODEL, causes.model_sigma_m(feeder))
     laterals = _laterals(feeder, estimate)
     if fault_type := near.fault_type or far.fault_type:
         readings, reported = fault_readings(fault_type)
@@ -50,6 +52,10 @@ def locate(case: Case) -> Finding:
         estimate = replace(estimate, resistance_ohm=max(ends.fault_impedance_ohm(meeting, reported).real, 0.0))
     charts = partial(_charts, line, meeting)
     return Finding("located", (estimate, *laterals), details=_details(meeting), warnings=warnings, charts=charts)
+
+
+def _impedance_ohm_m(frequency_hz: float, segment: Segment) -> float:
+    return math.hypot(segment.conductor.r1_ohm_m, 2 * math.pi * frequency_hz * segment.conductor.l1_h_m)
 
 
 def _details(meeting: Meeting) -> dict[str, float]:
@@ -86,7 +92,7 @@ def _refine(feeder: Feeder, ends: LineEnds, meeting: Meeting, stray_share: float
         step = -gain @ at[0]
         meeting = Meeting(meeting.distance_m + step[0], meeting.angle_rad + step[1])
 
-    errors_m = dict(zip(ends.causes, (-errors_v @ gain[0]).tolist(), strict=True)) | {causes.MODEL: model_m}
+    errors_m = dict(zip(ends.causes, (-errors_v @ gain[0]).tolist(), strict=True))
     left = at[0] + slopes @ step
     excess = max(left @ trust @ left / (len(left) - 2) - 2, 0.0)
     unexplained_m = math.sqrt(excess) * floor_v * np.linalg.norm(gain[0])

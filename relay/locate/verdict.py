@@ -67,7 +67,7 @@ def _place(feeder: Feeder, opinions: Sequence[Opinion], section: str | None) -> 
     best, place = ranked[0]
     if best.dissent:
         warnings += [_disagreement(best, *other) for other in best.dissent]
-        ranked[0] = best, (place := _stretched(place, best))
+        ranked[0] = best, _stretched(place, best)
     candidates = _candidates(ranked)
     first = candidates[0]
     result = Result(
@@ -84,7 +84,7 @@ def _place(feeder: Feeder, opinions: Sequence[Opinion], section: str | None) -> 
         budget=_budget(best.estimate),
     )
     start_m, end_m = feeder.span_m(section)
-    width_m = place.interval_m[1] - place.interval_m[0]
+    width_m = (first.interval_km[1] - first.interval_km[0]) * 1e3
     if width_m > max(_USELESS_SHARE * (end_m - start_m), _SHORT_SHARE * feeder.length_m):
         return unlocated(feeder, section, _too_wide(result, section, bool(best.dissent)), result)
     return result
@@ -142,10 +142,15 @@ def _too_wide(result: Result, section: str | None, disagreement: bool) -> str:
 
 
 def _candidates(ranked: list[tuple[Merged, Place]]) -> list[Candidate]:
-    """Routes that share a stretch find the same place on it, which is listed once."""
+    """Routes that share a stretch find the same place on it, which is listed once with the widest interval."""
     kept: list[tuple[Merged, Place]] = []
     for entry, place in ranked:
-        if len(kept) < _MOST_CANDIDATES and not any(_same(place, other) for _, other in kept):
+        twin = next((k for k, (_, other) in enumerate(kept) if _same(place, other)), None)
+        if twin is not None:
+            first, listed = kept[twin]
+            bounds_m = listed.interval_m + place.interval_m
+            kept[twin] = first, replace(listed, interval_m=(min(bounds_m), max(bounds_m)))
+        elif len(kept) < _MOST_CANDIDATES:
             kept.append((entry, place))
     return [
         Candidate(

@@ -1,0 +1,139 @@
+"""Random feeders and faults on the simulated board, with every error drawn within its tolerance."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from relay.cli.wiring.simulated import simulate_ac, simulate_fault, simulate_impulse
+from relay.model.evidence import Evidence
+from relay.model.feeder import Segment
+from relay.model.settings.sim import Fault
+from tests.feeders import conductor, feeder_of, network, segment
+
+ONE_PHASE = ("AG", "BG", "CG")
+EVERY_TYPE = (*ONE_PHASE, *ONE_PHASE, "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    evidence: Evidence
+    fault: Fault
+    segment: Segment
+
+    @property
+    def distance_m(self):
+        return self.fault.distance_km * 1e3
+
+
+def distribution(rng, resistance_ohm=None, **tables):
+    """A branched feeder of cable and overhead line, earthed solidly or through a resistance."""
+    settings = _tree(rng, rng.choice(["solid", "resistance"]), **tables)
+    return _live(rng, settings, EVERY_TYPE, resistance_ohm or _spread(rng, 0.1, 50))
+
+
+def unearthed(rng, resistance_ohm=None, **tables):
+    """An earth fault on an isolated or resonant network, mostly cable."""
+    settings = _tree(rng, rng.choice(["isolated", "resonant"]), cable_share=0.7, **tables)
+    return _live(rng, settings, ONE_PHASE, resistance_ohm or _spread(rng, 1, 200), rate_hz=10_000)
+
+
+def transmission(rng, resistance_ohm=None, **tables):
+    """A line fed and recorded at both ends."""
+    segments = [segment(f"P{k}", "twin", rng.uniform(15, 110)) for k in range(rng.integers(1, 4))]
+    settings = _network(rng, rng.choice([132, 230, 400]), "solid", segments, far_source={}, **tables)
+    return _live(
+        rng, settings, EVERY_TYPE, resistance_ohm or _spread(rng, 0.5, 200), far_angle_deg=rng.uniform(-12, 12)
+    )
+
+
+def railway(rng, resistance_ohm=None, **tables):
+    """A long, lightly loaded, isolated line with telecontrol sections and a voltage reading at its far end."""
+    segments = []
+    for k in range(2 * rng.integers(3, 7)):
+        kind, length_km = ("overhead", rng.uniform(2.5, 8)) if k % 2 else ("cable", rng.uniform(0.6, 1.5))
+        segments.append(segment(f"P{k}", kind, length_km, f"S{k // 4}", 10))
+    settings = _network(rng, 10, "isolated", segments, **tables)
+    fault, place = _fault(rng, settings, ONE_PHASE, resistance_ohm or _spread(rng, 20, 200))
+    found = simulate_fault(settings, fault, other_feeders_uf=0, **_errors(rng, settings))
+    reading = {"section": place.section, "far_voltage_v": found.far_voltages_v}
+    return Scenario(Evidence(feeder_of(settings), (found.head,), **reading), fault, place)
+
+
+def ac_test(rng, resistance_ohm=None, **tables):
+    settings = _dead_cable(rng, **tables)
+    fault, place = _fault(rng, settings, ("AG", "AB"), resistance_ohm or _spread(rng, 0.1, 20))
+    found = simulate_ac(settings, fault, **_errors(rng, settings))
+    return Scenario(Evidence(feeder_of(settings), (found.head,), test="ac"), fault, place)
+
+
+def impulse_test(rng, resistance_ohm=None, **tables):
+    settings = _dead_cable(rng, **tables)
+    fault, place = _fault(rng, settings, ("AG",), resistance_ohm or 0.5)
+    found = simulate_impulse(settings, fault, **_errors(rng, settings))
+    return Scenario(Evidence(feeder_of(settings), (found.head,), test="impulse"), fault, place)
+
+
+def _spread(rng, low, high):
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def _network(rng, voltage_kv, earthing, segments, **tables):
+    def varied(*values):
+        return conductor(*(float(value * rng.uniform(0.75, 1.3)) for value in values[:-1]), values[-1])
+
+    frequency_hz = int(rng.choice([50, 60]))
+    conductors = {
+        "cable": varied(0.16, 0.115, 0.3, 0.8, 0.4, 0.3, rng.uniform(155, 185)),
+        "overhead": varied(0.35, 0.37, 0.0108, 0.55, 1.55, 0.0048, None),
+        "twin": varied(0.04, 0.35, 0.0125, 0.25, 1.05, 0.0075, None),
+    }
+    conductors["cable"]["c0_uf_km"] = conductors["cable"]["c1_uf_km"]
+    # The simulator follows the settings' model, so nothing is left out of it.
+    tight = {"gain_pct": 0.5, "phase_deg": 0.33, "z1_pct": 2, "z0_pct": 5, "c_pct": 3, "load_pct": 30, "wave_pct": 0.5}
+    accuracy = (tight if rng.random() < 0.5 else {}) | {"model_pct": 0}
+    tables = {"conductors": conductors, "accuracy": accuracy} | tables
+    return network(frequency_hz, float(voltage_kv), str(earthing), segments, **tables)
+
+
+def _tree(rng, earthing, cable_share=0.4, **tables):
+    voltage_kv = rng.choice([6.6, 11, 13.8, 20, 33])
+    segments = []
+    for k in range(rng.integers(1, 9)):
+        kind, length_km = (
+            ("cable", rng.uniform(0.5, 3)) if rng.random() < cable_share else ("overhead", rng.uniform(1, 6))
+        )
+        origin = f"P{rng.integers(k - 1)}" if k > 2 and rng.random() < 0.3 else None
+        segments.append(segment(f"P{k}", kind, length_km, None, float(voltage_kv * rng.uniform(5, 35)), origin))
+    return _network(rng, voltage_kv, earthing, segments, **tables)
+
+
+def _dead_cable(rng, **tables):
+    return _network(rng, 11, "solid", [segment("End", "cable", rng.uniform(0.5, 4))], **tables)
+
+
+def _fault(rng, settings, types, resistance_ohm):
+    """Anywhere on the feeder, each metre as likely as any other."""
+    segments = feeder_of(settings).segments
+    lengths_m = np.array([place.length_m for place in segments])
+    place = segments[rng.choice(len(segments), p=lengths_m / lengths_m.sum())]
+    fault = Fault(
+        type=str(rng.choice(types)),
+        distance_km=rng.uniform(place.start_m, place.end_m) / 1e3,
+        segment=place.name,
+        resistance_ohm=resistance_ohm,
+        angle_deg=rng.uniform(0, 360),
+    )
+    return fault, place
+
+
+def _errors(rng, settings):
+    drawn = settings.accuracy.gain_pct > 0
+    return {"seed": int(rng.integers(1 << 30)), "field_errors": drawn, "line_errors": drawn}
+
+
+def _live(rng, settings, types, resistance_ohm, rate_hz=None, **sim):
+    fault, place = _fault(rng, settings, types, resistance_ohm)
+    rate_hz = rate_hz or float(rng.choice([1000, 2400, 4000, 4800, 10_000]))
+    found = simulate_fault(settings, fault, rate_hz=rate_hz, **_errors(rng, settings), **sim)
+    return Scenario(Evidence(feeder_of(settings), (found.head,), (found.far,) if found.far else ()), fault, place)
