@@ -165,7 +165,7 @@ def test_a_flood_from_the_peer_is_bounded_in_size_and_number(broker, connect):
 
 
 def test_credentials_from_a_file_and_a_wrong_password(tmp_path, connect):
-    (tmp_path / "secret").write_text("pass wörd\r\n", encoding="utf-8-sig")
+    (tmp_path / "secret").write_text("pass wörd \r\n", encoding="utf-8-sig")
     with Mosquitto(tmp_path, password_options(tmp_path, "unit", "pass wörd")) as broker:
         right = connect(broker.port, username="unit", password_file=str(tmp_path / "secret"))
         wrong = connect(broker.port, username="unit", password="hunter2", unit="other")

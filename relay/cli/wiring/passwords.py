@@ -10,7 +10,7 @@ _MAX_BYTES = 16384
 
 
 def read_password(table: PasswordTable, table_name: str) -> str | None:
-    """The password as written in the table, or the first line of its file."""
+    """The password as written in the table, or the first line of its file without the blanks around it."""
     if table.password_file is None:
         return table.password
     path = Path(table.password_file).absolute()
@@ -18,7 +18,7 @@ def read_password(table: PasswordTable, table_name: str) -> str | None:
         with path.open("rb") as file:
             content = file.read(_MAX_BYTES)
         is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        password = content.decode("utf-16" if is_utf16 else "utf-8-sig").partition("\n")[0].removesuffix("\r")
+        password = content.decode("utf-16" if is_utf16 else "utf-8-sig").partition("\n")[0].strip()
     except OSError as error:
         cause = f"cannot be read ({error.strerror})"
     except UnicodeError:

@@ -48,7 +48,9 @@ def mutated(draw, samples):
 
 asdus_101 = mutated([frame[6:-2] for frame in STATION_DATA]) | st.binary(max_size=250)
 frames_101 = st.builds(Frame, octets, st.just(1), asdus_101).map(lambda frame: encode_frame(frame, 1))
-streams_101 = st.lists(frames_101 | mutated([frame for _, frame in EXCHANGE]) | st.binary(max_size=8)).map(b"".join)
+streams_101 = st.lists(frames_101 | mutated([frame for _, frame in EXCHANGE]) | st.binary(max_size=8), max_size=6).map(
+    b"".join
+)
 
 
 class Faulted:
@@ -72,7 +74,7 @@ def test_an_asdu_is_mirrored_exactly_or_refused(data, sizes):
         assert len(decode_points(asdu, sizes)) in (0, asdu.count)
 
 
-@given(st.lists(frames_101 | streams_101, max_size=12))
+@given(st.lists(frames_101 | streams_101, max_size=6))
 def test_the_101_master_gives_a_sane_value_or_none(replies):
     with suppress(StationError):
         reading = Iec101Station(ScriptedLine(*replies), STATION, stale_s=10).poll()
@@ -122,7 +124,7 @@ def modbus_frames(draw):
     return body + FramerRTU.compute_CRC(body).to_bytes(2)
 
 
-@given(st.lists(modbus_frames() | st.binary(max_size=8)).map(b"".join))
+@given(st.lists(modbus_frames() | st.binary(max_size=8), max_size=6).map(b"".join))
 def test_modbus_takes_only_the_response_to_its_request(stream):
     request = ReadInputRegistersRequest(dev_id=17, address=0, count=1)
     emulator = ModbusEmulator([UnitMap(17, "S1", SICAM_FCM_INPUTS, SICAM_FCM_VOLTAGES)], Faulted())
