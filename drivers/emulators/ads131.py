@@ -1,19 +1,12 @@
 """An ADS131M08 behind its UART bridge."""
 
-from drivers.emulators.line_commands import LineEmulator, echo, whole_numbers
-from drivers.emulators.terminals import INPUTS, Terminals
+from drivers.emulators.converter import BUFFER_BYTES, ConverterEmulator
+from drivers.emulators.line_commands import echo, whole_numbers
+from drivers.emulators.terminals import INPUTS
 from drivers.wire import ads131
 
-_BUFFER_BYTES = 1 << 18  # stands for the host's buffers too; frames beyond it are lost, as on a real UART
 
-
-class Ads131Emulator(LineEmulator):
-    poll_interval_s = 0.002
-
-    def __init__(self, terminals: Terminals) -> None:
-        self._terminals = terminals
-        self.power_up()
-
+class Ads131Emulator(ConverterEmulator):
     def power_up(self) -> None:
         super().power_up()
         self._rate_hz = 4000
@@ -44,7 +37,7 @@ class Ads131Emulator(LineEmulator):
         frames = b""
         for sampled in self._terminals.take(self._rate_hz):
             self._sequence += sampled.lost_before
-            if unsent_bytes < _BUFFER_BYTES:
+            if unsent_bytes < BUFFER_BYTES:
                 codes = sampled.codes(self._ranges_v, ads131.FULL_SCALE_CODE)
                 frames += ads131.encode_frames(self._sequence, codes, sampled.digital)
             self._sequence += len(sampled.digital)

@@ -2,20 +2,13 @@
 
 import numpy as np
 
-from drivers.emulators.line_commands import LineEmulator, echo, whole_numbers
-from drivers.emulators.terminals import INPUTS, Sampled, Terminals
+from drivers.emulators.converter import BUFFER_BYTES, ConverterEmulator
+from drivers.emulators.line_commands import echo, whole_numbers
+from drivers.emulators.terminals import INPUTS, Sampled
 from drivers.wire import dataq
 
-_BUFFER_BYTES = 1 << 18  # far more than the real one has, because a pty holds far less than a USB host
 
-
-class DataqEmulator(LineEmulator):
-    poll_interval_s = 0.002
-
-    def __init__(self, terminals: Terminals) -> None:
-        self._terminals = terminals
-        self.power_up()
-
+class DataqEmulator(ConverterEmulator):
     def power_up(self) -> None:
         super().power_up()
         self._scan_list = [0]
@@ -47,7 +40,7 @@ class DataqEmulator(LineEmulator):
             self._terminals.idle()
             return b""
         for sampled in self._terminals.take(dataq.scan_rate_hz(**self._divisors)):
-            if sampled.lost_before or unsent_bytes > _BUFFER_BYTES:
+            if sampled.lost_before or unsent_bytes > BUFFER_BYTES:
                 return self._halt() + dataq.OVERFLOW
             self._unpacked += self._encode(sampled)
         whole = len(self._unpacked) - len(self._unpacked) % self._packet_bytes
