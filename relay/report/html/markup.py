@@ -35,8 +35,8 @@ def _shown(value: object) -> object:
 
 
 def figure(value: float) -> str:
-    """Three significant digits, or a whole number."""
-    return (f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}").replace("-", "−")
+    """Three significant digits, or a whole number. No comma groups them: many readers take it for a decimal sign."""
+    return (f"{value:.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}").replace("-", "−")
 
 
 def moment(time: datetime) -> str:

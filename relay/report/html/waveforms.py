@@ -62,7 +62,7 @@ def _views(record: Record, shots: Mapping[int, ShotOutcome], cycle_s: float, tit
         return
     marks = _marks(record, list(shots.values()))
     # A report is passed on, and its writer's folders are nobody's business.
-    caption = f"{PurePath(record.source).name}: {record.sample_count:,} samples at {_rate_text(record.rate_hz)}."
+    caption = f"{PurePath(record.source).name}: {record.sample_count} samples at {_rate_text(record.rate_hz)}."
     yield _plot(record, (first_s, last_s), 0.0, marks, title, caption)
     if last_s - first_s <= _LEGIBLE_CYCLES * cycle_s:
         return
@@ -89,11 +89,11 @@ def _marks(record: Record, shots: Sequence[ShotOutcome]) -> list[Mark]:
     marks = []
     for shot in shots:
         if shot.inception_s is not None:
-            marks.append(Mark("inception", "Breakdown" if record.has(*COUPLERS) else "Inception", shot.inception_s))
+            marks.append(Mark("inception", "Inception", shot.inception_s))
         if shot.window_s is not None:
             marks.append(Mark("window", "Window used", *shot.window_s))
         if shot.cleared_s is not None:
-            marks.append(Mark("cleared", "Breaker clears" if shot.tripped else "Fault ends", shot.cleared_s))
+            marks.append(Mark("cleared", "First pole opens" if shot.tripped else "Fault ends", shot.cleared_s))
     if record.breaker_closed is not None:
         changes = np.flatnonzero(np.diff(record.breaker_closed, prepend=True, append=True))
         openings_s = record.offset_s + changes.reshape(-1, 2)[:_MOST_OPENINGS] / record.rate_hz

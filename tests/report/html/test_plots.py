@@ -88,7 +88,7 @@ def test_a_long_record_with_no_marks_is_shown_closely_where_its_current_rises():
 
 def test_a_caption_names_the_file_but_not_its_folders():
     (plot,), _ = waveform_plots([replace(fault_record(), source="/home/me/trip.cfg")], [], 60, "Head")
-    assert plot.caption == "trip.cfg: 1,200 samples at 4 kHz."
+    assert plot.caption == "trip.cfg: 1200 samples at 4 kHz."
 
 
 def test_shots_in_separate_files_are_each_marked_on_their_own_record():
@@ -110,4 +110,3 @@ def test_an_impulse_shot_is_drawn_in_microseconds():
     plot = waveform_plots(scene["records"], scene["result"].shots, 50, "Head")[0][0]
     assert plot.x.label == "Time (µs)"
     assert [trace.label for trace in plot.panels[0].traces] == ["Faulted core", "Healthy core"]
-    assert "Breakdown" in plot.legend
