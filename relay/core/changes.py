@@ -8,7 +8,7 @@ import numpy as np
 from relay.core.fourier import TICKS_PER_CYCLE, WINDOW_TICKS, Register, Registers, Samples
 from relay.core.onset import find_joining, find_onset
 from relay.core.phasor_fit import refine_cycle
-from relay.core.sequences import BALANCED, IA, IN, VA
+from relay.core.sequences import BALANCED, IA, IN, VA, sequences
 from relay.core.triggers import CURRENT, DISPLACEMENT, MEASURES, RESIDUAL, VOLTAGE, compare
 from relay.model.arrays import Complexes, Floats
 
@@ -18,7 +18,7 @@ _NOTABLE = 0.15  # of the last change: less is what its own transients do to the
 _MISFIT = 0.015
 _STIRRED = 0.7
 _FADED = 0.6
-_INTERRUPTED = 0.2  # of a phase's current; a saturated transformer leaves more
+_INTERRUPTED = 0.1  # of a phase's current; a saturated transformer leaves more
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +52,8 @@ class ChangeFinder:
         if first >= len(self._ends):
             return None
         is_start = last.index == self._start
-        before = self._states[first if is_start else max(int(np.searchsorted(self._ends, last.index, "right")) - 1, 0)]
+        previous = max(int(np.searchsorted(self._ends, last.index, "right")) - 1, 0)
+        before = _balanced(self._states[first]) if is_start else self._states[previous]
         size = np.maximum(self._compare(before, self._states[first])[0], last.stirred)
         settled = last.index if is_start else last.index + math.ceil(last.cycle / TICKS_PER_CYCLE)
         young = range(first + 1, min(first + _YOUNG_TICKS, len(self._ends)))
@@ -62,12 +63,12 @@ class ChangeFinder:
                 break
             earlier, state = self._states[max(tick - TICKS_PER_CYCLE, first)], self._states[tick]
             change, threshold = self._compare(earlier, state)
+            size[DISPLACEMENT] = max(size[DISPLACEMENT], self._displacement_v[max(tick - TICKS_PER_CYCLE, first)])
             if tick in young and not (change > threshold + _NOTABLE * _by_unit(size)).any():
                 continue
             if tick in young and not is_start and np.abs([earlier[IA:], state[IA:]]).max() < threshold[CURRENT]:
                 continue  # a dead line rings down
-            later = self._states[min(tick + WINDOW_TICKS, len(self._ends) - 1)]  # it shows all of the change
-            if self._is_saturation(earlier, later, size, threshold):
+            if _is_saturation(earlier, state, size, change, threshold):
                 continue
             seen_at = int(self._ends[tick])
             earliest = max(seen_at - _window(last.cycle), settled + 1)
@@ -80,7 +81,7 @@ class ChangeFinder:
                 return Change(onset, cycle, _STIRRED * size * (tick in young))
         if faded_at == len(self._ends):
             return None
-        return Change(max(int(self._ends[steady_until] - last.cycle / 2), settled + 1), last.cycle)
+        return Change(max(int(self._ends[steady_until] - last.cycle / 2), settled + 1), last.cycle, size)
 
     def _neutral_fades(self, first: int) -> tuple[int, int]:
         """A resonant neutral swings on after its earth fault goes out, so there is no step to find.
@@ -94,33 +95,47 @@ class ChangeFinder:
         if not faded.any() or (displacement_v[: TICKS_PER_CYCLE // 2] < 0.99 * highest_v[: TICKS_PER_CYCLE // 2]).any():
             return len(self._ends), len(self._ends)
         faded_at = int(np.argmax(faded))
-        return first + int(np.flatnonzero(displacement_v[:faded_at] > 0.99 * highest_v[:faded_at])[-1]), first + faded_at
+        return first + int(
+            np.flatnonzero(displacement_v[:faded_at] > 0.99 * highest_v[:faded_at])[-1]
+        ), first + faded_at
 
     def _compare(self, earlier: Complexes, later: Complexes) -> tuple[Floats, Floats]:
         change, threshold = np.empty(MEASURES), np.empty(MEASURES)
         compare(self._triggers, earlier, later, change, threshold)
         return change, threshold
 
-    def _is_saturation(self, earlier: Complexes, later: Complexes, size: Floats, threshold: Floats) -> bool:
-        """The last change moved the voltages, and now the currents alone move: the network cannot do that."""
-        if size[VOLTAGE] < threshold[VOLTAGE] / 3:
-            return False
-        change = self._compare(earlier, later)[0]
-        interrupted = (np.abs(later[IA:IN]) < _INTERRUPTED * np.abs(earlier[IA:IN])).any()
-        still = _by_unit(change)[VOLTAGE] < _NOTABLE / 3 * _by_unit(size)[VOLTAGE]
-        return bool(
-            still and not interrupted and np.abs(earlier[IA:IN]).max() > size[CURRENT] / 2 > change[CURRENT] / 4
-        )
-
     def _has_faded(self, before: Complexes, later: Complexes, size: Floats, threshold: Floats) -> bool:
         """The measure that the last change moved most has gone a good part of the way back."""
-        measure = DISPLACEMENT if size[DISPLACEMENT] > 4 * size[VOLTAGE] + threshold[VOLTAGE] else np.argmax(size / threshold)
+        measure = (
+            DISPLACEMENT if size[DISPLACEMENT] > 4 * size[VOLTAGE] + threshold[VOLTAGE] else np.argmax(size / threshold)
+        )
         left = self._compare(before, later)[0]
         return bool(size[measure] > threshold[measure] and left[measure] < _FADED * size[measure])
 
 
+def _balanced(state: Complexes) -> Complexes:
+    """Samples may begin in a fault. Then its size is about its distance from this state."""
+    _, positive_v, negative_v = sequences(state, VA)
+    turning = BALANCED if abs(positive_v) >= abs(negative_v) else BALANCED.conj()
+    lightest = np.argmin(np.abs(state[IA:IN]))
+    voltages, currents = (
+        max(positive_v, negative_v, key=abs) * turning,
+        state[IA + lightest] / turning[lightest] * turning,
+    )
+    return np.array([*voltages, *currents, 0j])
+
+
 def _window(cycle: float) -> int:
     return math.ceil(cycle * WINDOW_TICKS / TICKS_PER_CYCLE)
+
+
+def _is_saturation(earlier: Complexes, later: Complexes, size: Floats, change: Floats, threshold: Floats) -> bool:
+    """The last change moved currents and voltages, and now the currents alone move: the network cannot do that."""
+    if size[VOLTAGE] < threshold[VOLTAGE] / 3 or size[CURRENT] < np.abs(earlier[IA:IN]).max() / 4:
+        return False
+    interrupted = (np.abs(later[IA:IN]) < _INTERRUPTED * np.abs(earlier[IA:IN])).any()
+    current_share, voltage_share = (_by_unit(change) / _by_unit(size))[[CURRENT, VOLTAGE]]
+    return bool(voltage_share < min(current_share / 4, _NOTABLE) and not interrupted)
 
 
 def _misfit(size: Floats, state: Complexes) -> Floats:

@@ -98,6 +98,10 @@ def _open_circuit(c: Contrast) -> Verdict | None:
         fallen[phase] |= abs(active_during) < OPEN_SHARE * abs(active_before) and during[phase] < charging_a
     grown = during.max() > 1.3 * before.max() + c.levels.current_a
     unexplained = c.current_change_a > 2 * c.voltage_change * c.load_a and abs(c.du[0]) < 0.6 * c.levels.voltage_v
+    if c.feeder.earthing == "solid":
+        load_lost = load_lost and during[c.lone_phase] < before[c.lone_phase]
+    else:  # an earth fault may turn the small currents of a lightly loaded feeder any way
+        load_lost = load_lost and np.abs(c.voltages_during).min() > 0.3 * c.levels.voltage_v
     if not (load_lost or (fallen.any() and unexplained and not grown)):
         return None
     phase = int(np.argmax(fallen)) if fallen.any() else c.lone_phase
@@ -170,7 +174,9 @@ def _load(c: Contrast) -> Verdict | None:
         return None
     if c.has_residual and c.feeder.earthing != "solid":
         return None
-    could_be_motor = not on_line and (c.is_balanced or not c.feeder.far_source)
+    could_be_motor = not on_line and (
+        c.is_balanced or not c.feeder.far_source or apparent_ohm.imag < -abs(apparent_ohm.real)
+    )
     if abs(loop_a) > (STARTING_CURRENT * c.levels.load_step_a if could_be_motor else _most_load_a(c)):
         return None
     return _harmless(_name_of_load(c, apparent_ohm))

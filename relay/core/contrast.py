@@ -25,6 +25,7 @@ class Hints:
     residual_measured: bool = False  # by a transformer of its own
     breaker_opened: bool = False
     second_harmonic: float = 0.0  # in the currents, as a share of the change of their fundamental
+    noise_a: float = 0.0  # what noise alone may do to the change of a sequence current
     first_cycle: FirstCycle | None = None
 
 
@@ -46,7 +47,7 @@ class Contrast:
         self.current_change_a = float(np.abs(self.currents_during - self.currents_before).max())
         self.residual_pickup_a = levels.residual_a + levels.residual_share * self.load_a
         # The most that noise and a wandering load do to a sequence current, and that the feeder admits without a fault.
-        self.noise_a = 0.001 * self.load_a + (hints.first_cycle.noise_a if hints.first_cycle else 0.1 * levels.current_a)
+        self.noise_a = 0.001 * self.load_a + 0.03 * levels.current_a + hints.noise_a
         self.passive_s = STARTING_CURRENT * self.load_a / levels.voltage_v + 2 * levels.charging_s
 
     @cached_property
@@ -68,6 +69,8 @@ class Contrast:
     @cached_property
     def shows_in_currents(self) -> bool:
         """Whether the currents changed by more than the feeder's own loads make of the change of voltage."""
+        if self.has_residual and not self.is_passive(0):
+            return True
         passive_a = (1.5 * self.load_a + 3 * self.levels.charging_s * self.levels.voltage_v) * self.voltage_change
         return self.current_change_a > passive_a + (self.levels.current_a if self.voltage_change > 0.01 else 0.0)
 

@@ -27,12 +27,20 @@ def feeds_earth_fault(c: Contrast) -> bool | None:
     if negative_a > 2 * doubt_a + 0.2 * zero_a:
         return True
     own_f = c.levels.earth_capacitance_f
-    if first := c.hints.first_cycle:
+    if np.abs(c.currents_during).max() + c.noise_a < _LEAST_CAPACITANCE * c.levels.charging_s * c.levels.voltage_v:
+        return False  # it draws no charging current, so it is switched off
+    if (first := c.hints.first_cycle) and abs(c.u_before[0]) < abs(c.du[0]) / 2:
         surplus_f = first.charged_f - _LEAST_CAPACITANCE * own_f
         if abs(surplus_f) > first.charged_doubt_f:
             return surplus_f < 0
     if negative_a > doubt_a:
         return True
+    if c.feeder.earthing in ("resistance", "solid"):  # the neutral's current would have to pass here
+        return False
+    if (
+        c.feeder.earthing == "resonant"
+    ):  # behind a tuned coil, the faulted feeder seems to draw its charging current too
+        return None
     charging_a = (c.di[0] * c.du[0].conjugate()).imag / abs(c.du[0])
     own_a = 2 * math.pi * c.feeder.frequency_hz * own_f * abs(c.du[0])
     return False if charging_a > max(_LEAST_CAPACITANCE * own_a, c.noise_a / 3) else None

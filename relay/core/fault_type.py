@@ -9,6 +9,8 @@ TO_EARTH: tuple[FaultType, ...] = ("AG", "BG", "CG")
 _BETWEEN: tuple[FaultType, ...] = ("AB", "BC", "CA")
 _BETWEEN_AND_TO_EARTH: tuple[FaultType, ...] = ("ABG", "BCG", "CAG")
 
+_DISTORTED = 0.03  # the second harmonic's share
+
 
 def shunt_fault_type(c: Contrast) -> FaultType | None:
     """None for the pattern of one phase with no path to earth, which is a fault beyond a delta-star transformer."""
@@ -22,6 +24,8 @@ def shunt_fault_type(c: Contrast) -> FaultType | None:
 
 def _involves_earth(c: Contrast) -> bool:
     zero_v, negative_v = abs(c.du[0]), abs(c.du[2])
+    if c.feeder.earthing in ("isolated", "resonant") and not c.is_single_phase and zero_v < c.levels.displacement_v:
+        return 3 * abs(c.di[0]) > 0.03 * c.current_change_a and c.has_residual and c.hints.second_harmonic < _DISTORTED
     if zero_v > (2 * c.levels.mismatch + 0.02) * negative_v + 0.002 * c.levels.voltage_v:
         return True
     if not c.shows_in_currents:
@@ -30,5 +34,5 @@ def _involves_earth(c: Contrast) -> bool:
     if c.is_single_phase:
         return bool(zero_a > 0.1 * negative_a)
     # A saturated transformer makes up a residual current, but no residual voltage to go with it.
-    saturated = c.hints.second_harmonic > 0.03 and zero_v * negative_a < 0.2 * negative_v * zero_a
+    saturated = c.hints.second_harmonic > _DISTORTED and zero_v * negative_a < 0.2 * negative_v * zero_a
     return c.has_residual and not saturated

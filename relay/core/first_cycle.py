@@ -15,7 +15,6 @@ _SIGMAS = 3
 
 @dataclass(frozen=True, slots=True)
 class FirstCycle:
-    noise_a: float  # what noise alone may do to the change of a sequence current
     charged_f: float  # the capacitance that would take the zero-sequence energy that went into the feeder
     charged_doubt_f: float
     struck_phase: int | None  # the phase whose current stood apart from the others'
@@ -28,12 +27,11 @@ def measure_first_cycle(signals: Signals, cycle: float, steady_from: int, onset:
         return None
     added = cycle_differences(signals.samples, cycle, first, min(onset + int(cycle), limit))
     quiet, added = added[:, : onset - first], added[:, onset - first :]
-    noise = np.sqrt(np.mean(quiet**2, axis=1)) if quiet.size else np.zeros(IN + 1)
+    noise_a = math.sqrt(np.mean(quiet[IN] ** 2)) if quiet.size else 0.0
     charged_f, doubt_f_a = _charged_f(added[VA:IA].mean(axis=0), added[IN] / 3, signals.rate_hz)
     return FirstCycle(
-        noise_a=_SIGMAS * float(noise[IA:IN].mean()) / math.sqrt(3 * cycle),
         charged_f=charged_f,
-        charged_doubt_f=_SIGMAS * doubt_f_a * float(noise[IN]) / 3,
+        charged_doubt_f=_SIGMAS * doubt_f_a * noise_a / 3,
         struck_phase=_struck_phase(added[IA:IN]),
     )
 

@@ -42,7 +42,9 @@ def find_onset(samples: Samples, cycle: float, span: range, earliest_peak: int, 
     least_noise = np.maximum(least_noise, np.sqrt(np.mean(lately**2, axis=1)))
     found += _onsets(errors[:, _TERMS:], fitted + _TERMS, earliest_peak, cycle, least_noise)
     best = max((contrast for contrast, _ in found), default=0.0)
-    return min((onset for contrast, onset in found if contrast >= max(best / 4, _LEAST_CONTRAST)), default=None)
+    onsets = [onset for contrast, onset in found if contrast >= max(best / 4, _LEAST_CONTRAST)]
+    # Only a change that builds up slowly can be older than the phasors say, and then every channel agrees.
+    return min([onset for onset in onsets if onset >= earliest_peak] or onsets, default=None)
 
 
 def find_joining(samples: Samples, cycle: float, onset: int, stop: int) -> int | None:
@@ -67,7 +69,9 @@ def cycle_differences(samples: Samples, cycle: float, start: int, stop: int) -> 
     return samples[start:stop].T - near * earlier[:, 1:] - far * earlier[:, :-1]
 
 
-def _onsets(errors: Floats, first: int, earliest_peak: int, cycle: float, least_noise: Floats) -> list[tuple[float, int]]:
+def _onsets(
+    errors: Floats, first: int, earliest_peak: int, cycle: float, least_noise: Floats
+) -> list[tuple[float, int]]:
     """The contrast and the onset in each channel, whose errors begin at the sample `first`."""
     quiet_run, noise_run = max(round(cycle / 6), 3), max(round(cycle / 3), 8)
     sizes, skipped = np.abs(errors, order="C"), max(earliest_peak - first, 0)

@@ -51,7 +51,7 @@ def _disagreement(currents: Floats, full_scale: Floats, cycle: float) -> str | N
     total, own = phasors[:3].sum(axis=0), phasors[3]
     # Noise, harmonics and saturation all show as what is left beside the fundamental.
     rest = np.sqrt(np.maximum(cycles.var(axis=2) - np.abs(phasors) ** 2 / 2, 0)).sum(axis=0)
-    error = _PHASE_ERROR * np.abs(phasors[:3]).sum(axis=0) + rest
+    error = _PHASE_ERROR * np.abs(phasors[:3]).sum(axis=0) + 2 * rest
     clear = np.maximum(np.abs(total), np.abs(own)) > 2 * error
     total, own, error = total[clear], own[clear], error[clear]
     wrong = np.abs(own - total) > error + _AGREEMENT * np.abs(total)

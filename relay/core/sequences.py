@@ -2,7 +2,6 @@
 
 import cmath
 import math
-
 from typing import TypeVar
 
 import numpy as np

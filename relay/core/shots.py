@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from relay.core.classify import NO_DIRECTION, Verdict, classify
-from relay.core.levels import levels_of
+from relay.core.levels import installed_current_a, levels_of
 from relay.core.prepare import Signals
 from relay.core.recorder import OPEN_SHARE, RESTRIKE_S
 from relay.core.sequences import IA, IN, VA, rotation
 from relay.core.stretch import Stretch
 from relay.core.triggers import LIVE_SHARE
-from relay.core.unseen import classify_alone, is_abnormal, likely_before
+from relay.core.unseen import classify_alone, classify_closing, is_abnormal, likely_before
 from relay.model.arrays import Complexes, Flags
 from relay.model.feeder import Feeder
 from relay.model.shot import Shot
@@ -52,6 +52,7 @@ class Story:
         self._feeder, self._levels, self._signals = feeder, levels_of(feeder), signals
         self._previous: Stretch | None = None
         self._healthy = np.zeros(IN + 1, np.complex128)  # the state without a fault, with angles at the next stretch
+        self._settled = self._healthy  # the last state that lasted, likewise
         self._open = np.zeros(3, np.bool_)  # which poles
         self._fault: Verdict | None = None  # of the last shot, while its fault stands
         self._fault_a = 0.0
@@ -70,9 +71,8 @@ class Story:
                     self._amend(end=_end_of(stretch))
                 elif stretch.cycles > (_OPENING_CYCLES if following else 0.75):
                     self._follow_fault(self._fault, stretch)
-            elif self._open.any():
-                if not passing:
-                    self._follow_open(stretch)
+            elif self._open.any() or (self._wakes(stretch) and not stretch.follows_gap):
+                self._follow_open(stretch, passing)
             else:
                 self._follow_health(stretch, following if passing else None)
         self._finish(stretch)
@@ -82,23 +82,35 @@ class Story:
         return LIVE_SHARE * self._levels.voltage_v
 
     def _begin(self, stretch: Stretch) -> None:
-        verdict = classify_alone(stretch.early, self._feeder, stretch.hints, just_closed=False)
-        if verdict.is_fault and not stretch.is_brief:
-            self._healthy = likely_before(stretch.early, self._levels)
-            self._add(verdict, stretch)
-            return
         self._healthy = stretch.early
         currents = np.abs(stretch.early[IA:IN])
-        dead = np.abs(stretch.early[VA:IA]) < self._live_v
-        no_current = currents < max(self._levels.current_a, OPEN_SHARE * np.median(currents))
-        closed = self._signals.breaker_closed
-        if closed is not None and not closed[stretch.start]:
-            self._open = no_current
-        elif closed is None and no_current.all() and not self._feeder.far_source:  # a live feeder draws its charging current at the least
-            charging_a = self._levels.charging_s * self._levels.voltage_v
-            self._open = dead | (currents < charging_a / 4) | (charging_a > 4 * self._levels.current_a)
+        idle = currents < max(self._levels.current_a, OPEN_SHARE * np.median(currents))
+        if idle.all() and self._contact_is_open(stretch):
+            self._open = idle
+            return
+        verdict = classify_alone(stretch.early, self._feeder, stretch.hints)
+        if verdict.is_fault and not stretch.is_brief and not _is_swing(verdict, stretch):
+            self._healthy = likely_before(stretch.early, self._levels)
+            self._add(verdict, stretch)
         else:
-            self._open = no_current & (dead | (no_current.sum() == 1))
+            self._struck = (verdict, stretch.start) if verdict.displaced else None
+            dead = np.abs(stretch.early[VA:IA]) < self._live_v
+            self._open = idle & (dead | (currents < OPEN_SHARE * np.median(currents) - self._levels.current_a / 2))
+
+    def _wakes(self, stretch: Stretch) -> bool:
+        """Current begins in every phase of a feeder that had none: with no contact, that is all a closing shows."""
+        before_a, levels = np.abs(self._healthy[IA:IN]).max(), self._levels
+        expected_a = levels.charging_s * levels.voltage_v + 0.05 * installed_current_a(self._feeder)
+        closed = self._signals.breaker_closed
+        stayed_closed = closed is not None and closed[: stretch.stop].all()
+        none_before = before_a < min(levels.current_a + 0.002 * self._fault_a, expected_a / 3)
+        return bool(
+            none_before and not stayed_closed and np.abs(stretch.early[IA:IN]).min() > 4 * before_a + expected_a / 3
+        )
+
+    def _contact_is_open(self, stretch: Stretch) -> bool:
+        closed = self._signals.breaker_closed
+        return closed is not None and not closed[(stretch.start + stretch.stop) // 2]
 
     def _follow_health(self, stretch: Stretch, following: Stretch | None) -> None:
         """`following` is given for a brief stretch, which counts only as a burst that leaves no fault behind it."""
@@ -106,7 +118,7 @@ class Story:
         if following:
             healthy_then = self._healthy * np.exp(2j * np.pi * stretch.cycles)
             lasting = classify(healthy_then, following.early, self._feeder, following.hints)
-            burst = verdict.is_fault and (verdict.displaced or is_abnormal(stretch.early, self._feeder))
+            burst = verdict.is_fault and (verdict.displaced or is_abnormal(stretch.early, self._feeder, stretch.hints))
             over = np.abs(following.early - healthy_then)[IA:IN].max() < self._added_a(stretch) / 3
             if not burst or not (_is_swing(lasting, following) or (over and not lasting.is_fault)):
                 self._stirred_at = self._stirred_at or stretch.start
@@ -124,11 +136,11 @@ class Story:
                 self._amend(tripped=True)
         self._stirred_at = None
         if not verdict.is_fault:
-            self._open = opened
+            self._open = opened & (opened.all() or stretch.hints.breaker_opened)
 
     def _follow_fault(self, fault: Verdict, stretch: Stretch) -> None:
         opened = self._opened(stretch)
-        if opened.any() and fault.kind == "forward":
+        if (opened.all() if fault.displaced else opened.any()) and fault.kind == "forward":
             self._open = opened
             self._clear(stretch, tripped=True)
             return
@@ -140,6 +152,13 @@ class Story:
         else:  # generators swing, and loads have dropped out
             added_a = np.abs(stretch.late - self._healthy_after(stretch))[IA:IN].max()
             left_over = not fault.displaced and added_a < _LEFT_OVER * self._fault_a
+            if (
+                not verdict.is_fault
+                and fault.kind == "forward"
+                and not fault.displaced
+                and added_a > 0.7 * self._fault_a
+            ):
+                return  # its current still flows
         if not verdict.is_fault or load_lost or left_over:
             self._open = opened & opened.all()
             self._clear(stretch, tripped=bool(opened.all()))
@@ -149,19 +168,24 @@ class Story:
             began = last.inception if last.evolved_from is None else last.evolved_from
             self._amend(evolved_from=began, began_unseen=last.began_unseen)
 
-    def _follow_open(self, stretch: Stretch) -> None:
-        currents = np.abs(stretch.early[IA:IN])
-        earlier = np.abs(self._previous.late[IA:IN] if self._previous else 0)
-        closed = self._open & (currents > 2 * earlier + self._levels.current_a)
+    def _follow_open(self, stretch: Stretch, passing: bool) -> None:
+        if passing:  # the poles close one by one
+            self._stirred_at = self._stirred_at or stretch.start
+            return
+        dead, stirred_at, self._stirred_at = self._settled, self._stirred_at, None
+        currents, earlier = np.abs(stretch.early[IA:IN]), np.abs(dead[IA:IN])
+        closed = (self._open | self._wakes(stretch)) & (currents > 2 * earlier + self._levels.current_a / 2)
         if not closed.any() and (currents < 2 * earlier + self._levels.load_step_a).all():
             self._open |= self._opened(stretch)
             return
-        verdict = classify_alone(stretch.early, self._feeder, stretch.hints, just_closed=True)
+        verdict = classify_closing(dead, stretch.early, self._feeder, stretch.hints)
         if not verdict.is_fault:
             verdict = Verdict("no-fault", reason=" with ".join(filter(None, ("energisation", verdict.reason))))
         self._healthy = likely_before(stretch.early, self._levels) if verdict.is_fault else stretch.early
         self._open = (self._open & ~closed) if not verdict.is_fault and not closed.all() else np.zeros(3, np.bool_)
         self._add(verdict, stretch, from_dead=True)
+        if stirred_at and not verdict.is_fault:
+            self._amend(inception=stirred_at)
 
     def _judge(self, stretch: Stretch) -> Verdict:
         verdict = classify(self._healthy, stretch.early, self._feeder, stretch.hints)
@@ -186,10 +210,11 @@ class Story:
         load, currents = np.abs(self._healthy[IA:IN]), np.abs(stretch.late[IA:IN])
         idle = currents < self._levels.current_a + 0.002 * self._fault_a
         dead = np.abs(stretch.late[VA:IA]) < self._live_v
-        closed = self._signals.breaker_closed
-        if closed is not None and not closed[stretch.stop - 1] and closed[: stretch.stop].any():
+        if self._contact_is_open(stretch):
             return np.asarray(idle | (currents < 2 * OPEN_SHARE * load))
         fallen = (currents < OPEN_SHARE * load) & (load > self._levels.current_a)
+        if self._fault and not load.any():  # the load was never seen
+            fallen |= idle.all()
         return np.asarray(fallen | (idle & dead & (idle.all() | (self._feeder.earthing == "solid"))))
 
     def _is_noticeable(self, stretch: Stretch) -> bool:
@@ -209,7 +234,11 @@ class Story:
             return False
         verdict = self._judge_evolved(stretch)
         alike = 1 / _BREAKDOWN < self._added_a(stretch) / max(self._fault_a, 1e-9) < _BREAKDOWN
-        return (alike or fault.displaced) and not _is_swing(verdict, stretch) and (verdict.kind, verdict.fault_type) == (fault.kind, fault.fault_type)
+        return (
+            (alike or fault.displaced)
+            and not _is_swing(verdict, stretch)
+            and (verdict.kind, verdict.fault_type) == (fault.kind, fault.fault_type)
+        )
 
     def _has_evolved(self, fault: Verdict, verdict: Verdict, stretch: Stretch) -> bool:
         changed = (fault.kind, fault.fault_type) != (verdict.kind, verdict.fault_type)
@@ -217,7 +246,10 @@ class Story:
             # Restrikes, and a network that beats, blur the type of anything short.
             if not _is_surely_forward(verdict) or stretch.cycles < 3:
                 return False
-        elif self.shots[-1].end - self.shots[-1].inception < _OPENING_CYCLES * stretch.cycle:
+        elif (
+            verdict.kind == "forward"
+            and self.shots[-1].end - self.shots[-1].inception < _OPENING_CYCLES * stretch.cycle
+        ):
             return True  # the lasting state deserves a shot of its own
         return changed or (verdict.kind == "forward" and self._added_a(stretch) > _BREAKDOWN * self._fault_a)
 
@@ -225,11 +257,12 @@ class Story:
         if self._struck is None or not verdict.displaced:
             return False
         struck, seen_at = self._struck
-        same = not _is_surely_forward(verdict) or (struck.kind, struck.fault_type) == (verdict.kind, verdict.fault_type)
+        again = bool(self.shots) and (struck.kind, struck.fault_type) == (verdict.kind, verdict.fault_type)
+        same = again or not _is_surely_forward(verdict)
         return same and stretch.start - seen_at < RESTRIKE_S * self._signals.rate_hz
 
     def _restrike(self, verdict: Verdict) -> None:
-        if self._struck and self._struck[0].displaced and _is_surely_forward(verdict):
+        if self.shots and self._struck and self._struck[0].displaced and _is_surely_forward(verdict):
             self._fault = self._struck[0]
             self._amend(cleared=False, reason="the earth fault is intermittent")
 
@@ -266,6 +299,7 @@ class Story:
     def _finish(self, stretch: Stretch) -> None:
         """Carry the healthy state to the end of the stretch."""
         self._previous = stretch
+        self._settled = self._settled * cmath.exp(2j * math.pi * stretch.cycles) if self._stirred_at else stretch.late
         if self._struck and stretch.stop - self._struck[1] > RESTRIKE_S * self._signals.rate_hz and not self._fault:
             self._struck = None
         if self._fault or self._open.any() or self._struck or (stretch.is_brief and not stretch.follows_gap):

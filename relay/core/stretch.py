@@ -8,14 +8,16 @@ import numpy as np
 from relay.core.changes import Change
 from relay.core.contrast import Hints
 from relay.core.first_cycle import measure_first_cycle
+from relay.core.onset import cycle_differences
 from relay.core.phasor_fit import fit_phasors
 from relay.core.prepare import Signals
-from relay.core.sequences import IA, IN, VA
-from relay.model.arrays import Complexes, Floats
+from relay.core.sequences import IA, IN
+from relay.model.arrays import Complexes
 
 _MEASURED_CYCLES = 3
 _SETTLING_CYCLES = 0.25
 _BRIEF_CYCLES = 0.75
+_LOWER_QUARTILE = 0.319  # of a normal variable's magnitude, in standard deviations
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -43,14 +45,28 @@ def measure_stretches(signals: Signals, start: int, stop: int, changes: list[Cha
     """Measure each stretch of unbroken samples at the frequency found at their first change, or else at `cycle`."""
     edges = [start, *(change.index for change in changes), stop]
     cycles = [change.cycle for change in changes[:1] + changes] or [cycle]
+    common = Hints(residual_measured=signals.residual_measured, noise_a=_noise_a(signals, start, stop, cycles[0]))
     stretches: list[Stretch] = []
     for first, last, own_cycle in zip(edges[:-1], edges[1:], cycles, strict=True):
         if last - first >= own_cycle / 4 or stretches:
-            stretches.append(_measure(signals, first, last, stop, own_cycle, stretches[-1] if stretches else None))
+            previous = stretches[-1] if stretches else None
+            stretches.append(_measure(signals, range(first, last), stop, own_cycle, previous, common))
     return stretches
 
 
-def _measure(signals: Signals, start: int, stop: int, limit: int, cycle: float, previous: Stretch | None) -> Stretch:
+def _noise_a(signals: Signals, start: int, stop: int, cycle: float) -> float:
+    """Three standard deviations of a sequence current's change, from the calmest quarter of the first cycles."""
+    first, last = start + math.ceil(cycle) + 1, min(start + round(8 * cycle), stop)
+    if first >= last:
+        return 0.0
+    sizes = np.sort(np.abs(cycle_differences(signals.samples, cycle, first, last)[IA:IN]), axis=None)
+    return 3 * float(sizes[len(sizes) // 4]) / _LOWER_QUARTILE / math.sqrt(3 * cycle)
+
+
+def _measure(
+    signals: Signals, span: range, limit: int, cycle: float, previous: Stretch | None, hints: Hints
+) -> Stretch:
+    start, stop = span.start, span.stop
     unskew = np.exp(-2j * math.pi / cycle * signals.rate_hz * signals.skew_s)
     if previous is None or stop - start >= _BRIEF_CYCLES * cycle:
         spare = max(stop - start - cycle, (stop - start) / 8) if previous else 0
@@ -68,8 +84,8 @@ def _measure(signals: Signals, start: int, stop: int, limit: int, cycle: float, 
     else:
         late = early * np.exp(2j * math.pi * (stop - start) / cycle)
     added_a = np.abs(early - (previous.late if previous else 0))[IA:IN].max()
-    hints = Hints(
-        residual_measured=signals.residual_measured,
+    hints = replace(
+        hints,
         breaker_opened=_opens(signals, start - round(2 * cycle), start + round(3 * cycle)),
         second_harmonic=float(np.abs(second[IA:IN]).max() / max(added_a, 1e-9)),
         first_cycle=measure_first_cycle(signals, cycle, previous.start, start, limit) if previous else None,

@@ -39,6 +39,7 @@ class Load:
 
     voltages: Complexes | None
     currents: Complexes | None
+    noise_a: float = 0.0  # what noise may add to the sum of the currents
     residual_is_real: bool = False  # its own channel agrees with a sum that is not small, or it wanders as an arc does
 
 
@@ -57,7 +58,7 @@ def check_wiring(record: Record, feeder: Feeder, stop: int | None = None) -> lis
     if currents is not None:
         if not load.residual_is_real:
             currents, current_findings = _mend_polarity(currents, CURRENTS)
-            current_findings += _current_ratios(currents, feeder)
+            current_findings += _current_ratios(currents, load.noise_a, feeder)
         findings += current_findings + _current_size(currents, feeder)
     findings += _phase_order(voltages, currents, feeder)
     if residual.warning and not any(finding.serious for finding in current_findings):
@@ -87,7 +88,13 @@ def measure_load(record: Record, feeder: Feeder, stop: int | None = None) -> Loa
     has_voltage = clean[VA:IA].sum() >= 2 and (has_current or np.abs(phasors[VA:IA]).max() > feeder.phase_voltage_v / 2)
     confirmed = len(phasors) > IN and abs(phasors[IN] - phasors[IA:IN].sum()) < 0.3 * abs(phasors[IN])
     wanders = abs(_residual_share(oldest) - _residual_share(samples)) > 0.1
-    return Load(phasors[VA:IA] if has_voltage else None, phasors[IA:IN] if has_current else None, confirmed or wanders)
+    rest_a2 = samples[:, IA:IN].var(axis=0, dtype=np.float64) - np.abs(phasors[IA:IN]) ** 2
+    return Load(
+        voltages=phasors[VA:IA] if has_voltage else None,
+        currents=phasors[IA:IN] if has_current else None,
+        noise_a=4 * math.sqrt(np.abs(rest_a2).sum() / length),
+        residual_is_real=confirmed or wanders,
+    )
 
 
 def _residual_share(samples: Samples) -> float:
@@ -152,13 +159,13 @@ def _voltage_ratios(voltages: Complexes, feeder: Feeder) -> list[WiringFinding]:
     return findings
 
 
-def _current_ratios(currents: Complexes, feeder: Feeder) -> list[WiringFinding]:
+def _current_ratios(currents: Complexes, noise_a: float, feeder: Feeder) -> list[WiringFinding]:
     """Three wires' currents add up to nothing, however unbalanced the load. With a fourth wire they need not."""
     phase, ratio = _odd_one(currents)
     size_a = float(np.median(np.abs(currents)))
     three_wire = feeder.earthing != "solid" or feeder.voltage_v >= _TRANSMISSION_V
     least_share = (0.1 if feeder.earthing != "solid" else 0.2) + 3 * levels_of(feeder).mismatch if three_wire else 0.45
-    least_a = levels_of(feeder).current_a * (2 if feeder.earthing == "solid" else 0.2)
+    least_a = noise_a + levels_of(feeder).current_a * (2 if feeder.earthing == "solid" else 0.2)
     if abs(currents.sum()) < least_share * size_a + least_a:
         return []
     if abs(ratio - 1) < least_share / 2:
