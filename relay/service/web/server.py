@@ -126,10 +126,11 @@ class StatusPage:
             wasyncore.close_all(sockets)
 
     def _drop_slow_clients(self, connections: list[_Connection]) -> None:
-        """When all places are taken the longest idle one goes, so that idle clients cannot lock others out."""
-        connections.sort(key=lambda connection: (not connection.is_waiting_for_request, connection.opened_s))
-        excess = len(connections) - MOST_CONNECTIONS
-        for place, connection in enumerate(connections):
-            if place < excess or connection.is_overdue:
-                connection.handle_close()
-                self._dropped += 1
+        """When all places are taken, the newcomer gets the longest idle one, so slow clients cannot lock others out."""
+        slow = [connection for connection in connections if connection.is_overdue]
+        if len(connections) - len(slow) > MOST_CONNECTIONS:
+            earlier = sorted(connections, key=lambda connection: connection.opened_s)[:-1]
+            slow.append(next((connection for connection in earlier if connection.is_waiting_for_request), earlier[0]))
+        for connection in set(slow):
+            connection.handle_close()
+            self._dropped += 1

@@ -81,6 +81,14 @@ def test_idle_clients_cannot_lock_others_out(archive, monkeypatch):
         wait_until(lambda: dropped(site) == 6)
 
 
+def test_clients_that_never_read_cannot_lock_others_out(archive, monkeypatch):
+    monkeypatch.setattr(server, "MOST_CONNECTIONS", 1)
+    with serving(view_of(archive, report=lambda event_id: "x" * 30_000_000)) as site, site.connect() as client:
+        client.sendall(b"GET /events/1 HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        assert client.recv(4) == b"HTTP"
+        assert site.get("/").status == 200
+
+
 def test_slow_reports_neither_pile_up_nor_hide_the_health(archive):
     started, finish = [], threading.Event()
 
