@@ -12,6 +12,7 @@ from hal.sim.circuit import Floats
 _FILTER_ORDER = 4
 _CUTOFF = 0.3  # of the sample rate
 _SETTLING_SAMPLES = 24
+_NEGLIGIBLE = 1e-100  # a dead channel would otherwise decay into subnormal numbers, which are slow
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,8 +82,7 @@ class Recorder:
         gain, offset, noise, quantum, full_scale = self._converter
         values = values * gain + offset + noise * self._noise.standard_normal(values.shape)
         values = np.where(quantum > 0, np.round(values / np.where(quantum > 0, quantum, 1)) * quantum, values)
-        np.clip(values, -full_scale, full_scale, out=values)
-        return values
+        return np.asarray(np.clip(values, -full_scale, full_scale), np.float64)
 
 
 def _butterworth(cutoff_per_step: float) -> Floats:
@@ -110,6 +110,8 @@ def _saturate_and_filter(values: Floats, knees: Floats, fluxes: Floats, sections
             for section in range(len(sections)):
                 fed = sections[section, 0] * value
                 value = fed + memory[section, 0, channel]
+                if abs(value) < _NEGLIGIBLE:
+                    value = 0.0
                 memory[section, 0, channel] = 2 * fed - sections[section, 1] * value + memory[section, 1, channel]
                 memory[section, 1, channel] = fed - sections[section, 2] * value
             values[step, channel] = value

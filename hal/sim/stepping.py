@@ -19,6 +19,7 @@ _CHOPPED_A = 1e-3
 _ARC_TIME_CONSTANT_S = 1e-4
 _STRUCK_ARC_SIEMENS = 10.0
 _COLD_ARC_SIEMENS = 1e-6
+_STEADY_ARC = 1e-6
 
 
 @kernel
@@ -112,7 +113,7 @@ def _inject(branches: Rows, step_s: float, trapezoid: float, injected_a: Floats)
 
 @vector_kernel
 def _update(branches: Rows, step_s: float, trapezoid: float, volts: Floats) -> tuple[bool, bool]:
-    """Bring each branch up to the new voltages. Says whether one switched, and whether an arc burns."""
+    """Bring each branch up to the new voltages. Says whether one switched, and whether an arc changed."""
     switched = arcing = False
     per_half_step, elapsed_s = 2 / step_s, step_s * (1 + trapezoid) / 2
     for branch in branches:
@@ -137,8 +138,10 @@ def _update(branches: Rows, step_s: float, trapezoid: float, volts: Floats) -> t
             # The conductance lags behind the one at which this current would burn at the arc's voltage.
             settled_siemens = max(abs(now_a) / branch["arc_v"], _COLD_ARC_SIEMENS)
             lag = elapsed_s / (elapsed_s + _ARC_TIME_CONSTANT_S)
-            branch["arc_siemens"] += lag * (settled_siemens - branch["arc_siemens"])
-            arcing = True
+            change_siemens = lag * (settled_siemens - branch["arc_siemens"])
+            if abs(change_siemens) > _STEADY_ARC * settled_siemens:
+                branch["arc_siemens"] += change_siemens
+                arcing = True
         if branch["state"] == OPENING and (before_a * now_a < 0 or abs(now_a) < _CHOPPED_A):
             branch["state"], switched = (UNSATURATED if branch["knee_vs"] > 0 else OPEN), True
             branch["current_a"] = branch["inductor_v"] = branch["arc_siemens"] = 0.0

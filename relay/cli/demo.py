@@ -8,6 +8,7 @@ from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
 
+from relay.cli.outputs import check_outputs
 from relay.cli.terminal import print_json
 from relay.cli.truth import describe_truth, truth_of
 from relay.cli.wiring.board import simulated_relay
@@ -33,6 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.report:
+        check_outputs([arguments.report], [])
     settings = parse_settings(resources.files("relay.cli").joinpath("demo.toml").read_text("utf-8"), "the demo")
     feeder = build_feeder(settings)
     tell: Callable[[str], None] = (lambda _: None) if arguments.json else lambda line: print(line, flush=True)
@@ -77,9 +80,8 @@ def _play(relay: InlineRelay, tell: Callable[[str], None]) -> Event:
     event = relay.events()[0]
     for time_s, text in _shots(event):
         note(event.time_utc_s - epoch_s + time_s, text)
-    places = " or ".join(
-        f"{c.distance_km:.2f} km towards {c.segment}" for c in (event.result.candidates if event.result else ())
-    )
+    candidates = event.result.candidates if event.result else []
+    places = " or ".join(f"{place.distance_km:.2f} km towards {place.segment}" for place in candidates)
     note(clock.monotonic_s(), f"Lock-out: the fault is {event.outcome}. It lies at {places}.")
 
     relay.run_until(settled, _STORY_S)
@@ -94,12 +96,8 @@ def _shots(event: Event) -> list[tuple[float, str]]:
     story = []
     for number, shot in enumerate(event.result.shots if event.result else ()):
         if shot.inception_s is not None:
-            story.append(
-                (
-                    shot.inception_s,
-                    f"Reclose on to the {shot.fault_type} fault." if number else f"{shot.fault_type} fault.",
-                )
-            )
+            fault = f"{shot.fault_type} fault."
+            story.append((shot.inception_s, f"Reclose on to the {fault}" if number else fault))
         if shot.tripped and shot.cleared_s is not None:
             story.append((shot.cleared_s, "Trip."))
     return [(time_s - story[0][0], text) for time_s, text in story]

@@ -29,6 +29,14 @@ def simulate(settings, folder, options):
     return main(["simulate", "--settings", saved(settings, folder), "--out", str(folder / "a.cfg"), *options.split()])
 
 
+def located(settings, folder, capsys, options, locate_options):
+    assert simulate(settings, folder, f"{options} --json") == 0
+    truth = json.loads(capsys.readouterr().out)
+    words = [truth["record"], "--settings", saved(settings, folder), *locate_options.format(**truth).split()]
+    assert main(["locate", "--json", *words]) == 0
+    return truth, json.loads(capsys.readouterr().out)
+
+
 @pytest.mark.parametrize(
     ("network", "options", "locate_options"),
     [
@@ -40,14 +48,22 @@ def simulate(settings, folder, options):
     ],
 )
 def test_with_exact_instruments_locate_finds_the_truth(network, options, locate_options, tmp_path, capsys):
-    settings = network(accuracy=EXACT)
-    assert simulate(settings, tmp_path, f"{options} --json") == 0
-    truth = json.loads(capsys.readouterr().out)
-    words = [truth["record"], "--settings", saved(settings, tmp_path), *locate_options.format(**truth).split()]
-    assert main(["locate", "--json", *words]) == 0
-    result = json.loads(capsys.readouterr().out)
+    truth, result = located(network(accuracy=EXACT), tmp_path, capsys, options, locate_options)
     assert (result["fault_type"], result["segment"]) == (truth["fault_type"], truth["segment"])
     assert result["distance_km"] == pytest.approx(truth["distance_km"], rel=0.002)
+
+
+@pytest.mark.parametrize(
+    ("network", "options", "locate_options"),
+    [
+        (dead_cable, "--test impulse --distance-km 1.7", "--test impulse"),
+        (tie_line, "--rate-hz 1e6 --distance-km 31", ""),
+    ],
+)
+def test_its_travelling_waves_can_be_located(network, options, locate_options, tmp_path, capsys):
+    truth, result = located(network(), tmp_path, capsys, options, locate_options)
+    assert result["method"] == "travelling-wave"
+    assert result["distance_km"] == pytest.approx(truth["distance_km"], rel=0.01)
 
 
 def test_another_reader_finds_the_fault_at_the_trigger(tmp_path, capsys):

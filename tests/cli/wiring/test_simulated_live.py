@@ -192,6 +192,11 @@ def test_a_front_and_its_echo_travel_at_the_given_speed(settings, speed_m_us):
     assert (first, echo - first) == (pytest.approx(travel + 1, abs=1.5), pytest.approx(2 * travel, abs=1.5))
 
 
+def test_field_errors_do_not_part_the_fronts_of_the_phases():
+    head = simulate_fault(tie_line(), Fault(type="AB"), rate_hz=1e6, before_s=0, after_s=2e-4, field_errors=True).head
+    assert np.argmax(np.diff(head.signals["ia"])) == np.argmin(np.diff(head.signals["ib"]))
+
+
 def test_field_errors_stay_within_the_accuracy_and_follow_the_seed():
     def head(**sim):
         return simulate_fault(branched(), None, frequency_offset_hz=0, unbalance_pct=0, after_s=0, **sim).head

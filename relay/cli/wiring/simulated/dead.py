@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from hal.sim.dead_cable import ac_test, impulse_shot
-from hal.sim.instruments import Channel, Recorder
+from hal.sim.instruments import Recorder
 from hal.sim.network import Line, Mode, ShortCircuit
 from relay.cli.wiring.simulated.events import SOURCE, short_circuit_of
 from relay.cli.wiring.simulated.instruments import channels_of
@@ -72,7 +72,8 @@ def simulate_impulse(
     step_s = 0.5 / rate_hz
     volts = impulse_shot(spans, feeder.far_end.index, flashover, step_s, duration_s)
 
-    channels = _couplers(feeder, sim, _HEADROOM * float(np.abs(volts).max()))
+    ranges = dict.fromkeys(COUPLERS, _HEADROOM * float(np.abs(volts).max()))
+    channels = channels_of(feeder, sim, ranges, "head", field_bits=_DIGITISER_BITS, for_waves=True)
     recorder = Recorder(channels, rate_hz, -_BEFORE_SHOT_S, step_s, random_stream(sim, f"noise {shot}"))
     quiet = np.zeros((math.ceil(_BEFORE_SHOT_S / step_s) + 2, 2))
     record = record_of(recorder, recorder.feed(1 - len(quiet), np.concatenate([quiet, volts])))
@@ -99,8 +100,3 @@ def _screened_cores(conductor: Conductor, feeder: Feeder) -> Line:
     loss_per_m = min(_SURGE_LOSS_PER_M, _MOST_SURGE_LOSS / feeder.length_m)
     core = Mode(surge_ohm * loss_per_m, surge_ohm / speed_m_s, farad_m)
     return Line(core, core, spread_s2_m=_SPREAD_S2_M)
-
-
-def _couplers(feeder: Feeder, sim: SimTable, range_v: float) -> list[Channel]:
-    channels = channels_of(feeder, sim, dict.fromkeys(COUPLERS, range_v), "head", _DIGITISER_BITS)
-    return [dataclasses.replace(channel, lead_s=0.0) for channel in channels]

@@ -28,9 +28,18 @@ def full_scales(feeder: Feeder, sim: SimTable) -> dict[str, float]:
 
 
 def channels_of(
-    feeder: Feeder, sim: SimTable, ranges: Mapping[str, float], end: str, field_bits: int = _FIELD_BITS
+    feeder: Feeder,
+    sim: SimTable,
+    ranges: Mapping[str, float],
+    end: str,
+    *,
+    field_bits: int = _FIELD_BITS,
+    for_waves: bool = False,
 ) -> list[Channel]:
-    """A channel for each role in `ranges`. Each `end` draws its own errors."""
+    """A channel for each role in `ranges`. Each `end` draws its own errors.
+
+    A phase error at the power frequency is taken as a shift in time, except for waves: it does not delay a front.
+    """
     random, omega = random_stream(sim, f"{end} instruments"), 2 * math.pi * feeder.frequency_hz
     bits = sim.bits or (field_bits if sim.field_errors else None)
     channels = []
@@ -42,7 +51,7 @@ def channels_of(
             role=role,
             full_scale=full_scale,
             gain=1 + gain * feeder.accuracy.gain_pct / 100,
-            lead_s=phase * math.radians(feeder.accuracy.phase_deg) / omega,
+            lead_s=0.0 if for_waves else phase * math.radians(feeder.accuracy.phase_deg) / omega,
             offset=offset * _FIELD_OFFSET_QUANTA * quantum,
             noise=quantum * sim.field_errors if sim.noise_pct is None else full_scale * sim.noise_pct / 100,
             quantum=quantum,

@@ -47,7 +47,7 @@ class _End:
 
 
 def _recorder(feeder: Feeder, sim: SimTable, end: str, rate_hz: float, start_s: float, step_s: float) -> Recorder:
-    channels = channels_of(feeder, sim, full_scales(feeder, sim), end)
+    channels = channels_of(feeder, sim, full_scales(feeder, sim), end, for_waves=rate_hz >= _WAVE_RATE_HZ)
     if sim.clip_a is None:
         channels = [c if c.quantum else dataclasses.replace(c, full_scale=math.inf) for c in channels]
     return Recorder(channels, rate_hz, start_s, step_s, random_stream(sim, f"{end} noise"))
