@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -36,7 +37,12 @@ def run(short: bool) -> bool:
         busy = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
         stack.callback(busy.kill)
 
-        requests = _keep_busy(relay, player, masters, duration_s)
+        with ThreadPoolExecutor(1) as clients:
+            asking = clients.submit(_keep_busy, relay, masters, duration_s)
+            for _ in range(duration_s // FAULT_EVERY_S):
+                player.play()
+                time.sleep(FAULT_EVERY_S)
+        requests = asking.result()
         wait_until(lambda: len(relay.reported()) >= player.asked)
         time.sleep(1)  # for the last report to arrive
         located = sum(holds(event.result, FAULT_KM) for event in relay.archive)
@@ -51,12 +57,10 @@ def run(short: bool) -> bool:
         return is_whole and player.asked == located == published == on_scada and relay.stop() == 0
 
 
-def _keep_busy(relay, player, masters, duration_s):
+def _keep_busy(relay, masters, duration_s):
     started_s, requests = time.monotonic(), 0
     paths = itertools.cycle(["/", "/api/status", "/metrics", "/api/events", "/events/{}", "/events/{}.zip"])
-    while (elapsed_s := time.monotonic() - started_s) < duration_s:
-        if elapsed_s >= player.asked * FAULT_EVERY_S:
-            player.play()
+    while time.monotonic() - started_s < duration_s:
         if reported := relay.reported():
             relay.get(next(paths).format(max(reported)))
             requests += 1

@@ -2,7 +2,7 @@
 
 import gc
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 
 from hal.board import Frontend
@@ -16,7 +16,7 @@ from relay.service.messages import Pulse, Signal, TimedCapture
 from relay.service.priority import run_without_priority
 from relay.service.sample_clock import SampleClock
 
-_READ_S = 0.05
+_READ_S = 0.02
 _PULSE_S = 0.25
 _SILENCE_S = 4.0  # then a capture is closed as it is. A converter restarts sooner, and may withdraw its last scans
 
@@ -35,6 +35,7 @@ class Acquisition:
         self._block_s = self._pulse_s = -float("inf")
         self._scans = self._lost_scans = self._gaps = 0
         self._durations_s: list[float] = []
+        self._pulse_parts: Iterator[bool] = iter(())
 
     def turn(self) -> None:
         """Wait briefly for a block, and take one step if it comes."""
@@ -50,16 +51,19 @@ class Acquisition:
             clock.sleep(max(0.0, asked_s + _READ_S / 10 - now_s))  # at real-time priority, a spin would starve the rest
             if now_s - self._block_s > _SILENCE_S:
                 self.finish()
-        if now_s - self._pulse_s >= _PULSE_S:
-            self._send_pulse(now_s)
-        elif self._channel.queued_bytes:
-            self._channel.flush()
+        self._do_one_chore(now_s)
         if block is not None:
             self._durations_s.append(time.perf_counter() - started_s)
 
     def finish(self) -> None:
         """Hand over the capture in progress, if there is one."""
         self._hand_over(self._core.flush())
+
+    def _do_one_chore(self, now_s: float) -> None:
+        if self._channel.queued_bytes:
+            self._channel.flush()
+        elif not next(self._pulse_parts, False) and now_s - self._pulse_s >= _PULSE_S:
+            self._pulse_s, self._pulse_parts = now_s, self._gather_pulse()
 
     def _step(self, block: Block, now_s: float) -> None:
         last = self._block
@@ -78,28 +82,36 @@ class Acquisition:
 
     def _hand_over(self, captures: Iterable[Capture]) -> None:
         for capture in captures:
-            self._channel.send(TimedCapture(capture, self._sample_clock.monotonic_s(capture.first_index)))
+            self._channel.queue(TimedCapture(capture, self._sample_clock.monotonic_s(capture.first_index)))
 
-    def _send_pulse(self, now_s: float) -> None:
+    def _gather_pulse(self) -> Iterator[bool]:
+        """Code that runs so seldom is out of the processor's caches and slow, so each step does only a part."""
         adc, contacts, indicators = self._frontend.adc, self._frontend.contacts, self._frontend.indicators
-        block = self._block if self._scans else None
+        live = self._core.live() if self._scans else None
+        yield True
+        devices = tuple(device.status() for device in (adc, contacts, indicators) if device)
+        state = contacts.state() if contacts else ContactState()
+        indications = indicators.read(0) if indicators else None
+        yield True
+        last_scan = self._block.samples[-1].tolist() if self._block else []
         pulse = Pulse(
-            time_s=now_s,
+            time_s=self._frontend.clock.monotonic_s(),
             scans=self._scans,
             lost_scans=self._lost_scans,
             gaps=self._gaps,
             durations_s=self._durations_s,
-            live=self._core.live() if block else None,
-            last_scan=dict(zip(self._roles, block.samples[-1].tolist(), strict=True)) if block else {},
+            live=live,
+            last_scan=dict(zip(self._roles, last_scan, strict=False)),
             full_scale=self._full_scale,
-            contacts=contacts.state() if contacts else ContactState(),
-            devices=tuple(device.status() for device in (adc, contacts, indicators) if device),
-            indications=indicators.read(0) if indicators else None,
+            contacts=state,
+            devices=devices,
+            indications=indications,
             dropped=self._channel.dropped,
         )
-        self._channel.send(pulse)
         self._scans = self._lost_scans = self._gaps = 0
-        self._pulse_s, self._durations_s = now_s, []
+        self._durations_s = []
+        yield True
+        self._channel.queue(pulse.pack())
 
 
 def acquire(feeder: Feeder, open_frontend: Callable[[], Frontend], channel: Channel) -> None:

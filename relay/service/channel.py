@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Iterable
 
 _LENGTH = struct.Struct("<Q")
-_CHUNK_BYTES = 1 << 16  # the most that one flush writes, which bounds its time
+_CHUNK_BYTES = 1 << 15  # the most that one flush writes, which bounds its time
 _MAX_QUEUED_BYTES = 64 << 20
 
 
@@ -26,7 +26,11 @@ class Channel:
         self._incoming = bytearray()
 
     def send(self, message: object) -> None:
-        """Queue a message and start it on its way. When the queue is full, it is dropped and counted."""
+        self.queue(message)
+        self.flush()
+
+    def queue(self, message: object) -> None:
+        """When the queue is full, the message is dropped and counted."""
         body = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
         if self.queued_bytes + len(body) > self._max_queued_bytes:
             self.dropped += 1
@@ -34,7 +38,6 @@ class Channel:
         frame = _LENGTH.pack(len(body)) + body
         self._outgoing.append(memoryview(frame))
         self.queued_bytes += len(frame)
-        self.flush()
 
     def flush(self) -> None:
         budget = _CHUNK_BYTES

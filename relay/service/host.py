@@ -15,7 +15,7 @@ from relay.service.analyst import serve_verdicts
 from relay.service.channel import wait
 from relay.service.event import Event
 from relay.service.gatherer import warm_up_scan
-from relay.service.messages import Pulse, Signal, Verdict
+from relay.service.messages import Pulse, Signal, Verdict, unpacked
 from relay.service.pollers import Poller
 from relay.service.store.archive import Archive
 from relay.service.unit import Unit
@@ -77,7 +77,7 @@ class Host:
         self._give_work()
 
     def _hear(self, worker: Worker) -> None:
-        for message in worker.receive():
+        for message in map(unpacked, worker.receive()):
             if isinstance(message, InputError) and not self._is_ready:
                 raise message
             if message is Signal.WARM:

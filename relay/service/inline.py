@@ -12,6 +12,7 @@ from relay.service.acquisition import Acquisition
 from relay.service.analyst import judge, report_of
 from relay.service.channel import Channel
 from relay.service.event import Event
+from relay.service.messages import unpacked
 from relay.service.store.store import open_store
 from relay.service.unit import Unit
 from relay.service.view import View
@@ -82,7 +83,7 @@ class InlineRelay:
     def _deliver(self) -> None:
         while True:
             for message in self._inlet.receive():
-                self._unit.take(message)
+                self._unit.take(unpacked(message))
             if not self._outlet.queued_bytes:
                 return
             self._outlet.flush()

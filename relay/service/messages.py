@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from enum import Enum, auto
+from typing import Any
 
-from msgspec import Struct
+import numpy as np
+from msgspec import Struct, msgpack
 
 from hal.ports import ContactState, DeviceStatus, Indications
 from relay.core.capture import Capture
@@ -40,8 +42,24 @@ class Pulse(Struct, frozen=True):
     indications: Indications | None
     dropped: int  # messages that found the queue full, since the process began
 
+    def pack(self) -> bytes:
+        """Pickle would take the step several times as long."""
+        return _PACKER.encode(self)
+
 
 class Verdict(Struct, frozen=True):
     event: Event  # as it was when it was analysed
     result: Result
     phasors: EndPhasors | None = None  # for the unit at the other end
+
+
+def _plain(value: Any) -> object:
+    return (value.real, value.imag) if isinstance(value, complex) else np.asarray(value).item()
+
+
+_PACKER = msgpack.Encoder(enc_hook=_plain)
+_UNPACKER = msgpack.Decoder(Pulse, dec_hook=lambda _, parts: complex(*parts))
+
+
+def unpacked(message: object) -> object:
+    return _UNPACKER.decode(message) if isinstance(message, bytes) else message

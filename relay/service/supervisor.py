@@ -17,9 +17,12 @@ _INPUT_S = 3.0  # longer than any fault that protection clears
 _INPUT = "input "
 _DEVICE_S = 2.0  # a reconnection this quick is no alarm
 _SILENT_S = 2.0
+_FIRST_SAMPLE_S = 5.0
 _MEMORY_S = 30.0  # how long a loss stays an alarm
 _RECENT_PULSES = 40
 _OVERRUN_SHARE = 0.1  # the odd late step costs nothing, since samples wait in the port's buffer
+
+STARTING = Trouble("The unit is starting.")
 
 
 class Supervisor:
@@ -28,14 +31,14 @@ class Supervisor:
         self.histogram = StepHistogram()
         self.counters = Counter(dict.fromkeys(("samples", "samples_lost", "gaps", "messages_dropped"), 0))
         self.pulse: Pulse | None = None
-        self._expects_samples = False
+        self._expected_s: float | None = None  # since when samples have been expected
         self._feeder, self._board = feeder, board
         self._sampled_s = self._lost_s = -float("inf")
         self._steps: deque[tuple[int, int]] = deque(maxlen=_RECENT_PULSES)  # overruns, and steps in all
         self._input_faults: dict[str, str] = {}
 
     def expect_samples(self) -> None:
-        self._expects_samples = True
+        self._expected_s = self._board.clock.monotonic_s()
 
     def take_pulse(self, pulse: Pulse) -> None:
         dropped = max(0, pulse.dropped - (self.pulse.dropped if self.pulse else 0))
@@ -79,8 +82,11 @@ class Supervisor:
             if not device.healthy:
                 text = f"{device.name}: {device.detail.rstrip('.') or 'not working'}."
                 troubles[f"device {device.name}"] = Trouble(text, _DEVICE_S)
-        if self._expects_samples:
-            troubles |= self._sampling_troubles(now_s)
+        if self._expected_s is not None:
+            if not self.counters["samples"] and now_s - self._expected_s < _FIRST_SAMPLE_S:
+                troubles["start"] = STARTING
+            else:
+                troubles |= self._sampling_troubles(now_s)
         self.alarms.update(troubles, now_s)
 
     def _sampling_troubles(self, now_s: float) -> Iterator[tuple[str, Trouble]]:

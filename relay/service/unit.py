@@ -18,12 +18,11 @@ from relay.service.messages import Pulse, TimedCapture, Verdict
 from relay.service.publisher import Publisher
 from relay.service.state import UnitState
 from relay.service.store.store import Store, StoreError
-from relay.service.supervisor import Supervisor
+from relay.service.supervisor import STARTING, Supervisor
 
 _REVIEW_S = 0.25
 _HOUSEKEEPING_S = 1.0  # also the pause before a failed write is tried again
 _MAX_ATTEMPTS = 3
-_STARTING = "The unit is starting."
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +30,8 @@ log = logging.getLogger(__name__)
 class Unit:
     def __init__(self, settings: Settings, board: Board, store: Store) -> None:
         self.feeder = build_feeder(settings)
-        self.state = UnitState(board.clock.utc_s(), alarms=(_STARTING,))
-        self.troubles = {"start": Trouble(_STARTING)}  # the host adds its own
+        self.state = UnitState(board.clock.utc_s(), alarms=(STARTING.text,))
+        self.troubles = {"start": STARTING}  # the host adds its own
         self.devices: list[ports.Device] = [
             device for device in (board.digitiser, board.indicators, *board.uplinks.values()) if device
         ]

@@ -28,6 +28,10 @@ def check_runnable(settings: Settings, source: str) -> None:
     if _is_simulated(settings.indicators) and not _is_simulated(settings.adc):
         mend = 'Set driver = "sim" in [adc] too, or name a real driver here.'
         raise InputError(source, "simulated indicators need the simulated converter", mend, "indicators.driver")
+    if _is_simulated(settings.adc) or _is_simulated(settings.couplers):
+        from relay.cli.wiring.simulated import check_events
+
+        check_events(settings, source)
 
 
 def open_frontend(settings: Settings) -> Frontend:

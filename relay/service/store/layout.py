@@ -21,6 +21,7 @@ CREATE TABLE events (
     json TEXT NOT NULL
 );
 CREATE INDEX pending_events ON events (id) WHERE pending;
+CREATE INDEX record_sizes ON events (record_name, record_bytes);
 CREATE TABLE outbox (
     uplink TEXT NOT NULL,
     event_id INTEGER NOT NULL REFERENCES events ON DELETE CASCADE,
