@@ -84,10 +84,9 @@ def _average(members: list[tuple[Opinion, Estimate]], dissent: tuple[tuple[Opini
         cause if shot is None else replace(cause, member=f"{cause.member} of shot {shot}"): error_m
         for (cause, shot), error_m in zip(rows, (errors_m @ weights).tolist(), strict=True)
     }
-    lead, heaviest = members[int(weights.argmax())]
-    # The heaviest estimate lends the interval its shape, which may be lopsided where cable meets overhead line.
-    shrink = float(np.linalg.norm(errors_m @ weights)) / (heaviest.sigma_m or 1.0)
-    low_m, high_m = (distance_m + shrink * (bound_m - heaviest.distance_m) for bound_m in heaviest.interval_m)
+    # Intervals are lopsided where cable meets overhead line, so each side is averaged on its own.
+    sides = np.array([[abs(end_m - e.distance_m) / (e.sigma_m or 1.0) for end_m in e.interval_m] for _, e in members])
+    below_m, above_m = np.linalg.norm(errors_m @ (weights[:, None] * sides), axis=0).tolist()
     resistances = (members[k][1].resistance_ohm for k in np.argsort(-weights))
     scatter = sum(((e.distance_m - distance_m) / (e.sigma_m or 1.0)) ** 2 for _, e in members)
     estimate = Estimate(
@@ -96,6 +95,6 @@ def _average(members: list[tuple[Opinion, Estimate]], dissent: tuple[tuple[Opini
         errors_m=combined_m,
         resistance_ohm=next((ohm for ohm in resistances if ohm is not None), None),
         doubt=scatter + sum(estimate.doubt for _, estimate in members),
-        bounds_m=(low_m, high_m),
+        bounds_m=(distance_m - below_m, distance_m + above_m),
     )
-    return Merged(estimate, lead, dissent)
+    return Merged(estimate, members[int(weights.argmax())][0], dissent)

@@ -11,6 +11,8 @@ from relay.model.arrays import Flags, Floats
 
 # Second and third harmonic, as a share of the fundamental. Arcs and supplies stay below this in a fault current.
 _SUSPECT_DISTORTION = 0.03
+# A saturating current collapses, where one that swells and fades, as behind a series capacitor, stays smooth.
+_SUSPECT_KINK = 0.1
 # A knee is sought at these shares of the core's flux swing, on either side.
 _KNEES = (1.0, 0.95, 0.85, 0.7, 0.55)
 
@@ -44,13 +46,13 @@ def saturation(window: Window, channel: int) -> Saturation | None:
     """None for a sound current. A core saturates where its flux, the current's integral, is most extreme."""
     current = window.samples[:, channel]
     known = np.isfinite(current)
-    if known.mean() < 0.95 or window.span_cycles < 1.4:
+    if not known.all() or window.span_cycles < 1.4:
         return None
-    current = np.where(known, current, 0.0)
     found = solver(basis(window, decaying=True, harmonics=True), known) @ current
     fundamental = math.hypot(*found[:2])
     distortion = math.hypot(*found[2:6]) / (fundamental + 1e-300)
-    if distortion < _SUSPECT_DISTORTION:
+    kink = _sharpest_kink(current, len(current) / window.span_cycles)
+    if distortion < _SUSPECT_DISTORTION or kink < _SUSPECT_KINK:
         return None
 
     terms = basis(window, decaying=True, harmonics=False)
@@ -60,13 +62,25 @@ def saturation(window: Window, channel: int) -> Saturation | None:
         left = (current - fitted)[kept]
         return math.sqrt(left @ left / (len(left) - terms.shape[1])) / fundamental
 
-    sound = (kept & known for kept in _below_knees(current))
-    enough = [kept for kept in sound if kept.sum() > max(2 * terms.shape[1], 0.15 * len(current))]
+    enough = [kept for kept in _below_knees(current) if kept.sum() > max(2 * terms.shape[1], 0.15 * len(current))]
     # Fewer samples always fit better, and tell less.
     best = min(enough, key=lambda kept: misfit(kept) / kept.mean() ** 2, default=known)
     if misfit(best) < misfit(known) / 3:
         return Saturation(~best, misfit(best) / best.mean())
-    return Saturation(~known, distortion) if distortion > 3 * _SUSPECT_DISTORTION else None
+    return (
+        Saturation(~known, distortion) if distortion > 3 * _SUSPECT_DISTORTION and kink > 2.5 * _SUSPECT_KINK else None
+    )
+
+
+def _sharpest_kink(current: Floats, samples_per_cycle: float) -> float:
+    """The worst miss, as a share of the peak, of a sine drawn through samples a sixteenth of a cycle either side."""
+    gap = max(round(samples_per_cycle / 16), 1)
+    miss = (
+        current[2 * gap :]
+        + current[: -2 * gap]
+        - 2 * math.cos(2 * math.pi * gap / samples_per_cycle) * current[gap:-gap]
+    )
+    return float(np.abs(miss).max() / (np.abs(current).max() + 1e-300))
 
 
 def _below_knees(current: Floats) -> list[Flags]:

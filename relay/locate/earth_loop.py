@@ -27,8 +27,9 @@ VOLTAGE, HEAD_CURRENT, NEAR_CHARGING, FAR_CHARGING = range(4)
 _SMOOTHING_RANGE_S = (3e-4, 1.2e-3)
 _WINDOW_SIGMAS = 66
 _SHORTEST_WINDOW_SIGMAS = 16
-_TAIL_SIGMAS = 4.5
-_DAMPING_NEPERS = 6.0
+_LONGEST_LEAD_CYCLES = 3
+_TAIL_SIGMAS = 5.3
+_DAMPING_NEPERS = 7.0
 _LOAD_SHAPE = Cause("how the load behaves in the fault", "above the power frequency")
 
 
@@ -89,7 +90,7 @@ def _smoothing_s(feeder: Feeder, rate_hz: float) -> float:
     inductance_h = max(sum(s.conductor.l0_h_m * s.length_m for s in route) for route in feeder.routes)
     capacitance_f = sum(segment.conductor.c0_f_m * segment.length_m for segment in feeder.segments)
     shortest_s, longest_s = _SMOOTHING_RANGE_S
-    return max(min(2 * math.sqrt(inductance_h * capacitance_f), longest_s), shortest_s, 1.4 / rate_hz)
+    return max(min(2 * math.sqrt(inductance_h * capacitance_f), longest_s), shortest_s, 1.7 / rate_hz)
 
 
 def _load_admittance(trials: Trials, scale: Complexes, s_per_omega: Complexes) -> Complexes:
@@ -116,19 +117,22 @@ def _transform(
     if last_s < (least_s := first_s + _SHORTEST_WINDOW_SIGMAS * smoothing_s):
         raise NotApplicableError(f"it needs {(least_s + 2 * tail_s) * 1e3:.0f} ms of the fault")
     cycle = rate_hz / measurement.frequency_hz
-    start, stop = max(shot.inception - round(cycle), 0), shot.inception + round((last_s + 2 * tail_s) * rate_hz)
+    origin = shot.inception if shot.evolved_from is None else shot.evolved_from
+    if shot.inception - origin > _LONGEST_LEAD_CYCLES * cycle:
+        raise NotApplicableError("it needs the healthy feeder's waveforms just before the inception")
+    start, stop = max(origin - round(cycle), 0), shot.inception + round((last_s + 2 * tail_s) * rate_hz)
     samples = np.array([record.signals[role][start:stop] for role in roles])
-    if shot.inception - start < cycle / 2 or not np.isfinite(samples).all():
+    if origin - start < cycle / 2 or not np.isfinite(samples).all():
         raise NotApplicableError("it needs every sample from half a cycle before the inception onward")
 
     sample_s = (np.arange(start, stop) - shot.inception) / rate_hz
     # Fade in before the fault, so that the transform starts from rest, and out after the window.
-    fade = _rise(1 - sample_s / sample_s[0]) * _rise((sample_s[-1] - sample_s) / tail_s)
+    fade = _rise(np.arange(stop - start) / (origin - start)) * _rise((sample_s[-1] - sample_s) / tail_s)
     count = 64 * math.ceil(1.1 * len(sample_s) / 64)
     damping = _DAMPING_NEPERS * rate_hz / count
     bins = min(count // 2, math.ceil(_TAIL_SIGMAS / smoothing_s / (2 * math.pi) * count / rate_hz))
     s = damping + 2j * math.pi * rate_hz / count * np.arange(bins)
-    steady = _steady_offsets(record, roles, shot.inception, cycle)
+    steady = _steady_offsets(record, roles, origin, cycle)
     spectra = np.fft.rfft((samples - steady[:, None]) * fade * np.exp(-damping * sample_s), count)[:, :bins]
     late_s = sample_s[0] + np.array([record.skew_s.get(role, 0.0) for role in roles])
     spectra *= np.exp(-1j * np.outer(late_s, s.imag))

@@ -1,6 +1,7 @@
 """What two ends' records say about each other: their wiring, whether they share an event, and whether it is inside."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,38 +16,54 @@ _THROUGH_SHARE = 0.3
 # Two records of one fault agree far better than this, whatever the errors of the line data and the transformers.
 _UNRELATED_SHARE = 0.15
 _UNRELATED_HZ = 0.3
+_IN_LINE = 0.15  # the sine of the angle
+_WORST_RATIO_ERROR = 0.6
 
 
 class UnrelatedEndsError(Exception):
     """The two records are not of one event. The message says what shows it."""
 
 
-def compare_load(feeder: Feeder, near: EndPhasors, far: EndPhasors) -> tuple[LineEnds, float, tuple[str, ...]]:
-    """The ends, the share of the load current that goes astray between them, and what to warn of."""
+@dataclass(frozen=True, slots=True)
+class Stray:
+    """Load current that entered at one end and did not leave at the other."""
+
+    current_a: float = 0.0
+    fault_share: float = 0.0  # by which it may falsify one end's fault current
+
+
+def compare_load(feeder: Feeder, near: EndPhasors, far: EndPhasors) -> tuple[LineEnds, Stray, tuple[str, ...]]:
+    """The ends, what goes astray between them, and what to warn of."""
     ends = line_ends(feeder, near, far)
-    stray_a, limit_a, through_a = _load_balance(ends)
-    if stray_a <= limit_a:
-        return ends, 0.0, ()
+    stray = _stray(ends)
+    if not stray.current_a:
+        return ends, stray, ()
     turned = line_ends(feeder, near, far, far_polarity=-1)
-    if _load_balance(turned)[0] <= min(limit_a, stray_a / 4):
-        return turned, 0.0, ("The far end's currents point out of the line, and were turned round. Check its wiring.",)
+    if not _stray(turned).current_a:
+        warning = "The far end's currents point out of the line, and were turned round. Check its wiring."
+        return turned, Stray(), (warning,)
     warning = (
-        f"Before the fault, {stray_a:.0f} A went missing between the ends: look for a tapped load or a reactor that "
-        "the settings lack, or for a wrong transformer ratio."
+        f"Before the fault, {stray.current_a:.0f} A went missing between the ends: look for a tapped load or a "
+        "reactor that the settings lack, or for a wrong transformer ratio."
     )
-    # It may be a ratio error, which lasts into the fault, but no more than a third or so is believable as one.
-    return ends, min(stray_a / through_a, 0.3), (warning,)
+    return ends, stray, (warning,)
 
 
-def _load_balance(ends: LineEnds) -> tuple[float, float, float]:
-    """The current unaccounted for, the most that the tolerances explain, and the larger end's own current."""
+def _stray(ends: LineEnds) -> Stray:
+    """Nothing, if the tolerances explain it."""
     near, far = (end[..., BEFORE] for end in ends.meet(Meeting(ends.route[-1].end_m / 2, 0.0)))
-    if not far[0, 0]:
-        return 0.0, 0.0, 0.0
-    stray = near[1] + far[1] * np.exp(1j * np.angle(near[0] / far[0]))
-    through_a = max(abs(flow.current[0, BEFORE, 0]) for flow in (ends.near, ends.far))
-    limit_a = 3 * math.hypot(*effects(stray.real), *effects(stray.imag)) + 0.03 * through_a
-    return abs(stray[0]), limit_a, through_a
+    measured_a = np.array([flow.current[0, BEFORE, 0] for flow in (ends.near, ends.far)])
+    if not (near[0, 0] and far[0, 0]):
+        return Stray()
+    turn = np.exp(1j * np.angle(near[0] / far[0]))
+    stray_a = near[1] + far[1] * turn
+    size_a, through_a = abs(stray_a[0]), np.abs(measured_a).max()
+    if size_a <= 3 * math.hypot(*effects(stray_a.real), *effects(stray_a.imag)) + 0.03 * through_a + 1e-6:
+        return Stray()
+    # A wrong ratio leaves a stray current in line with that end's own, and lasts into the fault. A tap does not grow.
+    skew = np.abs(np.sin(np.angle(stray_a[0]) - np.angle(measured_a * [1, turn[0]]))).min()
+    fault_a = max(np.abs(flow.current[0, CHANGES, 0]).max() for flow in (ends.near, ends.far))
+    return Stray(size_a, min(size_a / (through_a if skew < _IN_LINE else fault_a), _WORST_RATIO_ERROR))
 
 
 def require_one_event(ends: LineEnds, meeting: Meeting, near: EndPhasors, far: EndPhasors) -> None:

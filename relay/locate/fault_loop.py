@@ -11,15 +11,17 @@ from relay.locate.finding import Cause
 from relay.locate.network import Flow, Network
 from relay.locate.sequences import TO_PHASES, faulted_phases, sequences
 from relay.locate.surroundings import far_source_admittance, tap_errors
-from relay.locate.trials import NUDGE, Trials, instrument_errors, line_trials
-from relay.model.arrays import Complexes
+from relay.locate.trials import NUDGE, Trials, effects, instrument_errors, line_trials
+from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
 from relay.model.shot import FaultType
 
 _UNSEEN_LOAD = Cause("the unrecorded current before the fault")
+_SOURCE_ANGLE = Cause("the angle of the source")
 _LOAD_DRIFT = [Cause("how the load behaves in the fault", f"drift {part}", per_shot=True) for part in "xy"]
 # Within a few cycles, the load's unbalance moves by about this share of the tolerance on its spread.
 _DRIFT_SHARE = 0.004
+_SOURCE_R_PER_X = (0.15, 0.3)  # usual, and its standard deviation
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -39,6 +41,7 @@ class FaultLoop:
     change: Flow
     readings: tuple[Reading, ...]  # each must be a pure resistance at the fault
     resistance: Reading | None  # the one that is reported
+    control_v: Floats | None = None  # [trial]: zero but for errors, some of which the readings share
 
     def aligned_voltage_v(self, segment: int, past_m: float) -> Complexes:
         """[trial, reading]: U·I_f*/|I_f|, the voltage there with the fault's current as the real axis."""
@@ -64,7 +67,9 @@ def service_loop(feeder: Feeder, measurement: Measurement, fault_type: FaultType
     channel_causes, channel_errors = instrument_errors(feeder, roles)
     noise_causes = [causes.noise(f"phasors {k}") for k in range(len(measurement.noise))]
     taps = tap_errors(feeder, measurement)
-    trials = line_trials(feeder).extended([*channel_causes, *noise_causes, *taps, *_LOAD_DRIFT, _UNSEEN_LOAD])
+    trials = line_trials(feeder).extended(
+        [*channel_causes, *noise_causes, *taps, *_LOAD_DRIFT, _SOURCE_ANGLE, _UNSEEN_LOAD]
+    )
 
     gains = 1 + trials.nudges(channel_causes, channel_errors)
     before = measurement.before[: len(roles)] * gains
@@ -93,7 +98,21 @@ def service_loop(feeder: Feeder, measurement: Measurement, fault_type: FaultType
         change=network.walk(*sequences(during - before)),
         readings=readings,
         resistance=resistance if source_known else None,
+        control_v=_source_control_v(trials, during - before) if len(readings) > 1 else None,
     )
+
+
+def _source_control_v(trials: Trials, change: Complexes) -> Floats | None:
+    """The source is mostly a reactance, so an active part in ΔU2 shows how the voltage transformers differ.
+
+    That matters where a small fault current comes with a large shift of the neutral.
+    """
+    voltage, current = (part[:, 2] for part in sequences(change))
+    drop_v = -voltage * np.exp(-1j * np.angle(current))
+    usual, spread = _SOURCE_R_PER_X
+    doubt_v = trials.nudges([_SOURCE_ANGLE], np.array([complex(spread * abs(drop_v[0]))])).real
+    control_v: Floats = drop_v.real - usual * drop_v.imag + doubt_v
+    return control_v if abs(control_v[0]) < 3 * math.hypot(*effects(control_v)) else None
 
 
 def load_scale(trials: Trials, measurement: Measurement, gains: Complexes) -> Complexes:

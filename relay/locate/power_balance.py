@@ -14,7 +14,7 @@ from relay.locate.reactive_search import search_segment
 from relay.locate.route_curve import RouteCurve, with_bounds, with_own_error
 from relay.locate.trials import effects
 from relay.locate.weights import least_variance_weights
-from relay.model.arrays import Complexes
+from relay.model.arrays import Complexes, Floats
 from relay.model.chart import Chart, Curve
 from relay.model.feeder import Feeder, Segment, segment_at
 
@@ -45,6 +45,17 @@ def _locate_on_dead_cable(feeder: Feeder, test: DeadCableTest | Finding) -> Find
     )
 
 
+def _weigh(reactive_v: Floats, control_v: Floats | None) -> tuple[Floats, Floats]:
+    """The readings' weights, and by trial the part of their error that the control reveals."""
+    errors_v = effects(reactive_v)
+    if control_v is None:
+        return least_variance_weights(errors_v), np.zeros(len(reactive_v))
+    pattern = effects(control_v)
+    shares = pattern @ errors_v / (pattern @ pattern)
+    weights = least_variance_weights(errors_v - np.outer(pattern, shares))
+    return weights, control_v * (shares @ weights)
+
+
 class _Balance:
     """The trapezoid search brackets the fault on every branch, and the closed form refines it."""
 
@@ -61,7 +72,7 @@ class _Balance:
         first = self._readings_v(nearest.index, self._starts_m[nearest.index][0] - nearest.start_m)
         if not np.isfinite(first).all():
             raise NotApplicableError("it needs a voltage at the head and a current into the fault")
-        self._weights = least_variance_weights(effects(first.imag))
+        self._weights, self._correction_v = _weigh(first.imag, loop.control_v)
         self.estimates = tuple(filter(None, map(self._search, feeder.routes)))
 
     def charts(self) -> tuple[Chart, ...]:
@@ -87,10 +98,10 @@ class _Balance:
     def _voltage_v(self, route: tuple[Segment, ...], distance_m: float) -> Complexes:
         """The fault's voltage, were it there, in each trial. It is real at the fault."""
         segment = segment_at(route, distance_m)
-        return self._readings_v(segment.index, distance_m - segment.start_m) @ self._weights
+        return self._readings_v(segment.index, distance_m - segment.start_m) @ self._weights - 1j * self._correction_v
 
     def _search(self, route: tuple[Segment, ...]) -> Estimate | None:
-        """The branch's one estimate. Its interval spans every place that fits, for the balance need not be monotonic."""
+        """The branch's one estimate. The balance need not be monotonic, so its interval spans all that fits."""
 
         def reactive_v(at_m: float) -> tuple[float, float]:
             voltage_v = self._voltage_v(route, at_m)

@@ -21,6 +21,7 @@ WAVE_RATE_HZ = 500e3
 _WRONG_FREQUENCY_SHARE = 0.06
 _FEWEST_SAMPLES_PER_CYCLE = 10
 _MOST_SHOTS = 12
+_AMPLE_CYCLES = 2.5
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -52,9 +53,9 @@ def survey(evidence: Evidence) -> Survey:
         return found
 
     _look(evidence.records, feeder, found)
-    faults = [seen for seen in found.sightings if seen.measurement and seen.shot.kind != "open-circuit"]
+    faults = _main_states([seen for seen in found.sightings if seen.shot.kind != "open-circuit"])
     if faults and evidence.remote:
-        found.cases.append(_paired(evidence, faults.pop(faults.index(_main_state(faults))), found))
+        found.cases.append(_paired(evidence, faults.pop(0), found))
     found.cases += [Case(evidence, seen.record, seen.measurement) for seen in faults[:_MOST_SHOTS]]
     measured = {id(seen.record) for seen in found.sightings if seen.measurement}
     found.cases += [Case(evidence, r) for r in evidence.records if r.rate_hz >= WAVE_RATE_HZ and id(r) not in measured]
@@ -119,18 +120,23 @@ def _with_trusted_residual(record: Record, feeder: Feeder) -> Record:
 
 def _first_disturbance(records: Sequence[Record], feeder: Feeder, found: Survey) -> Sighting | None:
     _look(records, feeder, found)
-    if faults := [seen for seen in found.sightings if seen.measurement]:
-        return _main_state(faults)
+    if faults := _main_states(found.sightings):
+        return faults[0]
     # At an end with no source behind it, a fault can look as harmless as a change of load.
     return next((_sight(seen.record, seen.shot, 0, None) for seen in found.sightings), None)
 
 
-def _main_state(faults: list[Sighting]) -> Sighting:
-    """Of the states that the first fault went through, the one with most current: both ends pick the same."""
-    first = faults[0]
-    origin = first.shot.inception if first.shot.evolved_from is None else first.shot.evolved_from
-    states = [first, *(seen for seen in faults if seen.record is first.record and seen.shot.evolved_from == origin)]
-    return max(states, key=lambda seen: abs(m.during - m.before)[3:6].max() if (m := seen.measurement) else 0.0)
+def _main_states(sightings: list[Sighting]) -> list[Sighting]:
+    """For each fault, the state with the most current for the longest time. Its other states are brief or feeble."""
+    best: dict[tuple[int, int], tuple[float, Sighting]] = {}
+    for seen in sightings:
+        if measured := seen.measurement:
+            origin = seen.shot.inception if seen.shot.evolved_from is None else seen.shot.evolved_from
+            cycles = (seen.shot.end - seen.shot.inception) * measured.frequency_hz / seen.record.rate_hz
+            worth = abs(measured.during - measured.before)[3:6].max() * min(cycles / _AMPLE_CYCLES, 1) ** 2
+            if worth > best.get((id(seen.record), origin), (-1.0,))[0]:
+                best[id(seen.record), origin] = worth, seen
+    return [seen for _, seen in best.values()]
 
 
 def _paired(evidence: Evidence, near: Sighting, found: Survey) -> Case:

@@ -38,6 +38,8 @@ _LEAST_CAPACITANCE_DOUBT = 0.005
 _NOISE_CORRELATION = 1.55
 # A misfit that comes from wrong data has a few independent shapes, however many samples show it.
 _MISFIT_DEGREES = 2
+# Aliasing and the transform's own errors pass for a reactance of this share of the fault's resistance.
+_FLOOR = 5e-6
 # The unknowns: distance, R_f, R_f times each capacitance's relative excess, and a constant for drifting offsets.
 _DISTANCE, _RESISTANCE, _NEAR, _FAR, _OFFSET = range(5)
 
@@ -53,7 +55,7 @@ def locate(case: Case) -> Finding:
         raise NotApplicableError("it needs a feeder with no far source")
     if record.rate_hz < LOWEST_RATE_HZ:
         raise NotApplicableError(f"it needs {LOWEST_RATE_HZ} samples a second, and the record has {record.rate_hz:g}")
-    if not measurement.before.any() or measurement.shot.evolved_from is not None:
+    if not measurement.before.any():
         raise NotApplicableError("it needs the healthy feeder's waveforms just before the inception")
     if measurement.distorted or _clips(record, measurement):
         raise NotApplicableError("it needs waveforms that are neither clipped nor saturated")
@@ -152,7 +154,8 @@ class _Search:
         left = _residual_v(self._waveforms(route, distance_m, every_trial=True), fit.unknowns)
         errors_v = effects(left)
         errors_m = dict(zip(self._loop.causes, (errors_v @ gain).tolist(), strict=True))
-        errors_m[causes.noise("waveforms")] = _noise_m(left[0], gain)
+        floor_m = _FLOOR * abs(fit.unknowns[_RESISTANCE]) / fit.line_ohm * self._feeder.length_m
+        errors_m[causes.noise("waveforms")] = math.hypot(_noise_m(left[0], gain), floor_m)
         # The waveforms can tell branches apart, where one fits worse than the tolerances and the noise explain.
         explained = (errors_v**2).sum() / len(gain) + best.misfit_v**2 + 1e-12
         doubt = _MISFIT_DEGREES * (fit.misfit_v**2 - best.misfit_v**2) / explained

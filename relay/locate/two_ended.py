@@ -8,7 +8,7 @@ import numpy as np
 
 from relay.locate import causes
 from relay.locate.case import Case
-from relay.locate.end_checks import compare_load, passes_through, require_one_event, require_resistive
+from relay.locate.end_checks import Stray, compare_load, passes_through, require_one_event, require_resistive
 from relay.locate.fault_loop import fault_readings
 from relay.locate.finding import Cause, Estimate, Finding, NotApplicableError
 from relay.locate.line_ends import BEFORE, POSITIVE, LineEnds, Meeting
@@ -29,7 +29,7 @@ def locate(case: Case) -> Finding:
     if case.remote is None or case.measurement is None:
         raise NotApplicableError("it needs the far end's record of the same fault (--remote)")
     feeder, near, far = case.feeder, case.measurement.end_phasors(), case.remote
-    ends, stray_share, warnings = compare_load(feeder, near, far)
+    ends, stray, warnings = compare_load(feeder, near, far)
     line = nominal_line(ends)
     distance_m = divide_line(line, _FINEST_STEP_M)
     meeting = Meeting(distance_m, amplitude(line, distance_m)[1])
@@ -39,7 +39,7 @@ def locate(case: Case) -> Finding:
         reason = f"The fault's current passes through the line, so the fault is {side}."
         return Finding("outside", reason=reason, details=_details(meeting), warnings=warnings)
 
-    meeting, errors_m = _refine(feeder, ends, meeting, stray_share)
+    meeting, errors_m = _refine(feeder, ends, meeting, stray)
     route = next(route for route in feeder.routes if feeder.far_end in route)
     estimate = Estimate(route, meeting.distance_m, errors_m)
     estimate = carry_through_line(estimate, partial(_impedance_ohm_m, feeder.frequency_hz), "two-ended")
@@ -71,11 +71,11 @@ def _mismatch_v(ends: LineEnds, meeting: Meeting, with_load: bool) -> Floats:
     return np.hstack((mismatch.real, mismatch.imag))
 
 
-def _refine(feeder: Feeder, ends: LineEnds, meeting: Meeting, stray_share: float) -> tuple[Meeting, dict[Cause, float]]:
+def _refine(feeder: Feeder, ends: LineEnds, meeting: Meeting, stray: Stray) -> tuple[Meeting, dict[Cause, float]]:
     """Weigh the amplitude function's parts by their errors, which the function itself treats as equal."""
     length_m = ends.route[-1].end_m
     model_m = causes.model_sigma_m(feeder)
-    mismatch_v = partial(_mismatch_v, ends, with_load=not stray_share)
+    mismatch_v = partial(_mismatch_v, ends, with_load=not stray.current_a)
     nudge_m, nudge_rad = 1e-5 * length_m, 1e-6
     for _ in range(2):
         at = mismatch_v(meeting)
@@ -87,7 +87,9 @@ def _refine(feeder: Feeder, ends: LineEnds, meeting: Meeting, stray_share: float
         )
         errors_v = effects(at)
         floor_v = np.linalg.norm(slopes[:, 0]) * max(model_m / 2, _LEAST_DOUBT * length_m)
-        trust = np.linalg.inv(errors_v.T @ errors_v + floor_v**2 * np.eye(at.shape[1]))
+        floors_v = np.full((2, at.shape[1] // 2), floor_v)
+        floors_v[:, BEFORE - POSITIVE] += stray.current_a * ends.impedance_ohm / 2
+        trust = np.linalg.inv(errors_v.T @ errors_v + np.diag(floors_v.ravel() ** 2))
         gain = np.linalg.pinv(slopes.T @ trust @ slopes, rcond=0) @ slopes.T @ trust
         step = -gain @ at[0]
         meeting = Meeting(meeting.distance_m + step[0], meeting.angle_rad + step[1])
@@ -95,9 +97,9 @@ def _refine(feeder: Feeder, ends: LineEnds, meeting: Meeting, stray_share: float
     errors_m = dict(zip(ends.causes, (-errors_v @ gain[0]).tolist(), strict=True))
     left = at[0] + slopes @ step
     excess = max(left @ trust @ left / (len(left) - 2) - 2, 0.0)
-    unexplained_m = math.sqrt(excess) * floor_v * np.linalg.norm(gain[0])
+    unexplained_m = math.sqrt(excess) * np.linalg.norm(floors_v.ravel() * gain[0])
     # A share of one end's current, gained or lost, moves the meeting by up to a quarter of that share of the line.
-    errors_m[_DISAGREEMENT] = math.hypot(unexplained_m, stray_share * length_m / 4)
+    errors_m[_DISAGREEMENT] = math.hypot(unexplained_m, stray.fault_share * length_m / 4)
     errors_m[causes.noise("rounding")] = _FINEST_STEP_M
     return meeting, errors_m
 
