@@ -18,7 +18,7 @@ from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
 from relay.model.shot import FaultType, ShotKind
 
-NO_DIRECTION = "the currents are too small to tell whether the earth fault is on this feeder"
+_NO_DIRECTION = "the currents are too small to tell whether the earth fault is on this feeder"
 
 _DEEP_DIP = 0.2  # of the voltage: no load that a network is built for draws it down so far
 
@@ -38,6 +38,10 @@ class Verdict:
     @property
     def is_fault(self) -> bool:
         return self.kind != "no-fault"
+
+    @property
+    def is_surely_forward(self) -> bool:
+        return self.kind == "forward" and self.reason != _NO_DIRECTION
 
 
 def classify(before: Complexes, during: Complexes, feeder: Feeder, hints: Hints | None = None) -> Verdict:
@@ -92,7 +96,7 @@ def _open_circuit(c: Contrast) -> Verdict | None:
     from_behind = c.flows_into_feeder(2) if c.feeder.far_source else c.is_passive(2)
     load_lost = taken_a < -abs(c.di[2]) / 3 and not from_behind and c.dip < _SAG
     if c.feeder.far_source and not from_behind:  # all that is left may be the charging current
-        phase, charging_a = c.lone_phase, 1.3 * c.levels.charging_s * c.levels.voltage_v
+        phase, charging_a = c.lone_phase, 1.3 * c.levels.charging_a
         active_before = (c.currents_before[phase] * c.voltages_before[phase].conjugate()).real
         active_during = (c.currents_during[phase] * c.voltages_during[phase].conjugate()).real
         fallen[phase] |= abs(active_during) < OPEN_SHARE * abs(active_before) and during[phase] < charging_a
@@ -129,7 +133,7 @@ def _displaced_neutral(c: Contrast) -> Verdict | None:
     fault_current_a = 3 * max(abs(c.di[0]), abs(c.di[2]))
     if abs(c.u_during[0]) < levels.displacement_v and not (feeds and fault_current_a > c.residual_pickup_a):
         return _harmless("the neutral moved, but less than an earth fault moves it") if c.is_slight else None
-    forward, doubt = feeds is not False, NO_DIRECTION if feeds is None else ""
+    forward, doubt = feeds is not False, _NO_DIRECTION if feeds is None else ""
     return Verdict("forward" if forward else "reverse", displaced_phase(c, forward), doubt, displaced=True)
 
 

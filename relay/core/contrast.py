@@ -71,7 +71,7 @@ class Contrast:
         """Whether the currents changed by more than the feeder's own loads make of the change of voltage."""
         if self.has_residual and not self.is_passive(0):
             return True
-        passive_a = (1.5 * self.load_a + 3 * self.levels.charging_s * self.levels.voltage_v) * self.voltage_change
+        passive_a = (1.5 * self.load_a + 3 * self.levels.charging_a) * self.voltage_change
         return self.current_change_a > passive_a + (self.levels.current_a if self.voltage_change > 0.01 else 0.0)
 
     def flows_into_feeder(self, sequence: int) -> bool:

@@ -27,7 +27,7 @@ def feeds_earth_fault(c: Contrast) -> bool | None:
     if negative_a > 2 * doubt_a + 0.2 * zero_a:
         return True
     own_f = c.levels.earth_capacitance_f
-    if np.abs(c.currents_during).max() + c.noise_a < _LEAST_CAPACITANCE * c.levels.charging_s * c.levels.voltage_v:
+    if np.abs(c.currents_during).max() + c.noise_a < _LEAST_CAPACITANCE * c.levels.charging_a:
         return False  # it draws no charging current, so it is switched off
     if (first := c.hints.first_cycle) and abs(c.u_before[0]) < abs(c.du[0]) / 2:
         surplus_f = first.charged_f - _LEAST_CAPACITANCE * own_f

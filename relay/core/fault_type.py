@@ -24,8 +24,9 @@ def shunt_fault_type(c: Contrast) -> FaultType | None:
 
 def _involves_earth(c: Contrast) -> bool:
     zero_v, negative_v = abs(c.du[0]), abs(c.du[2])
-    if c.feeder.earthing in ("isolated", "resonant") and not c.is_single_phase and zero_v < c.levels.displacement_v:
-        return 3 * abs(c.di[0]) > 0.03 * c.current_change_a and c.has_residual and c.hints.second_harmonic < _DISTORTED
+    unearthed = c.feeder.earthing in ("isolated", "resonant")
+    if unearthed and not c.is_single_phase and zero_v < 0.3 * c.levels.voltage_v:  # two phases on earth give a half
+        return c.has_residual and c.hints.second_harmonic < _DISTORTED and 3 * abs(c.di[0]) > 0.03 * c.current_change_a
     if zero_v > (2 * c.levels.mismatch + 0.02) * negative_v + 0.002 * c.levels.voltage_v:
         return True
     if not c.shows_in_currents:

@@ -28,6 +28,15 @@ class Levels:
     charging_s: float  # the whole feeder's susceptance in the positive sequence
     earth_capacitance_f: float  # of one phase of the whole feeder
 
+    @property
+    def live_v(self) -> float:
+        """Below it a voltage is dead, and gives no angle."""
+        return 0.2 * self.voltage_v
+
+    @property
+    def charging_a(self) -> float:
+        return self.charging_s * self.voltage_v
+
 
 @functools.lru_cache(maxsize=8)
 def levels_of(feeder: Feeder) -> Levels:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from relay.core.fourier import LEAST_SAMPLES_PER_CYCLE, TICKS_PER_CYCLE, Registe
 from relay.core.frequency import measure_frequency
 from relay.core.prepare import Signals, prepare, runs
 from relay.core.sequences import IN
-from relay.core.shots import Story
+from relay.core.shots import find_shots
 from relay.core.step import NO_CAPTURE, NO_CONTACT, advance, new_registers, new_ticks
 from relay.core.stretch import Stretch, measure_stretches
 from relay.core.tracking import TRACKED_SHARE
@@ -29,11 +28,8 @@ def scan(record: Record, feeder: Feeder) -> list[Shot]:
     if abs(frequency_hz / feeder.frequency_hz - 1) > TRACKED_SHARE:
         frequency_hz = feeder.frequency_hz
     signals = prepare(record, frequency_hz)
-    story = Story(feeder, signals)
-    for stretch, following in pairwise([*_stretches(signals, feeder, frequency_hz), None]):
-        if stretch:
-            story.take(stretch, following)
-    return [_in_record(shot, signals.decimation) for shot in story.shots]
+    shots = find_shots(_stretches(signals, feeder, frequency_hz), feeder, signals.rate_hz)
+    return [_in_record(shot, signals.decimation) for shot in shots]
 
 
 def _stretches(signals: Signals, feeder: Feeder, frequency_hz: float) -> list[Stretch]:

@@ -1,5 +1,6 @@
 """The samples between two changes, measured."""
 
+import cmath
 import math
 from dataclasses import dataclass, replace
 
@@ -11,12 +12,13 @@ from relay.core.first_cycle import measure_first_cycle
 from relay.core.onset import cycle_differences
 from relay.core.phasor_fit import fit_phasors
 from relay.core.prepare import Signals
-from relay.core.sequences import IA, IN
+from relay.core.sequences import IA, IN, VA
 from relay.model.arrays import Complexes
 
 _MEASURED_CYCLES = 3
 _SETTLING_CYCLES = 0.25
 _BRIEF_CYCLES = 0.75
+_TWO_WINDOWS_CYCLES = 1.5
 _LOWER_QUARTILE = 0.319  # of a normal variable's magnitude, in standard deviations
 
 
@@ -28,6 +30,7 @@ class Stretch:
     early: Complexes  # the state in its first cycles, with angles at `start`
     late: Complexes  # in its last cycles, with angles at `stop`
     hints: Hints
+    breaker_closed: bool | None  # halfway through it
     follows_gap: bool  # or the record's start: nothing is known of the sample before it
     is_last: bool  # a gap or the end of the record follows it
 
@@ -39,6 +42,16 @@ class Stretch:
     def is_brief(self) -> bool:
         """Too short for a state of its own: a burst, or the way from one state to the next."""
         return self.cycles < _BRIEF_CYCLES
+
+    @property
+    def turn(self) -> complex:
+        """What a steady phasor is multiplied by, from the start to the stop."""
+        return cmath.exp(2j * math.pi * self.cycles)
+
+    @property
+    def neutral_may_fade(self) -> bool:
+        """The residual voltage falls, or the stretch is too short to show that it does not."""
+        return bool(self.cycles <= _TWO_WINDOWS_CYCLES or abs(self.late[VA:IA].sum()) < 0.98 * abs(self.early[VA:IA].sum()))
 
 
 def measure_stretches(signals: Signals, start: int, stop: int, changes: list[Change], cycle: float) -> list[Stretch]:
@@ -78,7 +91,7 @@ def _measure(
         early, second = fit_phasors(window, cycle, offset=False) * unskew
     else:
         early, second = previous.late, np.zeros_like(unskew)
-    if stop - start > 1.5 * cycle:
+    if stop - start > _TWO_WINDOWS_CYCLES * cycle:
         tail = round(cycle * (2 if stop - start > 3 * cycle else 1))
         late = fit_phasors(signals.samples[stop - tail : stop], cycle, tail)[0] * unskew
     else:
@@ -90,7 +103,8 @@ def _measure(
         second_harmonic=float(np.abs(second[IA:IN]).max() / max(added_a, 1e-9)),
         first_cycle=measure_first_cycle(signals, cycle, previous.start, start, limit) if previous else None,
     )
-    return Stretch(start, stop, cycle, early, late, hints, follows_gap=previous is None, is_last=stop == limit)
+    closed = None if signals.breaker_closed is None else bool(signals.breaker_closed[(start + stop) // 2])
+    return Stretch(start, stop, cycle, early, late, hints, closed, follows_gap=previous is None, is_last=stop == limit)
 
 
 def _opens(signals: Signals, start: int, stop: int) -> bool:

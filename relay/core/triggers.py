@@ -16,7 +16,6 @@ from relay.model.arrays import Complexes, Floats
 
 CURRENT, RESIDUAL, VOLTAGE, DISPLACEMENT = range(4)  # the measures of a change
 MEASURES = 4
-LIVE_SHARE = 0.2  # of the nominal voltage: below it, a voltage gives no angle
 
 _VOLTAGE_CHANGE = 0.03  # of nominal: above a tap changer's step
 _DISPLACEMENT_CHANGE = 0.2  # of the level that means an earth fault, which a resonant neutral reaches only slowly
@@ -47,7 +46,7 @@ def new_triggers(levels: Levels) -> Registers:
     voltages_v = _VOLTAGE_CHANGE * levels.voltage_v, _DISPLACEMENT_CHANGE * levels.displacement_v
     registers["fixed"] = levels.current_a, levels.residual_a, *voltages_v
     registers["current_shares"] = levels.current_share, levels.residual_share, 0, 0
-    registers["live_v"], registers["displacement_v"] = LIVE_SHARE * levels.voltage_v, levels.displacement_v
+    registers["live_v"], registers["displacement_v"] = levels.live_v, levels.displacement_v
     return registers
 
 

@@ -78,7 +78,7 @@ def likely_before(state: Complexes, levels: Levels) -> Complexes:
         zero if abs(zero) < _VOLTAGE_ERROR * size_v else 0
     )
     zero_a, positive_a, negative_a = sequences(state, IA)
-    lone_a = 2 * abs(zero_a) + levels.load_step_a / 4 + 2 * levels.charging_s * levels.voltage_v
+    lone_a = 2 * abs(zero_a) + levels.load_step_a / 4 + 2 * levels.charging_a
     _, middle_a, most_a = np.sort(np.abs(state[IA:IN]))
     if _is_displaced(state, levels) and abs(negative_a) < lone_a:  # one phase adds as much to I1 as to I2
         load = positive_a - negative_a * BALANCED[np.argmin(np.abs(state[VA:IA]))]
@@ -99,4 +99,4 @@ def _is_displaced(state: Complexes, levels: Levels) -> bool:
 
 def _most_load_a(feeder: Feeder, levels: Levels) -> float:
     """With what a cold load picks up."""
-    return levels.load_step_a * (7 if feeder.far_source else 3) + 2 * levels.charging_s * levels.voltage_v
+    return levels.load_step_a * (7 if feeder.far_source else 3) + 2 * levels.charging_a

@@ -181,7 +181,7 @@ def _current_ratios(currents: Complexes, noise_a: float, feeder: Feeder) -> list
 def _current_size(currents: Complexes, feeder: Feeder) -> list[WiringFinding]:
     size_a, levels = float(np.median(np.abs(currents))), levels_of(feeder)
     installed_a = 0.0 if feeder.far_source else installed_current_a(feeder)
-    if installed_a and size_a > 2 * (installed_a + levels.charging_s * levels.voltage_v):
+    if installed_a and size_a > 2 * (installed_a + levels.charging_a):
         limit = f"the installed load draws {installed_a:.3g} A"
     elif size_a > 3 * rated_current_a(feeder):
         limit = f"the first segment can carry about {rated_current_a(feeder):.0f} A"
@@ -229,7 +229,7 @@ def _power_flow(voltages: Complexes, currents: Complexes, feeder: Feeder) -> lis
     """A feeder with no source of its own takes power. Its own charging current may lead by a right angle."""
     levels = levels_of(feeder)
     lag_deg, size_a = _lag_deg(voltages, currents), float(np.abs(currents).mean())
-    beyond_charging = size_a > 3 * levels.charging_s * levels.voltage_v + 2 * levels.current_a
+    beyond_charging = size_a > 3 * levels.charging_a + 2 * levels.current_a
     if feeder.far_source or (-93 if beyond_charging else -105) < lag_deg < 95:
         return []
     message = (
