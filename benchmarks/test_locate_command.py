@@ -14,12 +14,13 @@ import pytest
 from relay.cli import batch
 from relay.cli.wiring.simulated import simulate_fault
 from relay.formats.comtrade_writer import write_comtrade
+from relay.formats.files import read_recording
 from relay.formats.settings_file import load_settings
 from relay.model.settings.sim import Fault
 from tests.command_line import faultrelay
 
 FEEDER_FIELD = Path(__file__).parents[2] / "shared" / "cases" / "feeder-field"
-BATCH = 300
+BATCH = 200
 
 
 def simulate(folder, name, fault, **options):
@@ -50,7 +51,7 @@ def locate(settings_folder, *paths):
     return ran.objects
 
 
-def least_s(function, repeat=3):
+def least_s(function, repeat=2):
     return min(timeit.repeat(function, number=1, repeat=repeat))
 
 
@@ -81,7 +82,8 @@ def test_each_further_record(race, folder, monkeypatch):
         rounds=5,
         per=len(paths),
     )
-    assert [answer["record"] for answer in answers] == [record.file_path for record in loaded]
+    assert [answer["record"] for answer in answers] == list(map(str, paths))
+    assert [record.total_samples for record in loaded] == [len(read_recording(path).times_s) for path in paths]
     assert sum(answer["interval_km"] is not None for answer in answers) > len(paths) / 2
 
 

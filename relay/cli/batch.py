@@ -1,8 +1,10 @@
 """Runs one job on many items: in order, on every core where that pays, and with a progress bar on a terminal."""
 
+import multiprocessing
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -63,7 +65,6 @@ def progress(total: int, description: str) -> Iterator[Callable[[], None]]:
 
 
 def _in_workers(job: Callable[[Item], Outcome], items: Sequence[Item], item_s: float) -> Iterator[Outcome]:
-    import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
     workers = min(core_count(), len(items))
@@ -81,6 +82,14 @@ def _start_worker(job: Callable[[Any], Any]) -> None:
     global _worker_job
     _worker_job = job
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to answer
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    """The worker of a parent that was killed would wait for work for ever."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _run_in_worker(item: Any) -> Any:

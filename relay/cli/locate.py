@@ -11,7 +11,7 @@ import msgspec
 
 from relay.cli.batch import progress, run_batch
 from relay.cli.outputs import check_outputs, report_paths
-from relay.cli.terminal import BAD_INPUT, complain, defect, print_json
+from relay.cli.terminal import BAD_INPUT, DEFECT, DefectError, complain, defect, print_json
 from relay.formats.files import read_records, records_in
 from relay.formats.limits import write_bytes
 from relay.formats.settings_file import load_settings
@@ -108,6 +108,8 @@ def run(arguments: argparse.Namespace) -> int:
             write_bytes(arguments.csv, text.encode("ascii" if text.isascii() else "utf-8-sig"))
     finally:
         _print(rows, as_json=arguments.json)
+    if any(isinstance(outcome, DefectError) for _, outcome in rows):
+        return DEFECT
     return BAD_INPUT if any(isinstance(outcome, InputError) for _, outcome in rows) else 0
 
 
@@ -138,7 +140,7 @@ def _readings(arguments: argparse.Namespace) -> Readings | None:
 
 def _tasks(arguments: argparse.Namespace) -> list[_Task]:
     paths = records_in(arguments.records)
-    groups = [tuple(paths)] if arguments.combine or not paths else [(path,) for path in paths]
+    groups = [tuple(dict.fromkeys(paths))] if arguments.combine or not paths else [(path,) for path in paths]
     if arguments.remote and len(groups) > 1:
         cause = f"--remote is the far end of one fault, but there are {len(groups)} records"
         raise InputError(str(arguments.remote), cause, "Locate each pair on its own, or add --combine.")

@@ -2,13 +2,15 @@
 
 import argparse
 import contextlib
+import gc
 import importlib
 import io
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
-from relay.cli.terminal import BAD_INPUT, complain
+from relay.cli.terminal import BAD_INPUT, DEFECT, complain, defect
 from relay.model.errors import InputError
 
 COMMANDS = {
@@ -49,6 +51,9 @@ def main(words: Sequence[str] | None = None) -> int:
         complain(InputError(str(error.filename or ""), error.strerror or str(error), mend))
         _discard_output()
         return BAD_INPUT
+    except Exception as error:  # noqa: BLE001 - a user never gets a traceback
+        complain(defect("", error))
+        return DEFECT
     return status
 
 
@@ -56,13 +61,25 @@ def _dispatch(words: list[str]) -> int:
     if not words or words[0] not in COMMANDS:
         return _without_command(words)
     name = words[0]
-    command = importlib.import_module(f"relay.cli.{name}")
+    command = _load(f"relay.cli.{name}")
     summary = COMMANDS[name]
     parser = argparse.ArgumentParser(
         prog=f"faultrelay {name}", description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
     )
     command.add_arguments(parser)
     return int(command.run(parser.parse_intermixed_args(words[1:])))
+
+
+def _load(module: str) -> ModuleType:
+    """Importing numba makes a great many objects that live for ever: spare the collector from scanning them."""
+    if module not in sys.modules and gc.isenabled():
+        gc.disable()
+        try:
+            importlib.import_module(module)
+        finally:
+            gc.freeze()
+            gc.enable()
+    return importlib.import_module(module)
 
 
 def _without_command(words: list[str]) -> int:

@@ -10,7 +10,12 @@ import msgspec
 from relay.model.errors import InputError
 from relay.report.plain import printable
 
+DEFECT = 1
 BAD_INPUT = 2
+
+
+class DefectError(InputError):
+    """An error of ours, told like bad input: in one line, which says where it arose."""
 
 
 def complain(error: InputError) -> None:
@@ -20,11 +25,13 @@ def complain(error: InputError) -> None:
     print(f"faultrelay: {plain}".rstrip(), file=sys.stderr)
 
 
-def defect(source: str, error: Exception) -> InputError:
-    """An error of ours, told in one line that says where it arose."""
+def defect(source: str, error: Exception) -> DefectError:
+    """With PYTHONDEVMODE=1 it prints the traceback too."""
+    if sys.flags.dev_mode:
+        traceback.print_exception(error)
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    cause = f"faultrelay failed on this ({type(error).__name__} at {Path(frame.filename).name}:{frame.lineno}: {error})"
-    return InputError(source, cause, "That is a defect in faultrelay: please report it, with the files.")
+    cause = f"this failed with {type(error).__name__} at {Path(frame.filename).name}:{frame.lineno} ({error})"
+    return DefectError(source, cause, "That is a defect in faultrelay: please report it, with the files.")
 
 
 def print_json(value: object) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from relay.formats.comtrade_header import Header
 from relay.formats.encodings import decode_text, wide_encoding
-from relay.formats.limits import check_values
+from relay.formats.limits import check_lines, check_values
 from relay.model.arrays import Flags, Floats
 from relay.model.errors import InputError
 
@@ -55,7 +55,8 @@ def _binary_rows(content: bytes, header: Header, source: str) -> Rows:
     check_values(source, count, len(header.analog), len(header.digital))
     declared = header.rates[-1][1] if header.rates else 0
     written = len(content.rstrip(_PADDING))
-    if written <= (count - 1) * layout.itemsize and content[: layout.itemsize * 2 : layout.itemsize] != b"\0\0":
+    is_numbered = np.frombuffer(content, layout, min(count, 2))["number"].any()  # or rows of zeros are samples
+    if is_numbered and written <= (count - 1) * layout.itemsize:
         # Whole rows of padding follow. Unless the samples end where they should, the padding may start inside one.
         reached = -(-written // layout.itemsize)
         count = reached if reached >= declared else written // layout.itemsize
@@ -75,9 +76,10 @@ def _binary_rows(content: bytes, header: Header, source: str) -> Rows:
 def _check_alignment(numbers: NDArray[np.uint32], header: Header, source: str) -> None:
     """Rows cut at the wrong length would read as plausible noise. The sample numbers give that away."""
     steps = np.diff(numbers[:100])
-    if np.count_nonzero(steps <= 1) < 0.8 * len(steps):
+    is_regular = (steps <= 1) | (steps == np.roll(steps, 1))
+    if np.count_nonzero(is_regular) < 0.8 * len(steps):
         layout = f"{len(header.analog)} analog and {len(header.digital)} digital channels in {header.data_format}"
-        place = f"sample {np.argmax(steps > 1) + 2}"
+        place = f"sample {np.argmin(is_regular) + 2}"
         raise InputError(source, f"the data are not laid out as the header says ({layout})", _SAME_RECORD, place)
 
 
@@ -86,8 +88,8 @@ def _text_rows(content: bytes, header: Header, source: str) -> Rows:
     width = analog_end + len(header.digital)
     if not wide_encoding(content) and b"\0" in content[:200].rstrip(_PADDING):
         raise InputError(source, "the header says ASCII, but the data are binary", _SAME_RECORD)
-    check_values(source, content.count(b"\n") or content.count(b"\r"), 1)
-    lines = _unwrapped(decode_text(content).split("\n"), width)
+    check_lines(source, content)
+    lines = _unwrapped(_with_commas(decode_text(content)).split("\n"), width)
     while lines and not lines[-1].strip(", \t\0\x1a"):
         lines.pop()
     declared = header.rates[-1][1] if header.rates else 0
@@ -101,6 +103,11 @@ def _text_rows(content: bytes, header: Header, source: str) -> Rows:
         table = _careful_table(lines, width, source)
     timestamps = table[:, 1].astype(np.float64)
     return Rows(table[:, 0].astype(np.float64), timestamps, table[:, 2:analog_end], table[:, analog_end:] > 0, is_cut)
+
+
+def _with_commas(text: str) -> str:
+    """A spreadsheet may have saved the integers again, between semicolons or tabs."""
+    return text if "," in text or "." in text else text.replace(";", ",").replace("\t", ",")
 
 
 def _ends_early(lines: list[str]) -> bool:

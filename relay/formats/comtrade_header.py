@@ -3,17 +3,17 @@
 import math
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import datetime
 
+from relay.formats.comtrade_dates import parse_moment, parse_zone
 from relay.formats.limits import MAX_ANALOG_CHANNELS, MAX_DIGITAL_CHANNELS
 from relay.model.errors import InputError
 
 OWN_DEVICE = "faultrelay"
-NO_DATE = datetime(1970, 1, 1, tzinfo=UTC)
 DATA_FORMATS = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
 
 _EXPORT_AGAIN = "Mend that line, or export the record again."
-_DATE = re.compile(r"(\d{1,4})[/.-](\d{1,2})[/.-](\d{1,4})[,\sT]+(\d{1,2}):\s*(\d{1,2}):\s*(\d{1,2})(?:[.,:](\d+))?")
+_RATE = re.compile(r"[ \d.eE+]{1,40}, *\d+ *")
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,11 +90,11 @@ def parse_header(text: str, source: str) -> Header:
     digital = tuple(_take_digital(lines, number, digital_count) for number in range(1, digital_count + 1))
     frequency_hz = _take_frequency(lines)
     rates, rates_are_binding = _take_rates(lines)
-    moments = [",".join(lines.take(what)) for what in ("the start time", "the trigger time")]
+    moments = [_take_moment(lines, what) for what in ("the start time", "the trigger time")]
     data_format = _take_format(lines)
     multiplier = _as_number(lines.take_if_any()[0]) or 1.0
-    zone = _zone(lines.take_if_any()[0])
-    start, trigger = (_moment(moment, year in ("", "1991"), zone) for moment in moments)
+    zone = parse_zone(lines.take_if_any()[0])
+    start, trigger = (parse_moment(moment, year in ("", "1991"), zone) for moment in moments)
     in_nanoseconds = any(re.search(r"\.\d{7}", moment.partition(":")[2]) for moment in moments)
     return Header(
         station=station,
@@ -164,7 +164,7 @@ def _take_analog(lines: _Lines, number: int, count: int) -> AnalogLine:
         name=name,
         phase=phase,
         circuit=circuit,
-        unit=unit,
+        unit=unit or "".join(re.findall(r"[(\[](k[VA])[)\]]$", name)),  # as in VA(kV)
         gain=lines.number(gain, "the multiplier") * ratio,
         offset=lines.number(offset, "the offset", 0) * ratio,
         skew_s=_as_number(f"{skew}e-6") or lines.number(skew, "the skew", 0) / 1e6,  # the first rounds only once
@@ -182,7 +182,7 @@ def _take_digital(lines: _Lines, number: int, count: int) -> tuple[str, str]:
 
 
 def _take_frequency(lines: _Lines) -> float | None:
-    if lines.peek().strip().isdigit() and re.fullmatch(r"[\s\d.eE+]+,\s*\d+\s*", lines.peek(1)):
+    if lines.peek().strip().isdigit() and _RATE.fullmatch(lines.peek(1)):
         return None  # its line was left empty, and these two are the rates already
     fields = lines.take("the line frequency")
     if sum(map(bool, fields)) > 2:
@@ -194,7 +194,7 @@ def _take_frequency(lines: _Lines) -> float | None:
 def _take_rates(lines: _Lines) -> tuple[tuple[tuple[float, int], ...], bool]:
     count = lines.number(lines.take("the number of sampling rates")[0], "the number of sampling rates", 0)
     rates: list[tuple[float, int]] = []
-    while len(rates) < max(count, 1) and not re.search("[:/]", lines.peek()):
+    while _RATE.fullmatch(lines.peek()) or (len(rates) < max(count, 1) and not re.search("[:/]", lines.peek())):
         rate, last = [*lines.take("a sampling rate"), ""][:2]
         rate_hz, last_sample = lines.number(rate, "the sampling rate", 0), lines.number(last, "the last sample", 0)
         if last_sample < 0 or not (rate_hz == 0 or 1e-9 <= rate_hz <= 1e13):
@@ -203,38 +203,14 @@ def _take_rates(lines: _Lines) -> tuple[tuple[tuple[float, int], ...], bool]:
     return tuple(rates), count > 0 and bool(rates) and all(rate_hz for rate_hz, _ in rates)
 
 
+def _take_moment(lines: _Lines, what: str) -> str:
+    is_left_empty = lines.peek().strip().upper() in DATA_FORMATS
+    return "" if is_left_empty else ",".join(lines.take(what))
+
+
 def _take_format(lines: _Lines) -> str:
     written = lines.take("the data format")[0]
     name = written.upper().replace(" ", "").replace("BINARY16", "BINARY")
     if name not in DATA_FORMATS:
         raise lines.error(f'the data format is "{written[:40]}"', f"Write one of {', '.join(DATA_FORMATS)}.")
     return name
-
-
-def _zone(code: str) -> timezone | None:
-    """The time code of the 2013 revision: 0, +9, -5h30."""
-    found = re.fullmatch(r"([+-]?)(1[0-4]|0?\d)(?:h([0-5]?\d))?", code, re.IGNORECASE)
-    if not found:
-        return None
-    ahead = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
-    return timezone(-ahead if found[1] == "-" else ahead)
-
-
-def _moment(text: str, month_first: bool, zone: timezone | None) -> datetime | None:
-    """None where the date is unreadable: no result depends on it."""
-    found = _DATE.search(text)
-    if not found:
-        return None
-    day, month, year, hour, minute, second = map(int, found.groups()[:6])
-    if len(found[1]) == 4:
-        day, year = year, day
-    elif month > 12 or (month_first and day <= 12):
-        day, month = month, day
-    if year < 100:
-        year += 2000 if year < 70 else 1900
-    try:
-        seconds = timedelta(seconds=second + float(f"0.{found[7] or 0}"))
-        moment = datetime(year, month, day, hour, minute, tzinfo=zone) + seconds
-    except (ValueError, OverflowError):
-        return None
-    return moment if NO_DATE.year < moment.year < 3000 else None  # a clock that was never set starts in 1970

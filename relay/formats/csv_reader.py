@@ -9,12 +9,13 @@ import numpy as np
 from relay.formats.csv_cells import Dialect, clock_seconds, find_dialect
 from relay.formats.csv_heading import Column, name_columns, noted_interval_s
 from relay.formats.encodings import decode_text
-from relay.formats.limits import LARGEST_VALUE, MAX_ANALOG_CHANNELS, MAX_VALUES, SHORTEN, check_values
+from relay.formats.limits import LARGEST_VALUE, MAX_ANALOG_CHANNELS, SHORTEN, check_lines, check_values
 from relay.model.arrays import Floats
 from relay.model.errors import InputError
 from relay.model.recording import AnalogChannel, Recording
 
 _PROBED_LINES = 40
+_PROBED_CHARACTERS = 100_000
 _MOST_HEADING_LINES = 1000
 _NOTES_BESIDE = 25  # rows
 _WHAT_IS_READ = "Give a COMTRADE record (.cfg, .cff or .zip), or a CSV with the time and a column for each channel."
@@ -46,6 +47,7 @@ def read_csv(content: bytes, source: str) -> Recording:
     warnings = _left_out(lines, start, stop, indices, dialect)
     check_values(source, stop - start, len(indices))
     table = _Table(source, dialect, lines[start:stop], start + 1)
+    _check_widths(table, indices)
     columns = name_columns(above, beside, indices, dialect)
     values = dict(zip(columns, _values(table, columns), strict=True))
     times_s, signals = _time_axis(table, values, noted_interval_s([*above, *beside[:3]], dialect))
@@ -59,8 +61,7 @@ def read_csv(content: bytes, source: str) -> Recording:
 
 
 def _lines(content: bytes, source: str) -> list[str]:
-    if content.count(b"\n") > MAX_VALUES // 2:
-        raise InputError(source, f"it has more than the limit of {MAX_VALUES // 2:,} lines", SHORTEN)
+    check_lines(source, content)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(source, "this is a spreadsheet", "Save the sheet as CSV.")
     text = decode_text(content)
@@ -80,7 +81,8 @@ def _probe(lines: list[str]) -> list[str]:
     spread = lines[:: max(1, len(lines) // (10 * _PROBED_LINES))]
     likely = [line for line in spread if re.search(r"\d", line) and not re.search(r"[^\W\d]{3}", line)]
     likely = likely or [line for line in spread[len(spread) // 2 :] if not _is_blank(line)] or lines[:1]
-    return [line[:100_000] for line in likely[:: max(1, len(likely) // _PROBED_LINES)]]
+    count = max(3, min(_PROBED_LINES, _PROBED_CHARACTERS // (1 + max(map(len, likely)))))
+    return [line[:_PROBED_CHARACTERS] for line in likely[:: max(1, len(likely) // count)]]
 
 
 def _numeric_columns(rows: list[list[str]], dialect: Dialect, source: str) -> list[int]:
@@ -132,6 +134,18 @@ def _left_out(lines: list[str], start: int, stop: int, indices: list[int], diale
     is_damaged = 0 < len(samples) == len(indices) - 1 and not all(map(str.isdigit, samples))
     ends = [start] * is_damaged + [at + 1 for at in range(stop, len(lines)) if not _is_blank(lines[at])][:1]
     return [f"Line {number} is not a whole row of samples, and was left out." for number in ends]
+
+
+def _check_widths(table: _Table, indices: list[int]) -> None:
+    """A stray delimiter, as in an unquoted 1,234.5, would move numbers into the wrong channel."""
+    dialect = table.dialect
+    if len({line.count(dialect.delimiter) for line in table.lines if line}) == 1:
+        return
+    end = indices[-1] + 1
+    for row, cells in enumerate(dialect.cells(line) for line in table.lines if not _is_blank(line)):
+        if len(cells) < end or (len(cells) > end and dialect.is_value(cells[end])):
+            cause = f"the row has {len(cells)} cells, but others have {end}"
+            raise table.error(row, cause, "Mend that row, or save the table without thousands separators.")
 
 
 def _values(table: _Table, columns: list[Column]) -> Floats:

@@ -57,13 +57,10 @@ def companion(path: Path) -> Path | None:
 
 
 def records_in(paths: Iterable[Path]) -> list[Path]:
-    """The records that these paths name, each once. A folder stands for every record directly within it."""
-    records: dict[Path, Path] = {}
-    for path in paths:
-        for record in _folder_records(path) if path.is_dir() else [path]:
-            header = companion(record) if record.suffix.lower() == ".dat" else None
-            records.setdefault((header or record).absolute(), header or record)
-    return list(records.values())
+    """The records that these paths name. A folder stands for every record directly within it."""
+    named = [record for path in paths for record in (_folder_records(path) if path.is_dir() else [path])]
+    headers = {path for path in named if path.suffix.lower() == ".cfg"}
+    return [path for path in named if path.suffix.lower() != ".dat" or companion(path) not in headers]
 
 
 def is_list(path: Path) -> bool:
@@ -76,7 +73,7 @@ def is_list(path: Path) -> bool:
     except OSError:
         return False
     wordy = [line for line in lines if re.search("[,;\t]", line) and re.search(r"[^\W\d]{3}", line)]
-    return len(lines) > 1 and wordy[: len(lines) - 1] == lines[:-1] and bool(wordy[1:])
+    return len(wordy) >= max(2, len(lines) - 1)  # the glance may end in mid-line
 
 
 def _folder_records(folder: Path) -> list[Path]:

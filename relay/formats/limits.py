@@ -12,6 +12,7 @@ MAX_DATA_BYTES = 512 * MEBIBYTE  # a data file, a CSV or an archive; also a memb
 MAX_HEADER_BYTES = 8 * MEBIBYTE  # a .cfg or a settings file
 MAX_ANALOG_CHANNELS = 2_000
 MAX_DIGITAL_CHANNELS = 20_000
+MAX_LINES = 25_000_000  # of a text file
 MAX_VALUES = 150_000_000  # analog samples times channels
 MAX_STATES = 1_000_000_000  # digital samples times channels
 
@@ -51,6 +52,11 @@ def check_size(source: str, size_bytes: int, limit_bytes: int) -> None:
         raise InputError(
             source, cause, SHORTEN if limit_bytes == MAX_DATA_BYTES else "Check that it is the right file."
         )
+
+
+def check_lines(source: str, content: bytes) -> None:
+    if len(content) > MAX_LINES and max(content.count(b"\n"), content.count(b"\r")) > MAX_LINES:
+        raise InputError(source, f"it has more than the limit of {MAX_LINES:,} lines", SHORTEN)
 
 
 def check_values(source: str, samples: int, analog: int, digital: int = 0) -> None:

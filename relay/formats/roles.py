@@ -26,6 +26,7 @@ def to_records(
     chosen = {role: recording.analog[index] for role, index in roles.items()}
     warnings = list(recording.warnings)
     factors = {role: _factor(role, channel, recording.source, table, warnings) for role, channel in chosen.items()}
+    _check_skews(chosen, frequency_hz, recording.source)
     closed = None if test else assigner.breaker_closed()
     return tuple(
         Record(
@@ -63,6 +64,13 @@ def _factor(role: str, channel: AnalogChannel, source: str, table: str, warnings
     raise InputError(
         source, cause, f"Name a channel in {'volts' if role in VOLTAGES else 'amperes'}.", f"[{table}] {role}"
     )
+
+
+def _check_skews(chosen: dict[str, AnalogChannel], frequency_hz: float, source: str) -> None:
+    for channel in chosen.values():
+        if abs(channel.skew_s) * frequency_hz > 0.5:
+            cause = f"a skew of {channel.skew_s * 1e6:g} microseconds is more than half a cycle"
+            raise InputError(source, cause, "Mend the skew in the header, or set it to 0.", f'channel "{channel.name}"')
 
 
 def _later(start: datetime | None, offset_s: float) -> datetime | None:

@@ -103,8 +103,8 @@ def test_nor_does_a_defect(monkeypatch):
         lambda given, method: analyse(given, method) if "a.cfg" not in given.records[0].source else 1 / 0,
     )
     ran = faultrelay("locate", "records", *SETTINGS, "--json")
-    assert (ran.status, len(ran.objects)) == (2, 2)
-    assert "records/a.cfg: faultrelay failed on this (ZeroDivisionError at test_locate.py" in ran.err
+    assert (ran.status, len(ran.objects)) == (1, 2)
+    assert "records/a.cfg: this failed with ZeroDivisionError at test_locate.py" in ran.err
 
 
 def test_combined_shots_give_one_answer():

@@ -45,6 +45,12 @@ def test_ctrl_c(monkeypatch):
     assert faultrelay("inspect", "r.cfg") == (130, "", "")
 
 
+def test_a_defect_is_one_line_and_not_blamed_on_the_input(monkeypatch):
+    monkeypatch.setattr(inspect, "read_recording", lambda path: 1 / 0)
+    ran = faultrelay("inspect", "r.cfg")
+    assert (ran.status, "ZeroDivisionError at test_main.py" in ran.err) == (1, True)
+
+
 def test_an_ascii_terminal(tmp_path):
     path = Comtrade(identity="母线,D,1999").save(tmp_path)
     ran = process("inspect", path, env=os.environ | {"PYTHONIOENCODING": "ascii"})

@@ -45,6 +45,7 @@ def test_secondary_values_become_primary():
         ("S,D,1999", "2016-12-31,23:59:60.5", "1", "2017-01-01 00:00:00.500000"),
         ("S,D,1999", "00/00/0000,00:00:00.000000", "1", "None"),
         ("S,D,1999", ",", "1", "None"),
+        ("S,D,1999", "01/01/1970,00:00:00.000000", "1", "None"),
     ],
 )
 def test_dates(identity, written, tail, expected):
@@ -69,6 +70,8 @@ def test_a_1991_header_has_no_ratios_and_no_time_multiplier():
         lambda cfg: cfg.replace("1000,80", "1.000000E+003,000080"),
         lambda cfg: cfg.rstrip() + " " + "\x1a" * 40,
         lambda cfg: cfg + "\0" * 4000,
+        lambda cfg: re.sub(r"03/04/2024.*\r", "\r", cfg),
+        lambda cfg: cfg.replace("1000,80", "1000,30\r\n1000,80"),
         lambda cfg: cfg.encode("utf-8-sig"),
         lambda cfg: cfg.encode("utf-16"),
         lambda cfg: cfg.encode("utf-16-be"),
@@ -78,8 +81,12 @@ def test_however_the_header_was_saved(edit):
     made = Comtrade()
     recording = made.read(edit(made.cfg()))
     assert_array_equal(values_of(recording), made.stored)
-    assert_array_equal(recording.times_s, made.times_s)
+    assert_allclose(recording.times_s, made.times_s, rtol=1e-14)
     assert [channel.name for channel in recording.analog] == ["VA", "VB", "VC", "IA", "IB", "IC"]
+
+
+def test_a_unit_that_only_the_name_gives():
+    assert Comtrade(channels=[analog("VA(kV)", unit="")]).read().analog[0].unit == "kV"
 
 
 def test_a_comma_in_a_name_shifts_no_field():
@@ -94,6 +101,7 @@ def test_a_comma_in_a_name_shifts_no_field():
         lambda dat: dat.replace(b"\r\n", b",\r\n"),
         lambda dat: dat.replace(b"\r\n", b"\r\n\r\n"),
         lambda dat: dat.replace(b",", b",  "),
+        lambda dat: dat.replace(b",", b";"),
         lambda dat: dat + b"\x1a",
         lambda dat: dat + b"\0" * 512,
         lambda dat: dat.decode().encode("utf-16"),

@@ -150,9 +150,11 @@ def test_a_damaged_first_row_is_not_taken_for_a_title():
         ("VA,IA\n" + rows("{a},{b}"), "no column is the time"),
         ("sample,VA,IA\n" + rows("{k},{a},{b}"), "no column is the time"),
         (LAYOUTS["semicolons"][0].replace("1167,125", "1167.1"), '"1167.1" in column 2 is not a number'),
+        ("time,VA,IA\n" + rows("{t},{a:,},{b}"), r"line \d+: the row has [34] cells"),
+        (PLAIN.replace("1167.125,", ""), "line 5: the row has 2 cells, but others have 3"),
         (("1," * 2001 + "\n") * 3, "limit of 2,000 columns"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_bad_tables(text, message):
     with pytest.raises(InputError, match=message):

@@ -89,6 +89,14 @@ def test_the_count_of_values_is_limited(tmp_path, monkeypatch):
         read_recording(Comtrade().save(tmp_path))
 
 
+def test_the_count_of_lines_is_limited(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_LINES", 50)
+    (tmp_path / "r.csv").write_bytes(b"0,1\r" * 80)
+    for path in (tmp_path / "r.csv", Comtrade(data_format="ASCII").save(tmp_path)):
+        with pytest.raises(InputError, match="more than the limit of 50 lines"):
+            read_recording(path)
+
+
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [

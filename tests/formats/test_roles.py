@@ -104,6 +104,11 @@ def test_units_skew_and_full_scale():
     assert "announces 90 samples" in found.warnings[0]
 
 
+def test_an_impossible_skew():
+    with pytest.raises(InputError, match='channel "IA": a skew of 50000 microseconds'):
+        record(Comtrade(channels=[analog("VA"), analog("IA", unit="A", skew=50000)]).read(), "ac")
+
+
 TWO_BAYS = "VAY;VBY;VCY;IAW;IBW;ICW;INW;VAZ;VBZ;VCZ;IAX;IBX;ICX"
 
 
