@@ -8,15 +8,19 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing
+from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from relay.report.plain import printable
 from relay.service.priority import set_priority_aside
 
-_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+if TYPE_CHECKING:  # the rest is imported only once SIGTERM is handled and the priority is set aside
+    from relay.model.settings import Settings
+    from relay.service.store.store import Store
+
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,39 +32,28 @@ def run(arguments: argparse.Namespace) -> int:
     _on_stop(_leave)  # nothing is at stake yet, and the imports take a while
     launcher = set_priority_aside()
     _start_log()
-    _serve(arguments.settings, arguments.data, launcher)
+    from relay.formats.settings_file import load_settings
+    from relay.service.store.store import open_store
+
+    settings = load_settings(arguments.settings)
+    with closing(open_store(arguments.data, settings)) as store:
+        _serve(settings, str(arguments.settings), store, launcher)
     _leave()
 
 
-def _serve(settings_path: Path, folder: Path, launcher: Executor) -> None:
-    from relay.cli.wiring.board import check_runnable, open_board, open_frontend
-    from relay.cli.wiring.passwords import read_password
-    from relay.formats.settings_file import load_settings
+def _serve(settings: "Settings", source: str, store: "Store", launcher: Executor) -> None:
+    from relay.cli.wiring.board import check_runnable, open_board, open_frontend, open_status_page
     from relay.service.host import Host
-    from relay.service.reports import Reports
-    from relay.service.store.store import open_store
     from relay.service.unit import Unit
-    from relay.service.view import View
 
-    settings = load_settings(settings_path)
-    check_runnable(settings, str(settings_path))
-    password = read_password(settings.web, "web") if settings.web else None
-    with ExitStack() as resources:
-        store = resources.enter_context(closing(open_store(folder, settings)))
-        board = resources.enter_context(closing(open_board(settings)))
+    check_runnable(settings, source)
+    with closing(open_board(settings)) as board:
         unit = Unit(settings, board, store)
-        if settings.web:
-            from relay.service.web.server import StatusPage
-
-            reports = resources.enter_context(closing(Reports(store.archive)))
-            view = View(unit.feeder, lambda: unit.state, store.archive, reports.report)
-            page = resources.enter_context(closing(StatusPage(settings.web.address, view, password)))
-            page.start()
-            unit.devices.append(page)
-        stops: list[bool] = []
-        _on_stop(lambda: stops.append(True))
-        frontend = partial(open_frontend, settings) if settings.adc else None
-        Host(unit, board, store.archive, frontend, launcher).run(should_stop=lambda: bool(stops))
+        with open_status_page(settings, unit, store.archive):
+            stops: list[bool] = []
+            _on_stop(lambda: stops.append(True))
+            frontend = partial(open_frontend, settings) if settings.adc else None
+            Host(unit, board, store.archive, frontend, launcher).run(should_stop=lambda: bool(stops))
 
 
 def _on_stop(action: Callable[[], object]) -> None:

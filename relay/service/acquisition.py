@@ -2,7 +2,7 @@
 
 import gc
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 
 from hal.board import Frontend
@@ -35,6 +35,7 @@ class Acquisition:
         self._block_s = self._pulse_s = -float("inf")
         self._scans = self._lost_scans = self._gaps = 0
         self._durations_s: list[float] = []
+        self._captures: list[Capture] = []
         self._pulse_parts: Iterator[bool] = iter(())
 
     def turn(self) -> None:
@@ -44,6 +45,7 @@ class Acquisition:
         block = self._frontend.adc.read(_READ_S)
         started_s = time.perf_counter()
         now_s = clock.monotonic_s()
+        waiting = len(self._captures)
         if block is not None and len(block.samples):
             self._step(block, now_s)
         else:
@@ -51,16 +53,21 @@ class Acquisition:
             clock.sleep(max(0.0, asked_s + _READ_S / 10 - now_s))  # at real-time priority, a spin would starve the rest
             if now_s - self._block_s > _SILENCE_S:
                 self.finish()
-        self._do_one_chore(now_s)
+        if waiting or not self._captures:  # ending a capture was this step's chore
+            self._do_one_chore(now_s)
         if block is not None:
             self._durations_s.append(time.perf_counter() - started_s)
 
     def finish(self) -> None:
         """Hand over the capture in progress, if there is one."""
-        self._hand_over(self._core.flush())
+        self._captures += self._core.flush()
+        self._hand_over()
 
     def _do_one_chore(self, now_s: float) -> None:
-        if self._channel.queued_bytes:
+        """Code that runs seldom is out of the processor's caches and slow, so no step does more than one such job."""
+        if self._captures:
+            self._hand_over()
+        elif self._channel.queued_bytes:
             self._channel.flush()
         elif not next(self._pulse_parts, False) and now_s - self._pulse_s >= _PULSE_S:
             self._pulse_s, self._pulse_parts = now_s, self._gather_pulse()
@@ -69,23 +76,24 @@ class Acquisition:
         last = self._block
         lost = block.first_index - last.first_index - len(last.samples) if last else 0
         if last and (lost or block.suspect_before):
-            self._hand_over(self._core.skip(max(lost, 0), block.suspect_before))
+            self._captures += self._core.skip(max(lost, 0), block.suspect_before)
+            self._hand_over()  # while the sample clock still knows their time
             self._sample_clock.restart()
             self._gaps += 1
             self._lost_scans += max(lost, 0) + block.suspect_before
         contacts = self._frontend.contacts
-        captures = self._core.step(block.samples, contacts.read(block) if contacts else None)
+        self._captures += self._core.step(block.samples, contacts.read(block) if contacts else None)
         self._sample_clock.observe(self._core.index - 1, now_s)
         self._block, self._block_s = block, now_s
         self._scans += len(block.samples)
-        self._hand_over(captures)
 
-    def _hand_over(self, captures: Iterable[Capture]) -> None:
-        for capture in captures:
+    def _hand_over(self) -> None:
+        for capture in self._captures:
             self._channel.queue(TimedCapture(capture, self._sample_clock.monotonic_s(capture.first_index)))
+        self._captures.clear()
 
     def _gather_pulse(self) -> Iterator[bool]:
-        """Code that runs so seldom is out of the processor's caches and slow, so each step does only a part."""
+        """In parts, for `_do_one_chore`."""
         adc, contacts, indicators = self._frontend.adc, self._frontend.contacts, self._frontend.indicators
         live = self._core.live() if self._scans else None
         yield True

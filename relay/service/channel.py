@@ -35,9 +35,9 @@ class Channel:
         if self.queued_bytes + len(body) > self._max_queued_bytes:
             self.dropped += 1
             return
-        frame = _LENGTH.pack(len(body)) + body
-        self._outgoing.append(memoryview(frame))
-        self.queued_bytes += len(frame)
+        head = _LENGTH.pack(len(body))
+        self._outgoing += map(memoryview, [head, body] if len(body) > _CHUNK_BYTES else [head + body])  # spares a copy
+        self.queued_bytes += len(head) + len(body)
 
     def flush(self) -> None:
         budget = _CHUNK_BYTES

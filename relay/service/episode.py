@@ -1,69 +1,29 @@
 """An event that is still open: which later shots belong to it, and how it ends."""
 
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
+import copy
+from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
-from relay.model.record import Record
 from relay.model.result import Result, ShotOutcome
 from relay.model.settings.unit import EventsTable
-from relay.model.shot import Shot
 from relay.service.event import Outcome
+from relay.service.pieces import Piece, offsets_s
 
 _MAX_PIECES = 16
 _MAX_UNTRIPPED_PIECES = 8  # an arc that keeps restriking must leave room for the trip
 _MAX_VALUES = 3_000_000
 _STANDING_S = 2.0
-_SAME_STREAM_S = 0.1  # the most by which the sample count and the clock may disagree
-
-
-@dataclass(frozen=True, slots=True)
-class Piece:
-    """One capture, or one shot of the surge generator. Times are on the monotonic clock."""
-
-    record: Record
-    start_s: float
-    faults: tuple[Shot, ...] = ()
-    first_index: int | None = None  # in the converter's stream
-    continues: bool = False  # it begins inside a fault that has been captured before
-
-    @property
-    def inception_s(self) -> float:
-        return self.start_s + (self.faults[0].inception / self.record.rate_hz if self.faults else 0.0)
-
-    @property
-    def end_s(self) -> float:
-        return self.start_s + self.record.sample_count / self.record.rate_hz
-
-    @property
-    def has_trip(self) -> bool:
-        return any(fault.tripped for fault in self.faults)
-
-    @property
-    def is_reclose(self) -> bool:
-        return bool(self.faults) and self.faults[0].from_dead
-
-    @property
-    def begins_in_fault(self) -> bool:
-        return bool(self.faults) and self.faults[0].inception == 0
-
-    @property
-    def ends_in_fault(self) -> bool:
-        return bool(self.faults) and self.faults[-1].end == self.record.sample_count
-
-    @property
-    def is_nothing_new(self) -> bool:
-        """Something harmless set it off while the fault stood."""
-        return len(self.faults) == 1 and self.begins_in_fault and self.ends_in_fault
+_RESTORED_LOAD = 0.5
 
 
 @dataclass(slots=True)
 class Episode:
-    event_id: int
     pieces: list[Piece]
     table: EventsTable
     longest_capture_s: float
+    event_id: int = 0  # until the ledger has given it one
     outcome: Outcome | None = None
     is_open: bool = True
     is_dead: bool = field(init=False)
@@ -84,7 +44,7 @@ class Episode:
             return False
         if piece.record.has("faulted"):
             return piece.start_s - self._changed_s <= self.table.series_s and self.has_room_for(piece)
-        if piece.continues or (piece.begins_in_fault and not self.has_ended):
+        if (piece.continues and self.pieces[-1].has_earth_fault) or (piece.begins_in_fault and not self.has_ended):
             return True
         if piece.inception_s - self._changed_s > self._patience_s():
             return False
@@ -110,6 +70,11 @@ class Episode:
             self.is_dead, self._changed_s = is_dead, time_s
             self.has_ended, self.persists = True, False
 
+    def note_current(self, time_s: float, current_a: float) -> None:
+        """With no contact to ask, the load's return tells of a reclose that no capture showed."""
+        if self.is_dead and current_a > _RESTORED_LOAD * self.pieces[0].load_a > 0:
+            self.note_supply(time_s, is_dead=False)
+
     def advance(self, now_s: float, is_earthed: bool, locked_out: bool) -> None:
         """Close the event once the feeder has been healthy, or dead, for long enough."""
         if not self.is_open:
@@ -127,19 +92,6 @@ class Episode:
             elif self.has_ended:
                 self.outcome = self.outcome or "transient"
 
-    def records(self) -> list[Record]:
-        """The pieces as the stretches of one file. Those that touch or overlap become one."""
-        records: list[Record] = []
-        for piece, offset_s in zip(self.pieces, self._offsets_s(), strict=True):
-            record = replace(piece.record, offset_s=offset_s)
-            last = records[-1] if records else None
-            overlap = last.sample_count - round((offset_s - last.offset_s) * last.rate_hz) if last else -1
-            if last and overlap >= 0:
-                records[-1] = _joined(last, record, overlap)
-            else:
-                records.append(record)
-        return records
-
     def first_stranger(self, result: Result) -> int | None:
         """The first piece that the locators put at another place than the pieces before it."""
         earlier: list[tuple[int, ShotOutcome]] = []
@@ -148,50 +100,30 @@ class Episode:
             if shot.status != "located" or not 0 <= index < len(self.pieces):
                 continue
             before = [other for other_index, other in earlier if other_index < index]
-            piece = self.pieces[index]
-            is_first = len(before) == len(earlier) and not (
-                piece.continues or piece.begins_in_fault or piece.is_reclose
-            )
+            is_first = len(before) == len(earlier) and not self.pieces[index].follows_on
             if before and is_first and not any(_overlap(shot, other) for other in before):
                 return index
             earlier.append((index, shot))
         return None
+
+    def split(self, index: int) -> Self:
+        """Hand the pieces from `index` on to a new episode, with all that has been seen since."""
+        successor = copy.copy(self)
+        self.pieces, successor.pieces = self.pieces[:index], self.pieces[index:]
+        self.is_open, self.outcome = False, "transient" if self.pieces[0].faults else None
+        return successor
 
     def _piece_of(self, shot: ShotOutcome, number: int) -> int:
         if shot.inception_s is None or not self.pieces[0].faults:
             return number
         ends_s = [
             offset_s + piece.end_s - piece.start_s
-            for piece, offset_s in zip(self.pieces, self._offsets_s(), strict=True)
+            for piece, offset_s in zip(self.pieces, offsets_s(self.pieces), strict=True)
         ]
         return int(np.searchsorted(ends_s, shot.inception_s))
 
     def _patience_s(self) -> float:
         return self.table.lockout_s if self.is_dead else self.table.reclaim_s
-
-    def _offsets_s(self) -> list[float]:
-        offsets_s = [0.0]
-        for earlier, piece in pairwise(self.pieces):
-            offsets_s.append(offsets_s[-1] + _between_s(earlier, piece))
-        return offsets_s
-
-
-def _between_s(earlier: Piece, piece: Piece) -> float:
-    """By the sample count, unless the stream has been started anew."""
-    rate_hz, clock_s = earlier.record.rate_hz, piece.start_s - earlier.start_s
-    if earlier.first_index is not None and piece.first_index is not None:
-        counted_s = (piece.first_index - earlier.first_index) / rate_hz
-        if counted_s >= 0 and abs(counted_s - clock_s) < _SAME_STREAM_S + 1e-3 * counted_s:
-            return counted_s
-    return max(clock_s, earlier.end_s - earlier.start_s + _SAME_STREAM_S)
-
-
-def _joined(first: Record, second: Record, overlap: int) -> Record:
-    signals = {role: np.concatenate([values, second.signals[role][overlap:]]) for role, values in first.signals.items()}
-    if first.breaker_closed is None or second.breaker_closed is None:
-        return replace(first, signals=signals, breaker_closed=None)
-    closed = np.concatenate([first.breaker_closed, second.breaker_closed[overlap:]])
-    return replace(first, signals=signals, breaker_closed=closed)
 
 
 def _overlap(one: ShotOutcome, other: ShotOutcome) -> bool:

@@ -15,10 +15,11 @@ from relay.formats.comtrade_writer import encode_comtrade
 from relay.model.feeder import Feeder
 from relay.model.record import POWER_ROLES, VOLTAGES, Record
 from relay.model.settings.unit import EventsTable
-from relay.service.episode import Episode, Piece
+from relay.service.episode import Episode
 from relay.service.ledger import Ledger
 from relay.service.messages import Pulse, TimedCapture, Verdict
 from relay.service.peer import PeerExchange
+from relay.service.pieces import Piece, as_records
 from relay.service.store.store import Pair
 from relay.service.telecontrol import TelecontrolLog
 
@@ -46,7 +47,7 @@ class Gatherer:
             shots = scan(record, self._feeder)
         except Exception:
             log.exception("A capture could not be classified, and is stored as it is")
-            self._open("harmless", [piece], input_alarms)
+            self._open("harmless", piece, input_alarms)
             return
         # A failed input looks like a fault that was there before the capture began.
         faults = tuple(shot for shot in shots if shot.kind != "no-fault" and (shot.inception or not input_alarms))
@@ -58,7 +59,7 @@ class Gatherer:
             for episode in self._latest.values():
                 episode.persists = False
             if self._table.keep_no_fault:
-                self._open("harmless", [piece], input_alarms)
+                self._open("harmless", piece, input_alarms)
         last = shots[-1] if shots else None
         if last and last.kind == "no-fault" and (last.tripped or last.from_dead) and "feeder" in self._latest:
             self._latest["feeder"].note_supply(piece.end_s + 1 / record.rate_hz, is_dead=last.tripped)
@@ -68,17 +69,20 @@ class Gatherer:
         self._place("impulse", Piece(Record("couplers", capture.rate_hz, signals), time_s), ())
 
     def take_pulse(self, pulse: Pulse) -> None:
-        """Let time pass for the open events. It stands still while the unit is blind, or a capture is on its way."""
+        """Let the open events end. None does while the unit is blind, or a capture is on its way."""
         if pulse.live is None or pulse.live.capturing:
             return
-        for kind, episode in self._latest.items():
-            if kind in ("feeder", "outside") and episode.is_open:
-                if kind == "feeder" and pulse.contacts.breaker_closed is not None:
-                    episode.note_supply(pulse.time_s, is_dead=not pulse.contacts.breaker_closed)
-                is_earthed = pulse.live.earth_fault_standing and self._is_latest_earth_fault(episode)
-                episode.advance(pulse.time_s, is_earthed, bool(pulse.contacts.locked_out))
-                if kind == "feeder":
-                    self._ledger.amend(episode.event_id, outcome=episode.outcome)
+        ours, outside = self._latest.get("feeder"), self._latest.get("outside")
+        earthed = self._latest_earth_fault() if pulse.live.earth_fault_standing else None
+        if outside:
+            outside.advance(pulse.time_s, outside is earthed, locked_out=False)
+        if ours and ours.is_open:
+            if pulse.contacts.breaker_closed is None:
+                ours.note_current(pulse.time_s, abs(pulse.live.currents[1]))
+            else:
+                ours.note_supply(pulse.time_s, is_dead=not pulse.contacts.breaker_closed)
+            ours.advance(pulse.time_s, ours is earthed, bool(pulse.contacts.locked_out))
+            self._ledger.amend(ours.event_id, outcome=ours.outcome)
 
     def take_indications(self, time_s: float, indications: ports.Indications, is_capturing: bool) -> None:
         self.telecontrol.add(time_s, indications)
@@ -89,12 +93,9 @@ class Gatherer:
         """If later shots of an event prove to be of another place, make them an event of their own."""
         for kind, episode in self._latest.items():
             if episode.event_id == verdict.event.id and (index := episode.first_stranger(verdict.result)):
-                strangers, episode.pieces = episode.pieces[index:], episode.pieces[:index]
-                episode.note(episode.pieces[-1])
-                self._open(
-                    kind, strangers, verdict.event.input_alarms
-                )  # stored first, so that a power cut loses nothing
+                self._register(kind, episode.split(index), verdict.event.input_alarms)  # first: a power cut may follow
                 self._ledger.amend(episode.event_id, self._encode(episode), captures=index)
+                self._ledger.amend(episode.event_id, outcome=episode.outcome if kind == "feeder" else None)
                 return True
         return False
 
@@ -110,7 +111,7 @@ class Gatherer:
     def _place(self, kind: Kind, piece: Piece, input_alarms: Sequence[str]) -> None:
         episode = self._latest.get(kind)
         if episode is None or not episode.admits(piece):
-            self._open(kind, [piece], input_alarms)
+            self._open(kind, piece, input_alarms)
             return
         episode.note(piece)
         if episode.has_room_for(piece) and not piece.is_nothing_new:
@@ -118,18 +119,22 @@ class Gatherer:
             record = self._encode(episode)
             if not self._ledger.amend(episode.event_id, record, captures=len(episode.pieces)):
                 episode.pieces.pop()
+            self._is_listening |= kind == "feeder"
 
-    def _open(self, kind: Kind, pieces: list[Piece], input_alarms: Sequence[str]) -> None:
-        first = pieces[0]
+    def _open(self, kind: Kind, piece: Piece, input_alarms: Sequence[str]) -> None:
+        self._register(kind, Episode([piece], self._table, self._feeder.triggers.longest_capture_s), input_alarms)
+
+    def _register(self, kind: Kind, episode: Episode, input_alarms: Sequence[str]) -> None:
+        first = episode.pieces[0]
         ahead_s = self._clock.utc_s() - self._clock.monotonic_s()
         start = datetime.fromtimestamp(first.start_s + ahead_s, UTC)
-        dated = replace(first, record=replace(first.record, start=start))
-        episode = Episode(0, [dated, *pieces[1:]], self._table, self._feeder.triggers.longest_capture_s)
+        episode.pieces[0] = replace(first, record=replace(first.record, start=start))
         event_id = self._ledger.add(
             self._encode(episode),
             time_utc_s=first.inception_s + ahead_s,
             test="impulse" if kind == "impulse" else None,
-            captures=len(pieces),
+            captures=len(episode.pieces),
+            outcome=episode.outcome if kind == "feeder" else None,
             input_alarms=list(input_alarms),
         )
         if event_id is None:
@@ -152,7 +157,9 @@ class Gatherer:
         self._is_listening = True
 
     def _listen(self, episode: Episode, until_s: float) -> None:
-        # An earth fault may stand for hours, and its indications are long in by then.
+        if not self.telecontrol.remembers(episode.inception_s):
+            self._is_listening = False
+            return
         deadline_s = episode.pieces[-1].end_s + self._table.indications_s
         self._is_listening = until_s < deadline_s
         judged = self.telecontrol.judge(
@@ -160,18 +167,14 @@ class Gatherer:
         )
         self._ledger.amend(episode.event_id, telecontrol=judged)
 
-    def _is_latest_earth_fault(self, episode: Episode) -> bool:
+    def _latest_earth_fault(self) -> Episode | None:
         """The residual voltage is the whole bus's, so it is put down to the earth fault that was seen last."""
-        earthed = [
-            other
-            for other in self._latest.values()
-            if any("G" in (fault.fault_type or "G") for fault in other.pieces[-1].faults) and other.is_open
-        ]
-        return episode is max(earthed, key=lambda other: other.pieces[-1].start_s, default=None)
+        earthed = (each for each in self._latest.values() if each.is_open and each.pieces[-1].has_earth_fault)
+        return max(earthed, key=lambda each: each.pieces[-1].start_s, default=None)
 
     def _encode(self, episode: Episode) -> Pair:
         trigger_s = episode.inception_s - episode.pieces[0].start_s
-        return encode_comtrade(episode.records(), self._feeder.name, self._feeder.frequency_hz, trigger_s)
+        return encode_comtrade(as_records(episode.pieces), self._feeder.name, self._feeder.frequency_hz, trigger_s)
 
 
 def warm_up_scan(feeder: Feeder) -> None:

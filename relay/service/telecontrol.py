@@ -33,6 +33,9 @@ class TelecontrolLog:
     def latest(self) -> Mapping[str, bool | None]:
         return self._readings[-1].indications.fault_passed if self._readings else {}
 
+    def remembers(self, time_s: float) -> bool:
+        return len(self._readings) < _REMEMBERED or self._readings[0].time_s < time_s - _EARLY_S
+
     def add(self, time_s: float, indications: Indications) -> None:
         if self._readings and self._readings[-1].indications == indications:
             indications = self._readings[-1].indications  # one copy for a quiet hour

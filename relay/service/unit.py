@@ -62,28 +62,31 @@ class Unit:
 
     def take(self, message: object) -> None:
         """Act on a message from the step or from analysis."""
-        if isinstance(message, TimedCapture):
-            self._gatherer.take_capture(message, self.supervisor.input_alarms())
-        elif isinstance(message, Pulse):
-            self.supervisor.take_pulse(message)
-            self._gatherer.take_pulse(message)
-            if message.indications:
-                self.take_indications(message.time_s, message.indications)
-        elif isinstance(message, Verdict):
-            self._take_verdict(message)
+        with self._disk_guard():
+            if isinstance(message, TimedCapture):
+                self._gatherer.take_capture(message, self.supervisor.input_alarms())
+            elif isinstance(message, Pulse):
+                self.supervisor.take_pulse(message)
+                self._gatherer.take_pulse(message)
+                if message.indications:
+                    self.take_indications(message.time_s, message.indications)
+            elif isinstance(message, Verdict):
+                self._take_verdict(message)
 
     def take_indications(self, time_s: float, indications: ports.Indications) -> None:
         live = self.supervisor.pulse.live if self.supervisor.pulse else None
-        self._gatherer.take_indications(time_s, indications, is_capturing=bool(live and live.capturing))
+        with self._disk_guard():
+            self._gatherer.take_indications(time_s, indications, is_capturing=bool(live and live.capturing))
 
     def take_impulse(self, time_s: float, capture: ports.Capture) -> None:
-        self._gatherer.take_impulse(capture, time_s)
+        with self._disk_guard():
+            self._gatherer.take_impulse(capture, time_s)
 
     def next_job(self) -> Event | None:
         """The oldest event that waits for analysis, once all that is known of it is on the disk."""
         if not self._may_have_work or "store" in self.troubles:
             return None
-        with self._disk():
+        with self._disk_guard():
             if event := self._store.oldest_pending():
                 return event
             self._may_have_work = False
@@ -91,17 +94,19 @@ class Unit:
 
     def note_crash(self, job: Event) -> None:
         """The analysis died or hung on this event. After a few tries it is given up, so that others get their turn."""
-        if event := self._ledger.get(job.id):
-            if event.attempts + 1 < _MAX_ATTEMPTS:
+        with self._disk_guard():
+            event = self._ledger.get(job.id)
+            if event and event.attempts + 1 < _MAX_ATTEMPTS:
                 self._ledger.amend(event.id, attempts=event.attempts + 1)
-            else:
+            elif event:
                 cause = f"it crashed or hung {_MAX_ATTEMPTS} times on this record."
                 self._ledger.amend(event.id, result=without_answer(event, self.feeder, cause), pending=False)
 
     def tick(self) -> None:
         """Save what has changed, and do what is due."""
         now_s = self._board.clock.monotonic_s()
-        self._gatherer.exchange_with_peer()
+        with self._disk_guard():
+            self._gatherer.exchange_with_peer()
         if now_s >= self._housekeeping_s or not (self._ledger.is_saved or "store" in self.troubles):
             self._housekeeping_s = now_s + _HOUSEKEEPING_S
             self._save()
@@ -110,7 +115,7 @@ class Unit:
             self._review(now_s)
 
     def _save(self) -> None:
-        with self._disk():
+        with self._disk_guard():
             self._may_have_work |= not self._ledger.is_saved
             if removed := self._store.trim():  # first, since it may make the room
                 log.info("Events %d to %d were removed, to keep the store within its size.", removed[0], removed[-1])
@@ -120,7 +125,8 @@ class Unit:
             self.troubles.pop("store", None)
 
     @contextmanager
-    def _disk(self) -> Iterator[None]:
+    def _disk_guard(self) -> Iterator[None]:
+        """A failing disk is an alarm, never the end."""
         try:
             yield
         except (StoreError, InputError) as error:
@@ -128,10 +134,8 @@ class Unit:
             self.troubles["store"] = Trouble(f"Events cannot be stored, and wait in memory: {cause}.")
 
     def _take_verdict(self, verdict: Verdict) -> None:
-        with self._disk():
-            event = self._ledger.get(verdict.event.id)
-            if event is None or self._gatherer.split(verdict):
-                return
+        event = self._ledger.get(verdict.event.id)
+        if event and not self._gatherer.split(verdict):
             self._gatherer.offer_to_peer(verdict)
             self._ledger.amend(event.id, result=verdict.result, pending=event.evidence != verdict.event.evidence)
 

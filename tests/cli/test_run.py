@@ -77,6 +77,19 @@ def test_one_distance_reaches_scada_the_broker_and_the_page(tmp_path):
     assert zipfile.ZipFile(io.BytesIO(record)).read("event-1.dat") == stored.dat
 
 
+def test_with_couplers_alone_it_arms_reads_locates_and_arms_again(tmp_path):
+    couplers = {"port": f"socket://127.0.0.1:{free_port()}"}
+    settings = feeders.dead_cable(couplers=couplers, sim={"faults": [{"distance_km": 1.2, "at_s": 0.1}]})
+    digitiser = simulated_devices(settings, SystemClock()).digitiser
+    with serve_devices(settings, digitiser=digitiser), RelayProcess(settings, tmp_path) as relay:
+        relay.wait_ready()
+        (event,) = wait_until(lambda: [e for e in relay.archive if e.result and len(e.result.shots) > 1], 60)
+        assert "WATCHDOG=1" in relay.notices
+        assert relay.stop() == 0
+    assert (event.id, event.result.method) == (1, "travelling-wave")
+    assert event.result.distance_km == pytest.approx(1.2, abs=0.02)
+
+
 def test_sigterm_during_warm_up_ends_all_with_status_0(tmp_path):
     with RelayProcess(story(), tmp_path) as relay:
         workers = wait_until(lambda: len(found := relay.children()) == 2 and found, 120)

@@ -58,6 +58,15 @@ def test_with_no_contacts_a_feeder_that_stays_dead_is_a_permanent_fault(tmp_path
     assert (event.outcome, len(event.result.shots)) == ("permanent", 3)
 
 
+def test_with_no_contacts_a_reclose_in_a_gap_is_known_by_the_load(tmp_path):
+    gap = {"kind": "drop", "at_s": 0.75, "duration_s": 0.5}
+    settings = story(fault("CA", 2), mishaps=[gap], events={"lockout_s": 1.5, "reclaim_s": 1})
+    with simulated_relay(settings, tmp_path) as relay:
+        object.__setattr__(relay.frontend, "contacts", None)
+        relay.run_for(3.5)
+        assert [event.outcome for event in relay.events()] == ["transient"]
+
+
 def test_a_standing_earth_fault_is_one_event(tmp_path):
     sim = {"faults": [fault("BG", 4, resistance_ohm=5, permanent=True)]}
     with simulated_relay(feeders.town_cable(adc=ADC, sim=sim, events={"reclaim_s": 1}), tmp_path) as relay:

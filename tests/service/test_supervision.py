@@ -1,18 +1,26 @@
 """The unit in trouble, on the simulated board's virtual clock."""
 
 import errno
+import itertools
 import logging
 import os
+from contextlib import closing
 from dataclasses import replace
+from types import SimpleNamespace
 
 import msgspec
 import pytest
 
+from hal.board import Board
 from hal.ports import DeviceStatus
+from hal.sim.clock import VirtualClock
 from hal.sim.outputs import SimHealthOutput, SimUplink, SimWatchdog
 from relay.cli.wiring.board import simulated_relay
 from relay.model.settings.unit import StorageTable
-from relay.service import analyst, ledger
+from relay.service import acquisition, analyst, ledger
+from relay.service.event import Event
+from relay.service.store.store import open_store
+from relay.service.unit import Unit
 from tests.stories import fault, holds, story
 
 TWO_FAULTS = fault("AG", 3), fault("BC", 9, at_s=2)
@@ -140,3 +148,36 @@ def test_a_locator_that_raises_costs_one_result_and_no_record(tmp_path, monkeypa
     assert (first.result.status, first.result.distance_km, first.pending) == ("unlocated", None, False)
     assert "ZeroDivisionError" in first.result.warnings[0]
     assert holds(second.result, 9)
+
+
+def test_a_record_that_keeps_crashing_the_analysis_is_given_up_even_across_restarts(tmp_path):
+    settings, tried = story(), []
+    for number in range(1, 5):
+        with closing(open_store(tmp_path, settings)) as store:
+            store.save(Event(id=number, time_utc_s=0), (b"", b""))
+            unit = Unit(settings, Board(VirtualClock()), store)
+            tried.append(job := unit.next_job())
+            unit.note_crash(job)
+            unit.tick()
+    assert [job.id for job in tried] == [1, 1, 1, 2]
+    assert "crashed or hung 3 times" in store.archive.event(1).result.warnings[0]
+
+
+def test_a_step_that_keeps_overrunning_is_an_alarm(tmp_path, monkeypatch):
+    with simulated_relay(story(), tmp_path) as relay:
+        monkeypatch.setattr(acquisition, "time", SimpleNamespace(perf_counter=itertools.count(step=0.006).__next__))
+        relay.run_for(3)
+        state = relay.view.state()
+    assert ["overrunning" in alarm for alarm in state.alarms] == [True]
+    assert state.timing.overruns == state.timing.count > 500
+
+
+def test_the_running_unit_keeps_its_store_within_the_limit(tmp_path):
+    settings = msgspec.structs.replace(story(fault("AG", 3)), storage=StorageTable(max_mb=1))
+    with closing(open_store(tmp_path, settings)) as store:
+        for number in 1, 2:
+            store.save(Event(id=number, time_utc_s=0, pending=False), (b"", bytes(470_000)))
+    with simulated_relay(settings, tmp_path) as relay:
+        relay.run_for(2.5)
+        assert [event.id for event in relay.events()] == [2, 3]
+        assert relay.view.state().store_bytes <= 1e6

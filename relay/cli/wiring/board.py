@@ -1,5 +1,7 @@
 """Puts a board together from the settings: real drivers, simulated devices, or some of each."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,10 +10,15 @@ from hal.board import Board, Frontend
 from hal.clock import SystemClock
 from hal.ports import Clock, Digitiser
 from relay.cli.wiring import devices, links
+from relay.cli.wiring.passwords import read_password
 from relay.model.errors import InputError
 from relay.model.record import CURRENTS, POWER_ROLES, VOLTAGES
 from relay.model.settings import Settings
 from relay.service.inline import InlineRelay
+from relay.service.reports import Reports
+from relay.service.store.archive import Archive
+from relay.service.unit import Unit
+from relay.service.view import View
 
 if TYPE_CHECKING:
     from relay.cli.wiring.simulated import SimulatedDevices
@@ -57,6 +64,21 @@ def open_board(settings: Settings) -> Board:
         watchdog=devices.open_watchdog(),
         health_output=devices.open_health_output(settings),
     )
+
+
+@contextmanager
+def open_status_page(settings: Settings, unit: Unit, archive: Archive) -> Iterator[None]:
+    """Serve the page, if the settings ask for one. The unit watches it like any device."""
+    with ExitStack() as resources:
+        if settings.web:
+            from relay.service.web.server import StatusPage
+
+            reports = resources.enter_context(closing(Reports(archive)))
+            view = View(unit.feeder, lambda: unit.state, archive, reports.report)
+            page = StatusPage(settings.web.address, view, read_password(settings.web, "web"))
+            resources.enter_context(closing(page)).start()
+            unit.devices.append(page)
+        yield
 
 
 def simulated_relay(settings: Settings, folder: Path, **ports: Any) -> InlineRelay:

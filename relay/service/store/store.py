@@ -74,7 +74,7 @@ class Store:
 
     def trim(self) -> list[int]:
         """Remove the oldest events until the store fits its limit, and give their ids. The newest always stays."""
-        removed = []
+        removed: list[int] = []
         while True:
             with self._transaction():
                 oldest = self._index.execute("SELECT id, record_name, record_bytes FROM events ORDER BY id LIMIT 2")
