@@ -9,7 +9,7 @@ from relay.cli.wiring.simulated import simulate_ac, simulate_fault, simulate_imp
 from relay.model.evidence import Evidence
 from relay.model.feeder import Segment
 from relay.model.settings.sim import Fault
-from tests.feeders import conductor, feeder_of, network, segment
+from tests.feeders import CLASS_HALF, conductor, feeder_of, network, segment
 
 ONE_PHASE = ("AG", "BG", "CG")
 EVERY_TYPE = (*ONE_PHASE, *ONE_PHASE, "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC")
@@ -60,6 +60,18 @@ def railway(rng, resistance_ohm=None, **tables):
     return Scenario(Evidence(feeder_of(settings), (found.head,), **reading), fault, place)
 
 
+def live_waves(rng, resistance_ohm=None, **tables):
+    """A few milliseconds of a line's currents at one end, fast enough to show travelling waves."""
+    segments = [segment("End", "twin", rng.uniform(30, 250))]
+    twin = conductor(0.04, 0.35, 0.0105, 0.25, 1.05, 0.0075, rng.uniform(293, 297))
+    line = {"conductors": {"twin": twin}, "far_source": {}}
+    settings = _network(rng, rng.choice([132, 230, 400]), "solid", segments, **line | tables)
+    fault, place = _fault(rng, settings, EVERY_TYPE, resistance_ohm or _spread(rng, 0.5, 200))
+    timing = {"rate_hz": float(rng.choice([5e5, 1e6, 2e6])), "before_s": 0.001, "after_s": 0.003}
+    found = simulate_fault(settings, fault, **timing, **_errors(rng, settings))
+    return Scenario(Evidence(feeder_of(settings), (found.head,)), fault, place)
+
+
 def ac_test(rng, resistance_ohm=None, **tables):
     settings = _dead_cable(rng, **tables)
     fault, place = _fault(rng, settings, ("AG", "AB"), resistance_ohm or _spread(rng, 0.1, 20))
@@ -89,9 +101,7 @@ def _network(rng, voltage_kv, earthing, segments, **tables):
         "twin": varied(0.04, 0.35, 0.0125, 0.25, 1.05, 0.0075, None),
     }
     conductors["cable"]["c0_uf_km"] = conductors["cable"]["c1_uf_km"]
-    # The simulator follows the settings' model, so nothing is left out of it.
-    tight = {"gain_pct": 0.5, "phase_deg": 0.33, "z1_pct": 2, "z0_pct": 5, "c_pct": 3, "load_pct": 30, "wave_pct": 0.5}
-    accuracy = (tight if rng.random() < 0.5 else {}) | {"model_pct": 0}
+    accuracy = CLASS_HALF if rng.random() < 0.5 else {"model_pct": 0}
     tables = {"conductors": conductors, "accuracy": accuracy} | tables
     return network(frequency_hz, float(voltage_kv), str(earthing), segments, **tables)
 

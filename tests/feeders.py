@@ -7,6 +7,9 @@ from relay.model.settings import Settings
 
 EXACT = dict.fromkeys(("gain_pct", "phase_deg", "z1_pct", "z0_pct", "c_pct", "load_pct", "wave_pct", "model_pct"), 0)
 
+# Class 0.5 transformers and measured line data. The simulator follows the settings' model, so that leaves nothing out.
+CLASS_HALF = dict(zip(EXACT, (0.5, 0.33, 2, 5, 3, 30, 0.5, 0), strict=True))
+
 
 def conductor(*values):
     keys = ("r1_ohm_km", "x1_ohm_km", "c1_uf_km", "r0_ohm_km", "x0_ohm_km", "c0_uf_km", "wave_m_us")

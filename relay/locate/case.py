@@ -22,6 +22,7 @@ class Measurement:
     before: Complexes  # zeros if the feeder was dead, or the record begins in the fault
     during: Complexes
     noise: Complexes  # [error, phasor]: independent errors of `during`, each of one standard deviation
+    third: Complexes  # the change of the third harmonic
     healthy: Complexes | None  # the feeder under load: `before`, or the same from an earlier shot
     window: tuple[int, int]  # the samples behind `during`
     calm_from: int  # no sample before this one is behind `before`

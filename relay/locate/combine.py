@@ -76,7 +76,7 @@ def _average(members: list[tuple[Opinion, Estimate]], dissent: tuple[tuple[Opini
     for column, (opinion, estimate) in enumerate(members):
         for cause, error_m in estimate.errors_m.items():
             rows.setdefault((cause, opinion.shot if cause.per_shot else None), [0.0] * len(members))[column] = error_m
-    errors_m = np.array(list(rows.values()))
+    errors_m = np.array(list(rows.values()), np.float64)
     weights = least_variance_weights(errors_m)
     distances_m = np.array([estimate.distance_m for _, estimate in members])
     distance_m = float(weights @ distances_m)

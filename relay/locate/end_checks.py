@@ -63,7 +63,7 @@ def _stray(ends: LineEnds) -> Stray:
     # A wrong ratio leaves a stray current in line with that end's own, and lasts into the fault. A tap does not grow.
     skew = np.abs(np.sin(np.angle(stray_a[0]) - np.angle(measured_a * [1, turn[0]]))).min()
     fault_a = max(np.abs(flow.current[0, CHANGES, 0]).max() for flow in (ends.near, ends.far))
-    return Stray(size_a, min(size_a / (through_a if skew < _IN_LINE else fault_a), _WORST_RATIO_ERROR))
+    return Stray(size_a, size_a / max(through_a if skew < _IN_LINE else fault_a, size_a / _WORST_RATIO_ERROR))
 
 
 def require_one_event(ends: LineEnds, meeting: Meeting, near: EndPhasors, far: EndPhasors) -> None:

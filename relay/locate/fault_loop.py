@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relay.locate import causes
+from relay.locate.arc import ARC, arc_sigma_v
 from relay.locate.case import Measurement
 from relay.locate.finding import Cause
 from relay.locate.network import Flow, Network
@@ -41,12 +42,13 @@ class FaultLoop:
     change: Flow
     readings: tuple[Reading, ...]  # each must be a pure resistance at the fault
     resistance: Reading | None  # the one that is reported
+    arc_v: Complexes  # [trial, 1]: what an arc adds to the aligned voltage
     control_v: Floats | None = None  # [trial]: zero but for errors, some of which the readings share
 
     def aligned_voltage_v(self, segment: int, past_m: float) -> Complexes:
         """[trial, reading]: U·I_f*/|I_f|, the voltage there with the fault's current as the real axis."""
         voltage, current = self._read(segment, past_m, self.readings)
-        aligned: Complexes = voltage * np.exp(-1j * np.angle(current))
+        aligned: Complexes = voltage * np.exp(-1j * np.angle(current)) + self.arc_v
         return aligned
 
     def resistance_ohm(self, segment: int, past_m: float) -> float | None:
@@ -68,7 +70,7 @@ def service_loop(feeder: Feeder, measurement: Measurement, fault_type: FaultType
     noise_causes = [causes.noise(f"phasors {k}") for k in range(len(measurement.noise))]
     taps = tap_errors(feeder, measurement)
     trials = line_trials(feeder).extended(
-        [*channel_causes, *noise_causes, *taps, *_LOAD_DRIFT, _SOURCE_ANGLE, _UNSEEN_LOAD]
+        [*channel_causes, *noise_causes, *taps, *_LOAD_DRIFT, _SOURCE_ANGLE, ARC, _UNSEEN_LOAD]
     )
 
     gains = 1 + trials.nudges(channel_causes, channel_errors)
@@ -98,6 +100,7 @@ def service_loop(feeder: Feeder, measurement: Measurement, fault_type: FaultType
         change=network.walk(*sequences(during - before)),
         readings=readings,
         resistance=resistance if source_known else None,
+        arc_v=trials.nudges([ARC], np.array([[1j * arc_sigma_v(feeder, measurement, fault_type)]])),
         control_v=_source_control_v(trials, during - before) if len(readings) > 1 else None,
     )
 
@@ -145,7 +148,7 @@ def dead_cable_loop(
     network = Network(trials.parent, trials.length_m, series, shunt, np.zeros_like(series))
     reading = Reading(np.ones(1, np.complex128), np.ones(1, np.complex128))
     dead = network.walk(0 * current, 0 * current)
-    return FaultLoop(trials.causes, dead, network.walk(measured[:, :1], current), (reading,), reading)
+    return FaultLoop(trials.causes, dead, network.walk(measured[:, :1], current), (reading,), reading, 0 * current)
 
 
 def fault_readings(fault_type: FaultType) -> tuple[tuple[Reading, ...], Reading]:

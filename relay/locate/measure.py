@@ -64,6 +64,7 @@ def _measure(
         before=_with_residual(before.phasors if before else np.zeros_like(during.phasors)),
         during=_with_residual(during.phasors),
         noise=_with_residual(noise),
+        third=_with_residual(during.third - (before.third if before else 0)),
         healthy=_with_residual(before.phasors) if before else healthy,
         window=(start, stop),
         calm_from=calm_from,
@@ -162,7 +163,7 @@ def _fit(window: Window, record: Record, roles: Sequence[str], frequency_hz: flo
             raise UnmeasurableError(f"Nearly all of {role.upper()} is clipped or missing.")
     fit = fit_sines(window, decaying=decaying)
     on_time = np.exp(-2j * math.pi * frequency_hz * np.array([record.skew_s.get(role, 0.0) for role in roles]))
-    return SineFit(fit.phasors * on_time, fit.noise * on_time)
+    return SineFit(fit.phasors * on_time, fit.noise * on_time, fit.third * on_time**3)
 
 
 def _with_residual(phasors: Complexes) -> Complexes:

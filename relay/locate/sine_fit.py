@@ -12,8 +12,9 @@ SHORTEST_CYCLES = 0.6
 _HARMONICS = (2, 3, 4, 5, 7, 9, 11, 13)
 # Together these imitate any one decay from a third of a cycle up. A short window can tell fewer of them from a sine.
 _DECAY_CYCLES = (2.0, 0.6, 6.0)
+_MOST_WITHOUT_HARMONICS = 3 + len(_DECAY_CYCLES)  # terms
 # The noise is sampled this many turns per window away from the power frequency.
-_NOISE_TURNS = np.array([-3, -2, -1, 1, 2, 3, 4, 5])
+_NOISE_TURNS = np.array([-7, -5, -4, -3, -2, -1, 1, 2])
 NOISE_COUNT = len(_NOISE_TURNS)
 
 
@@ -33,6 +34,7 @@ class Window:
 class SineFit:
     phasors: Complexes  # RMS, by channel
     noise: Complexes  # [NOISE_COUNT, channel]: independent errors of one standard deviation
+    third: Complexes  # the third harmonic; zero where it could not be fitted
 
 
 def basis(window: Window, *, decaying: bool, harmonics: bool) -> Floats:
@@ -57,7 +59,7 @@ def solver(terms: Floats, weights: Floats | Flags) -> Floats:
 
 def fit_sines(window: Window, *, decaying: bool) -> SineFit:
     channels = window.samples.shape[1]
-    fit = SineFit(np.empty(channels, np.complex128), np.empty((NOISE_COUNT, channels), np.complex128))
+    found = np.zeros((2 + NOISE_COUNT, channels), np.complex128)
     known = np.isfinite(window.samples)
     whole = known.all(axis=0)
     groups = [np.flatnonzero(whole), *np.flatnonzero(~whole)[:, None]]
@@ -66,8 +68,8 @@ def fit_sines(window: Window, *, decaying: bool) -> SineFit:
         # Where every peak is missing, harmonics could stand in for the sine itself.
         terms = basis(window, decaying=decaying, harmonics=bool(present.mean() > 0.95))
         samples = np.where(present[:, None], window.samples[:, group], 0.0)
-        fit.phasors[group], fit.noise[:, group] = _fit(terms, _taper(window) * present, samples)
-    return fit
+        found[:, group] = _filters(terms, _taper(window) * present) @ samples
+    return SineFit(found[0], found[2:], found[1])
 
 
 def frequency_error(window: Window) -> float:
@@ -88,13 +90,14 @@ def _taper(window: Window) -> Floats:
     return weights
 
 
-def _fit(terms: Floats, weights: Floats, samples: Floats) -> tuple[Complexes, Complexes]:
+def _filters(terms: Floats, weights: Floats) -> Complexes:
+    """[the phasor, the third harmonic and each sample of the noise; sample]"""
     solved = solver(terms, weights)
     phasor_filter = solved[0] + 1j * solved[1]
     # The same filter, tuned to neighbouring frequencies and blind to all that was fitted, picks up what the phasor
     # filter probably picked up. Errors that are common to the channels keep their pattern.
     detuned = phasor_filter * np.exp(2j * math.pi * np.outer(_NOISE_TURNS, np.arange(len(terms)) / len(terms)))
     detuned -= (detuned @ terms) @ solved
-    strength = np.linalg.norm(detuned, axis=1) / np.linalg.norm(phasor_filter)
-    noise = detuned @ samples / (np.maximum(strength, 0.2)[:, None] * math.sqrt(NOISE_COUNT))
-    return phasor_filter @ samples, noise
+    strength = np.linalg.norm(detuned) / np.linalg.norm(phasor_filter)
+    third_filter = solved[4] + 1j * solved[5] if len(solved) > _MOST_WITHOUT_HARMONICS else 0 * phasor_filter
+    return np.vstack((phasor_filter, third_filter, detuned / strength))

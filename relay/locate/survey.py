@@ -81,7 +81,7 @@ def _look(records: Sequence[Record], feeder: Feeder, found: Survey) -> None:
         wiring = check_wiring(record, feeder, shots[0].inception if shots else None) if loaded else []
         found.warnings += [finding.message for finding in wiring]
         found.miswired |= any(finding.serious for finding in wiring)
-        for seen in _sightings(_with_trusted_residual(record, feeder), shots, healthy):
+        for seen in _sightings(_with_trusted_residual(record, feeder, found), shots, healthy):
             found.sightings.append(seen)
             if seen.measurement:
                 healthy = seen.measurement.healthy
@@ -108,8 +108,9 @@ def _sight(record: Record, shot: Shot, calm_from: int, healthy: Complexes | None
         return Sighting(record, shot, None, str(error))
 
 
-def _with_trusted_residual(record: Record, feeder: Feeder) -> Record:
+def _with_trusted_residual(record: Record, feeder: Feeder, found: Survey) -> Record:
     residual = residual_current(record, feeder.frequency_hz)
+    found.warnings += filter(None, [residual.warning])
     signals = {role: samples for role, samples in record.signals.items() if role != RESIDUAL}
     return replace(
         record,

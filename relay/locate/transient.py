@@ -10,6 +10,7 @@ from functools import cache, partial
 import numpy as np
 
 from relay.locate import causes
+from relay.locate.arc import ARC, arc_sigma_v
 from relay.locate.case import Case, Measurement
 from relay.locate.earth_loop import (
     FAR_CHARGING,
@@ -67,7 +68,7 @@ def locate(case: Case) -> Finding:
     best = min(fits, key=lambda fit: fit.misfit_v)
     return Finding(
         "located",
-        tuple(search.estimate(fit, best) for fit in fits),
+        tuple(search.estimate(fit, best, arc_sigma_v(feeder, measurement, fault_type)) for fit in fits),
         details=_capacitances_uf(feeder, best),
         charts=partial(search.charts, best),
     )
@@ -145,17 +146,19 @@ class _Search:
         left = _residual_v(self._waveforms(route, unknowns[_DISTANCE], every_trial=True), unknowns)
         doubt = max(self._feeder.accuracy.c_pct / 100 * SIGMA_PER_LIMIT, _LEAST_CAPACITANCE_DOUBT)
         restraint = np.zeros_like(unknowns)
-        systematic = (effects(left) ** 2).sum() + left[0].var()
+        others = [cause.group != causes.CONSTANT_GROUPS["c0"] for cause in self._loop.causes]
+        systematic = (effects(left)[others] ** 2).sum() + left[0].var()
         restraint[[_NEAR, _FAR]] = systematic / (doubt * max(unknowns[_RESISTANCE], 1e-3)) ** 2
         return restraint
 
-    def estimate(self, fit: _Fit, best: _Fit) -> Estimate:
+    def estimate(self, fit: _Fit, best: _Fit, arc_v: float) -> Estimate:
         route, distance_m, gain = fit.route, float(fit.unknowns[_DISTANCE]), fit.gain[_DISTANCE]
         left = _residual_v(self._waveforms(route, distance_m, every_trial=True), fit.unknowns)
         errors_v = effects(left)
         errors_m = dict(zip(self._loop.causes, (errors_v @ gain).tolist(), strict=True))
         floor_m = _FLOOR * abs(fit.unknowns[_RESISTANCE]) / fit.line_ohm * self._feeder.length_m
         errors_m[causes.noise("waveforms")] = math.hypot(_noise_m(left[0], gain), floor_m)
+        errors_m[ARC] = arc_v * math.sqrt(len(gain) * (gain @ gain))
         # The waveforms can tell branches apart, where one fits worse than the tolerances and the noise explain.
         explained = (errors_v**2).sum() / len(gain) + best.misfit_v**2 + 1e-12
         doubt = _MISFIT_DEGREES * (fit.misfit_v**2 - best.misfit_v**2) / explained

@@ -27,7 +27,7 @@ def decide(feeder: Feeder, opinions: Sequence[Opinion], section: str | None) -> 
     placing = [opinion for opinion in opinions if opinion.finding.estimates]
     # Two ends see whether the current stays in the line; one end can only infer it.
     if decisive := [opinion for opinion in outside if opinion.method == "two-ended" or not placing]:
-        opinion = decisive[0]
+        opinion = max(decisive, key=lambda opinion: opinion.method == "two-ended")
         return Result("outside", opinion.finding.fault_type, method=opinion.method, reason=opinion.finding.reason)
     if placing:
         return _place(feeder, placing, section)

@@ -1,0 +1,107 @@
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+import pytest
+from numba.core import event
+
+from relay.cli.wiring.simulated import simulate_fault
+from relay.locate.analysis import METHODS
+from relay.locate.warm_up import warm_up
+from relay.model.errors import InputError
+from relay.model.record import CURRENTS, VOLTAGES, Record
+from relay.model.settings.sim import Switching
+from tests.analyses import altered, fault, holds, located, outcome, simulated_and_located, width_km
+from tests.feeders import CLASS_HALF, branched
+
+FEEDER = branched(accuracy=CLASS_HALF)
+
+
+@pytest.fixture(scope="module")
+def earth_fault():
+    return simulate_fault(FEEDER, fault("AG", 3.0, 5)).head
+
+
+def cut(record, samples):
+    signals = {role: values[samples] for role, values in record.signals.items()}
+    return replace(record, signals=signals, breaker_closed=record.breaker_closed[samples])
+
+
+def test_every_method_reports_what_it_found_or_lacked(earth_fault):
+    result = located(FEEDER, earth_fault)
+    assert [entry.method for entry in result.methods] == list(METHODS)
+    assert [entry.method for entry in result.methods if entry.applied] == ["power-balance", "transient"]
+    assert "--remote" in outcome(result, "two-ended").reason
+    assert holds(outcome(result, "transient"), 3.0)
+
+
+def test_two_methods_on_one_record_barely_shrink_the_interval(earth_fault):
+    result = located(FEEDER, earth_fault)
+    narrowest_km = min(width_km(entry) for entry in result.methods if entry.applied)
+    assert 0.9 * narrowest_km < width_km(result) <= narrowest_km + 0.001
+
+
+def test_reclose_shots_are_located_one_by_one_and_combined():
+    result = simulated_and_located(FEEDER, fault("BC", 3.7, 2, permanent=True), reclose=True)
+    assert [(shot.status, shot.tripped) for shot in result.shots] == [("located", True)] * 3
+    assert [shot.distance_km for shot in result.shots] == pytest.approx([3.7] * 3, abs=0.03)
+    assert (holds(result, 3.7), result.warnings) == (True, [])
+
+
+@pytest.mark.parametrize("kind", ["load-step", "capacitor", "inrush", "energise"])
+def test_switching_is_no_fault(kind):
+    result = simulated_and_located(FEEDER, Switching(kind=kind))
+    assert (result.status, result.distance_km, result.interval_km) == ("no-fault", None, None)
+
+
+def test_a_record_that_begins_in_the_fault_still_holds_the_truth(earth_fault):
+    result = located(FEEDER, cut(earth_fault, slice(440, None)))
+    assert result.status in ("located", "unlocated")
+    assert holds(result, 3.0)
+
+
+def test_a_record_that_ends_too_soon_gives_no_distance(earth_fault):
+    assert located(FEEDER, cut(earth_fault, slice(430))).distance_km is None
+
+
+def test_a_gap_through_the_inception_gives_no_wrong_distance(earth_fault):
+    def gap(samples):
+        return np.where(np.abs(np.arange(len(samples)) - 420) < 60, np.nan, samples)
+
+    result = located(FEEDER, altered(earth_fault, **dict.fromkeys(earth_fault.signals, gap)))
+    assert holds(result, 3.0)
+    assert all(shot.window_s is None or shot.window_s[0] >= 480 / 4000 for shot in result.shots)
+
+
+def test_a_dead_record_is_no_fault():
+    record = Record("dead", 4000, dict.fromkeys((*VOLTAGES, *CURRENTS), np.zeros(800)))
+    assert located(FEEDER, record).status == "no-fault"
+
+
+def test_the_measured_frequency_must_be_the_settings(earth_fault):
+    with pytest.raises(InputError, match=r"measured frequency is 60\.0 Hz, but the settings say 50"):
+        located(msgspec.structs.replace(FEEDER, frequency_hz=50), earth_fault)
+
+
+def test_a_record_shorter_than_a_cycle_is_refused_for_that_and_not_for_its_frequency(earth_fault):
+    with pytest.raises(InputError, match="less than one cycle"):
+        located(FEEDER, cut(earth_fault, slice(40)))
+
+
+def test_an_unknown_section_lists_the_known_ones(earth_fault):
+    with pytest.raises(InputError, match="North, East, West"):
+        located(FEEDER, earth_fault, section="South")
+
+
+@pytest.mark.parametrize(("method", "lack"), [("travelling-wave", "500 kHz"), ("section-fit", "far end's voltage")])
+def test_a_forced_method_says_what_it_lacks(earth_fault, method, lack):
+    with pytest.raises(InputError, match=lack):
+        located(FEEDER, earth_fault, method=method)
+
+
+@pytest.mark.filterwarnings("error")
+def test_after_the_warm_up_an_analysis_compiles_nothing(earth_fault):
+    warm_up()
+    with event.install_recorder("numba:compile") as compilations:
+        located(FEEDER, earth_fault)
+    assert compilations.buffer == []
