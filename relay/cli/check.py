@@ -125,7 +125,9 @@ def _summary(feeder: Feeder) -> str:
 
 
 def _segments(feeder: Feeder) -> str:
-    rows: list[tuple[str, ...]] = [("From", "To", "Conductor", "Kind", "Length, km", "Ends at, km", "Load, kVA", "Section")]
+    rows: list[tuple[str, ...]] = [
+        ("From", "To", "Conductor", "Kind", "Length, km", "Ends at, km", "Load, kVA", "Section")
+    ]
     for segment in feeder.segments:
         kind = "cable" if segment.conductor.is_cable else "overhead"
         sizes = (f"{size / 1e3:g}" for size in (segment.length_m, segment.end_m, segment.load_va))

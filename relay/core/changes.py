@@ -75,6 +75,8 @@ class ChangeFinder:
             cycle = refine_cycle(self._samples[settled:earliest], last.cycle, self._triggers["live_v"])
             span = range(settled, min(seen_at + round(cycle / 4), self._stop))
             onset = find_onset(self._samples, cycle, span, earliest, _misfit(size, earlier))
+            if onset is None and is_start and tick <= first + TICKS_PER_CYCLE:  # it may be within the very first window
+                onset = find_onset(self._samples, cycle, span, settled + 1, _misfit(size, earlier))
             if onset is None and (tick not in young or self._has_faded(before, state, size, threshold)):
                 onset = earliest  # it has no sharp start, but it cannot be older than this
             if onset is not None:
@@ -131,11 +133,12 @@ def _window(cycle: float) -> int:
 
 def _is_saturation(earlier: Complexes, later: Complexes, size: Floats, change: Floats, threshold: Floats) -> bool:
     """The last change moved currents and voltages, and now the currents alone move: the network cannot do that."""
-    if size[VOLTAGE] < threshold[VOLTAGE] / 3 or size[CURRENT] < np.abs(earlier[IA:IN]).max() / 4:
+    earlier_a, later_a = np.abs(earlier[IA:IN]), np.abs(later[IA:IN])
+    if size[VOLTAGE] < threshold[VOLTAGE] / 3 or not size[CURRENT] / 4 < earlier_a.max() < size[CURRENT] * 4:
         return False
-    interrupted = (np.abs(later[IA:IN]) < _INTERRUPTED * np.abs(earlier[IA:IN])).any()
+    switched = (later_a < _INTERRUPTED * earlier_a).any() or (earlier_a < _INTERRUPTED * later_a).any()
     current_share, voltage_share = (_by_unit(change) / _by_unit(size))[[CURRENT, VOLTAGE]]
-    return bool(voltage_share < min(current_share / 4, _NOTABLE) and not interrupted)
+    return bool(voltage_share < min(current_share / 4, _NOTABLE) and not switched)
 
 
 def _misfit(size: Floats, state: Complexes) -> Floats:

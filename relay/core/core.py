@@ -72,6 +72,8 @@ class Core:
         """Take a block of any length. Returns the captures that it completes."""
         if samples.shape[1:] != self._missing.shape[1:]:  # the kernels check no bounds
             raise ValueError(f"a block must have {len(self._inputs.roles)} columns, not the shape {samples.shape}")
+        if breaker_closed is not None and len(breaker_closed) != len(samples):
+            raise ValueError("the contact must have one state for each scan")
         captures = []
         while len(samples):
             piece = np.ascontiguousarray(samples[: self._longest_block], np.float32)

@@ -10,6 +10,7 @@ _SPAN_S = 0.25  # after a trip, a line may ring for seconds at a frequency of it
 _AGREEMENT = 0.05
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a damaged file may hold any number
 def measure_frequency(record: Record) -> float | None:
     """The median over the first live cycles of the voltages, or else of the currents.
 

@@ -55,7 +55,8 @@ def find_joining(samples: Samples, cycle: float, onset: int, stop: int) -> int |
     added = cycle_differences(samples, cycle, onset, min(onset + int(cycle), stop))[IA:]
     sizes = np.abs(np.vstack([added, between_phases(added[:3])]))
     peaks = sizes.max(axis=1, keepdims=True)
-    delays = np.argmax(sizes > 0.01 * peaks.max(), axis=1)[peaks[:, 0] > 0.3 * peaks.max()]
+    shows = sizes > np.maximum(0.03 * peaks, 0.005 * peaks.max())
+    delays = np.argmax(shows, axis=1)[peaks[:, 0] > 0.15 * peaks.max()]
     # A fully offset current starts as 1 − cos, and still takes less than this to show.
     return onset + int(delays.max()) if len(delays) and delays.max() - delays.min() > cycle / 5 + 1 else None
 
@@ -73,7 +74,8 @@ def _onsets(
     errors: Floats, first: int, earliest_peak: int, cycle: float, least_noise: Floats
 ) -> list[tuple[float, int]]:
     """The contrast and the onset in each channel, whose errors begin at the sample `first`."""
-    quiet_run, noise_run = max(round(cycle / 6), 3), max(round(cycle / 3), 8)
+    quiet_run = max(round(cycle / 6), 3)
+    noise_run = round(min(max(errors.shape[1] / 4, cycle / 4, 8), max(cycle / 2, 16)))  # as long as the samples allow
     sizes, skipped = np.abs(errors, order="C"), max(earliest_peak - first, 0)
     if skipped >= sizes.shape[1]:
         return []

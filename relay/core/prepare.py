@@ -28,6 +28,7 @@ class Signals:
     decimation: int  # how many of the record's samples make one of these
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a damaged file may hold any number
 def decimated(record: Record) -> tuple[Record, int]:
     """The record's power signals at no more than 50 kHz, by means over so many samples."""
     factor = math.ceil(record.rate_hz / _HIGHEST_RATE_HZ)

@@ -90,14 +90,14 @@ class Reading:
         least_a = levels.current_a + levels.current_share / 2 * np.abs(self.healthy[IA:IN]).max()
         return bool(change[IA:].max() > least_a or change[VA:IA].max() > levels.displacement_v / 5)
 
-    def is_burst(self, following: Stretch) -> bool:
-        """Whether a brief stretch is a fault of its own, such as a fuse clears, and not the way into the next state."""
+    def begins_fault(self, following: Stretch) -> bool:
+        """Whether a brief stretch is a burst or an earth fault's first charge, and not the way into the next state."""
         verdict, stretch = self.first_verdict, self.stretch
         if not verdict.is_fault or not (verdict.displaced or is_abnormal(stretch.early, self.feeder, stretch.hints)):
             return False
         after = Reading(following, self.healthy_after, self.feeder, self.fault_a)
         if after.later_verdict.is_fault:
-            return is_swing(after.later_verdict, following)
+            return after.later_verdict.displaced
         return after.early_added_a < self.early_added_a / 3
 
 
@@ -106,11 +106,12 @@ def is_swing(verdict: Verdict, stretch: Stretch) -> bool:
     return verdict.displaced and not verdict.is_surely_forward and stretch.neutral_may_fade
 
 
-def open_at_start(stretch: Stretch, levels: Levels) -> Flags:
-    """Which poles are open in a stretch with nothing before it."""
-    currents_a = np.abs(stretch.early[IA:IN])
+def open_at_start(stretch: Stretch, feeder: Feeder) -> Flags:
+    """Which poles are open in a stretch with nothing before it. Only lines between two sources trip single poles."""
+    levels, currents_a = levels_of(feeder), np.abs(stretch.early[IA:IN])
     idle = currents_a < levels.current_a + stretch.hints.noise_a
-    if stretch.breaker_closed is False and idle.all():
+    dead = np.abs(stretch.early[VA:IA]) < levels.live_v
+    if idle.all() and (dead.all() or stretch.breaker_closed is False):
         return idle
     apart = currents_a < OPEN_SHARE * np.median(currents_a) - levels.current_a / 2
-    return np.asarray(apart | (idle & (np.abs(stretch.early[VA:IA]) < levels.live_v) & idle.all()))
+    return np.asarray((apart | (idle & dead)) & (feeder.far_source is not None))

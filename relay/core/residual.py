@@ -20,6 +20,7 @@ class Residual:
     warning: str | None = None  # why that channel was set aside
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a damaged file may hold any number
 def residual_current(record: Record, frequency_hz: float) -> Residual:
     """The best residual current of a record that has all three phase currents."""
     phases = np.array([record.signals[role] for role in CURRENTS])

@@ -46,7 +46,9 @@ def _settles(fault: Verdict, shot: Shot, reading: Reading) -> bool:
     if not (adjoins and young and stretch.cycles >= 0.5) or reading.opened.any():
         return False
     if fault.displaced:
-        return _is_same(fault, reading.later_verdict) and not is_swing(reading.later_verdict, stretch)
+        verdict = reading.later_verdict
+        agrees = _is_same(fault, verdict) or (verdict.displaced and not verdict.is_surely_forward)
+        return agrees and not is_swing(verdict, stretch)
     alike = reading.fault_a / _BREAKDOWN < reading.early_added_a < reading.fault_a * _BREAKDOWN
     return alike and stretch.cycles <= _SETTLING_CYCLES and _is_same(fault, reading.later_verdict)
 

@@ -55,7 +55,7 @@ class _Story:
         closing = self._open.any() or reading.wakes
         if self._fault:
             self._after_fault(self._fault, reading)
-        elif stretch.is_brief and (stretch.follows_gap or (following and (closing or not reading.is_burst(following)))):
+        elif stretch.is_brief and (stretch.follows_gap or (following and not _counts(reading, following, closing))):
             self._stirred_at = self._stirred_at or stretch.start
         else:
             (self._after_opening if closing else self._after_health)(reading)
@@ -66,7 +66,7 @@ class _Story:
         return Reading(stretch, self._healthy, self._feeder, self._fault_a)
 
     def _begin(self, stretch: Stretch) -> None:
-        opened = open_at_start(stretch, self._levels)
+        opened = open_at_start(stretch, self._feeder)
         verdict = classify_alone(stretch.early, self._feeder, stretch.hints)
         if verdict.is_fault and not (opened.all() or stretch.is_brief or is_swing(verdict, stretch)):
             self._healthy = likely_before(stretch.early, self._levels)
@@ -160,6 +160,10 @@ class _Story:
         disturbed = self._fault or self._open.any() or self._gone_out or self._stirred_at
         self._healthy = self._read(stretch).healthy_after if disturbed else stretch.late
         self._lasting = self._lasting * stretch.turn if self._stirred_at else stretch.late
+
+
+def _counts(brief: Reading, following: Stretch, closing: bool) -> bool:
+    return not closing and brief.begins_fault(following)
 
 
 def _end_of(stretch: Stretch) -> int:

@@ -51,7 +51,9 @@ class Stretch:
     @property
     def neutral_may_fade(self) -> bool:
         """The residual voltage falls, or the stretch is too short to show that it does not."""
-        return bool(self.cycles <= _TWO_WINDOWS_CYCLES or abs(self.late[VA:IA].sum()) < 0.98 * abs(self.early[VA:IA].sum()))
+        return bool(
+            self.cycles <= _TWO_WINDOWS_CYCLES or abs(self.late[VA:IA].sum()) < 0.98 * abs(self.early[VA:IA].sum())
+        )
 
 
 def measure_stretches(signals: Signals, start: int, stop: int, changes: list[Change], cycle: float) -> list[Stretch]:

@@ -20,8 +20,9 @@ def classify_alone(state: Complexes, feeder: Feeder, hints: Hints) -> Verdict:
     """The voltages must bear the currents out, because a wiring mistake unbalances the currents too."""
     levels = levels_of(feeder)
     zero_v, positive_v, negative_v = np.abs(sequences(state, VA))
-    voltages_whole = max(zero_v, negative_v) < _VOLTAGE_ERROR * positive_v
-    if voltages_whole and np.abs(state[IA:IN]).max() < _most_load_a(feeder, levels):
+    currents_a = np.abs(state[IA:IN])
+    voltages_whole = max(zero_v, negative_v) < _VOLTAGE_ERROR * positive_v and positive_v > 0.9 * levels.voltage_v
+    if voltages_whole and np.ptp(currents_a) < _most_load_a(feeder, levels) + _UNBALANCED / 2 * currents_a.max():
         return Verdict("no-fault")
     return _classify_against(likely_before(state, levels), state, feeder, hints)
 

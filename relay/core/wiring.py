@@ -66,6 +66,7 @@ def check_wiring(record: Record, feeder: Feeder, stop: int | None = None) -> lis
     return findings
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a damaged file may hold any number
 def measure_load(record: Record, feeder: Feeder, stop: int | None = None) -> Load:
     record, factor = decimated(record)
     cycle = record.rate_hz / feeder.frequency_hz

@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from relay.core.frequency import measure_frequency
+from relay.core.residual import residual_current
+from relay.core.scan import scan
+from relay.core.wiring import check_wiring
+from relay.model.record import CURRENTS, VOLTAGES, Record
+from tests import feeders
+from tests.core.painted import changed, cut, displaced, faulted, load, paint, state
+
+FEEDER = feeders.feeder_of(feeders.branched())
+TIE = feeders.feeder_of(feeders.tie_line())
+LOAD = load(FEEDER)
+RECORD = paint(FEEDER, (LOAD, 6), (faulted(LOAD, "AG"), 4))
+SIGNALS = RECORD.signals
+
+
+def findings_of(record, feeder=FEEDER):
+    """As `locate` does it: the mistake itself must not pass for a fault at the record's start."""
+    shots = scan(record, feeder)
+    assert not (shots and shots[0].began_unseen)
+    return check_wiring(record, feeder, shots[0].inception if shots else None)
+
+
+def scaled(factor, *roles):
+    return changed(RECORD, **{role: factor * SIGNALS[role] for role in roles})
+
+
+@pytest.mark.parametrize("has_residual", [True, False])
+@pytest.mark.parametrize("role", [*VOLTAGES, *CURRENTS])
+@pytest.mark.parametrize(
+    ("factor", "words"), [(-1, "is reversed"), (0.5, "reads 0.50"), (2, "reads 2.00"), (0, "reads 0.00")]
+)
+def test_one_wrong_input_is_named(role, factor, words, has_residual):
+    record = scaled(factor, role)
+    (finding,) = findings_of(record if has_residual else changed(record, **{"in": None}))
+    assert finding.message.startswith(f"{role} {words}")
+    assert finding.serious
+
+
+@pytest.mark.parametrize(
+    ("one", "other"), [("va", "vb"), ("vb", "vc"), ("va", "vc"), ("ia", "ib"), ("ib", "ic"), ("ia", "ic")]
+)
+def test_a_swapped_pair_is_named(one, other):
+    (finding,) = findings_of(changed(RECORD, **{one: SIGNALS[other], other: SIGNALS[one]}))
+    assert f"{one} and {other}" in finding.message
+    assert finding.serious
+
+
+@pytest.mark.parametrize(
+    ("record", "words", "serious"),
+    [
+        (changed(RECORD, vb=SIGNALS["vc"], vc=SIGNALS["vb"], ib=SIGNALS["ic"], ic=SIGNALS["ib"]), "A-C-B", True),
+        (changed(RECORD, vb=SIGNALS["va"]), "120°", True),
+        (changed(RECORD, ia=SIGNALS["ib"], ib=SIGNALS["ic"], ic=SIGNALS["ia"]), "wrong phase", False),
+        (scaled(-1, *CURRENTS, "in"), "reversed", False),
+        (scaled(1e-3, *VOLTAGES), "kilovolts", True),
+        (scaled(1e3, *VOLTAGES), "kilovolts", True),
+        (scaled(3**0.5, *VOLTAGES), "line voltage", True),
+        (scaled(1 / 120, *VOLTAGES), "secondary", True),
+        (scaled(0.5, *VOLTAGES), "ratio", True),
+        (scaled(10, *CURRENTS, "in"), "installed load", False),
+        (scaled(1000, *CURRENTS, "in"), "installed load", False),
+        (scaled(-1, "in"), "residual current channel is reversed", False),
+        (scaled(1 / 3, "in"), "reads 0.333 times", False),
+        (changed(RECORD, **{"in": SIGNALS["vb"] / 10}), "does not follow", False),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_other_mistakes(record, words, serious):
+    (finding,) = findings_of(record)
+    assert words in finding.message
+    assert finding.serious == serious
+
+
+@given(st.floats(0, 75), st.floats(-90, 70), st.floats(0, 0.4), st.floats(58.5, 61.5), st.integers(0, 99))
+def test_no_true_load_is_a_mistake(amperes, lag_deg, unbalance, frequency_hz, seed):
+    true = load(FEEDER, amperes, lag_deg)
+    currents = true[3:6] + unbalance * true[3] * np.array([1, -1, 0])
+    errors = 1 + np.random.default_rng(seed).uniform(-0.01, 0.01, (7, 2)) @ [1, 1j]
+    record = paint(FEEDER, (state(true[:3], currents) * errors, 4), frequency_hz=frequency_hz, noise=0.005, seed=seed)
+    assert findings_of(record) == findings_of(changed(record, **{"in": None})) == []
+
+
+@pytest.mark.parametrize("lag_deg", range(0, 360, 45))
+def test_a_tie_line_may_carry_power_either_way(lag_deg):
+    assert findings_of(paint(TIE, (load(TIE, 500, lag_deg), 5)), TIE) == []
+
+
+def test_a_standing_earth_fault_is_no_wiring_mistake():
+    (finding,) = check_wiring(paint(FEEDER, (displaced(LOAD), 5)), FEEDER)
+    assert "earth fault" in finding.message
+    assert not finding.serious
+
+
+def test_the_residual_channel_is_used_only_where_it_agrees():
+    assert residual_current(RECORD, 60).samples is SIGNALS["in"]
+    mended = residual_current(scaled(-1, "in"), 60)
+    assert not mended.measured
+    np.testing.assert_allclose(mended.samples, SIGNALS["in"], atol=0.2)
+
+
+@given(st.floats(16, 70), st.floats(1000, 20000), st.floats(1.5, 20))
+def test_the_frequency_is_measured_without_the_settings(frequency_hz, rate_hz, cycles):
+    record = paint(FEEDER, (LOAD, cycles), rate_hz=rate_hz, frequency_hz=frequency_hz)
+    assert measure_frequency(record) == pytest.approx(frequency_hz, rel=0.005)
+
+
+def test_a_record_with_no_cycle_has_no_frequency():
+    noise = dict(zip(VOLTAGES, np.random.default_rng(1).standard_normal((3, 4000)), strict=True))
+    assert measure_frequency(cut(RECORD, 0, 60)) is None
+    assert measure_frequency(Record("noise", 4000, noise)) is None
+    assert measure_frequency(Record("dead", 4000, {"va": np.zeros(4000)})) is None
