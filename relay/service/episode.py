@@ -49,7 +49,8 @@ class Episode:
         if piece.inception_s - self._changed_s > self._patience_s():
             return False
         earlier = {(fault.kind, fault.fault_type) for each in self.pieces for fault in each.faults}
-        return piece.is_reclose or (piece.faults[0].kind, piece.faults[0].fault_type) in earlier
+        is_reclose = piece.is_reclose and not self.persists
+        return is_reclose or (piece.faults[0].kind, piece.faults[0].fault_type) in earlier
 
     def has_room_for(self, piece: Piece) -> bool:
         limit = _MAX_UNTRIPPED_PIECES if piece.faults and not piece.has_trip else _MAX_PIECES
@@ -110,7 +111,7 @@ class Episode:
         """Hand the pieces from `index` on to a new episode, with all that has been seen since."""
         successor = copy.copy(self)
         self.pieces, successor.pieces = self.pieces[:index], self.pieces[index:]
-        self.is_open, self.outcome = False, "transient" if self.pieces[0].faults else None
+        self.is_open, self.outcome = False, "transient"
         return successor
 
     def _piece_of(self, shot: ShotOutcome, number: int) -> int:

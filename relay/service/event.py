@@ -33,7 +33,7 @@ class Event(Struct, frozen=True, kw_only=True):
     outcome: Outcome | None = None  # None until it is known
     telecontrol: Telecontrol = Telecontrol()
     remote: EndPhasors | None = None  # from the unit at the other end
-    input_alarms: list[str] = []  # that were up when it began
+    input_alarms: list[str] = []  # that were up at one of its shots
     result: Result | None = None  # None until the first analysis has ended
     revision: int = 0  # how many answers have been published
     pending: bool = True  # there is evidence that the result does not yet rest on

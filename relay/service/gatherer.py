@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -94,8 +94,7 @@ class Gatherer:
         for kind, episode in self._latest.items():
             if episode.event_id == verdict.event.id and (index := episode.first_stranger(verdict.result)):
                 self._register(kind, episode.split(index), verdict.event.input_alarms)  # first: a power cut may follow
-                self._ledger.amend(episode.event_id, self._encode(episode), captures=index)
-                self._ledger.amend(episode.event_id, outcome=episode.outcome if kind == "feeder" else None)
+                self._ledger.amend(episode.event_id, self._encode(episode), **_progress(episode))
                 return True
         return False
 
@@ -116,8 +115,8 @@ class Gatherer:
         episode.note(piece)
         if episode.has_room_for(piece) and not piece.is_nothing_new:
             episode.pieces.append(piece)
-            record = self._encode(episode)
-            if not self._ledger.amend(episode.event_id, record, captures=len(episode.pieces)):
+            changes = {"input_alarms": list(input_alarms)} if input_alarms else {}
+            if not self._ledger.amend(episode.event_id, self._encode(episode), **_progress(episode), **changes):
                 episode.pieces.pop()
             self._is_listening |= kind == "feeder"
 
@@ -133,8 +132,7 @@ class Gatherer:
             self._encode(episode),
             time_utc_s=first.inception_s + ahead_s,
             test="impulse" if kind == "impulse" else None,
-            captures=len(episode.pieces),
-            outcome=episode.outcome if kind == "feeder" else None,
+            **_progress(episode),
             input_alarms=list(input_alarms),
         )
         if event_id is None:
@@ -175,6 +173,12 @@ class Gatherer:
     def _encode(self, episode: Episode) -> Pair:
         trigger_s = episode.inception_s - episode.pieces[0].start_s
         return encode_comtrade(as_records(episode.pieces), self._feeder.name, self._feeder.frequency_hz, trigger_s)
+
+
+def _progress(episode: Episode) -> dict[str, Any]:
+    """The event's fields that change with its record. Only a fault on our own feeder has an outcome."""
+    is_ours = any(fault.kind != "reverse" for fault in episode.pieces[0].faults)
+    return {"captures": len(episode.pieces), "outcome": episode.outcome if is_ours else None}
 
 
 def warm_up_scan(feeder: Feeder) -> None:

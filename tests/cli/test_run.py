@@ -10,13 +10,15 @@ import pytest
 
 from hal.clock import SystemClock
 from relay.cli.main import main
+from relay.cli.wiring.board import check_runnable
 from relay.cli.wiring.emulated import serve_devices
 from relay.cli.wiring.simulated import simulated_devices
+from relay.model.errors import InputError
 from tests import feeders
 from tests.peers.c104_master import C104Master
 from tests.peers.loopback import free_port, wait_until
 from tests.peers.mosquitto import Mosquitto
-from tests.real_relay import RelayProcess, bench_settings, iec101_table, is_running
+from tests.real_relay import COLD_START_S, RelayProcess, bench_settings, iec101_table, is_running
 from tests.stories import fault, holds, story
 
 
@@ -105,8 +107,14 @@ def test_sigterm_during_warm_up_ends_all_with_status_0(tmp_path):
         ({"adc": {"driver": "sim"}, "sim": {"faults": [{"distance_km": 99}]}}, "99 km is not on the feeder"),
     ],
 )
-def test_settings_that_cannot_run_are_refused(tmp_path, tables, words):
-    with RelayProcess(feeders.branched(**tables), tmp_path) as relay:
-        assert relay.process.wait(120) == 2
-    assert words in relay.text()
+def test_settings_that_cannot_run_are_refused(tables, words):
+    with pytest.raises(InputError, match=words):
+        check_runnable(feeders.branched(**tables), "feeder.toml")
+
+
+def test_a_refusal_in_the_steps_process_is_exit_status_2(tmp_path):
+    twice_wired = bench_settings(tmp_path, gpio={"chip": str(tmp_path / "chip"), "breaker_line": 1})
+    with RelayProcess(twice_wired, tmp_path) as relay:
+        assert relay.process.wait(COLD_START_S) == 2
+    assert "gpio.breaker_line" in relay.text()
     assert "Traceback" not in relay.text()
