@@ -52,6 +52,14 @@ class Lane:
     bands: list[Band] = field(default_factory=list)
     y_px: float = 0.0
 
+    @property
+    def rows_in_use(self) -> list[int]:
+        return sorted({label.row for label in self.pins + self.names})
+
+    def row_y_px(self, row: int) -> float:
+        """The middle of a row of labels. Empty rows take no room."""
+        return self.y_px - _LINE_PX / 2 - (self.rows_in_use.index(row) + 0.5) * _ROW_PX - 2
+
 
 class Drawing:
     """A layout that holds at `width_px` and at any greater width."""
@@ -77,10 +85,6 @@ class Drawing:
 
     def pct(self, distance_m: float) -> float:
         return self.x.pct(distance_m / 1e3)
-
-    def row_y_px(self, lane: Lane, row: int) -> float:
-        """The middle of a row of labels."""
-        return lane.y_px - _LINE_PX / 2 - (row + 0.5) * _ROW_PX - 2
 
     def _px(self, distance_m: float) -> float:
         return self.pct(distance_m) / 100 * self._width_px
@@ -184,7 +188,7 @@ class Drawing:
         """Give each lane its height; return the whole."""
         y_px = 0.0
         for lane in self.lanes:
-            rows = max((label.row + 1 for label in lane.pins + lane.names), default=0)
+            rows = len(lane.rows_in_use)
             line_px = _LINE_PX if rows or lane.shades or self._is_detailed(lane) else _LINE_PX / 2
             lane.y_px = y_px + (rows * _ROW_PX + 6 if rows else 0) + line_px / 2
             y_px = lane.y_px + line_px / 2 + (_ROW_PX + 10 if lane.bands else 0)
