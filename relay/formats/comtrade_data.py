@@ -129,7 +129,7 @@ def _unwrapped(lines: list[str], width: int) -> list[str]:
 
 def _quick_table(lines: list[str], width: int) -> NDArray[Any] | None:
     """The numbers by NumPy's parser, or None where some line needs a closer look."""
-    if not lines:
+    if not any(lines):
         return None
     kind = np.float64 if re.search("[.eEnN]", lines[0]) else np.int64
     for attempt in dict.fromkeys((kind, np.float64)):

@@ -17,6 +17,8 @@ _TRACKING = 0.95  # a recorder that follows the network's frequency may fall thi
 _LEAST_SAMPLES = 4
 _MOST_UPSAMPLING = 25
 _MOST_RESAMPLED = 5_000_000  # samples; the weights take some 300 bytes for each
+_SAME_INSTANT = 1e-3  # of a period
+_SHORTEST_S = 1e-12
 _MOST_LOST = 500  # samples in a row that are marked as missing; a longer hole starts a new stretch
 
 
@@ -81,7 +83,7 @@ def _declared_stretches(recording: Recording, least_hz: float) -> Iterator[Stret
 def _timed_stretches(recording: Recording, least_hz: float) -> Iterator[Stretch]:
     times_s = recording.times_s
     steps_s = np.diff(times_s)
-    if steps_s.min() < 0 or times_s[-1] <= 0:
+    if steps_s.min() < 0 or times_s[-1] < _SHORTEST_S:
         place = f"sample {np.argmax(steps_s < 0) + 2}"
         raise InputError(recording.source, "the time does not run forward", "Keep one sweep a file, in order.", place)
     if rate_hz := even_rate_hz(times_s, np.arange(len(times_s), dtype=np.float64)):
@@ -100,7 +102,7 @@ def _timed_stretch(recording: Recording, span: slice, holes: Flags, least_hz: fl
     times_s = recording.times_s[span]
     steps_s = np.diff(times_s)
     ordinary_s = steps_s[~holes & (steps_s > 0)]
-    if not len(ordinary_s):
+    if ordinary_s.sum() < _SHORTEST_S:
         return
     if rate_hz := even_rate_hz(times_s, np.arange(len(times_s), dtype=np.float64)):
         yield from _even_stretch(recording, span, rate_hz, least_hz)
@@ -114,8 +116,8 @@ def _timed_stretch(recording: Recording, span: slice, holes: Flags, least_hz: fl
         warnings = (f"The time skips {np.count_nonzero(lost)} samples, which count as missing.",) * bool(lost.any())
         yield Stretch(rate_hz, float(times_s[0]), span.start + rows, lost, warnings=warnings)
         return
-    fastest_hz = min(1 / np.percentile(ordinary_s, 10), _MOST_UPSAMPLING * len(times_s) / (times_s[-1] - times_s[0]))
-    rate_hz = max(float(f"{fastest_hz:.6g}"), least_hz)
+    period_s = max(float(np.percentile(ordinary_s, 10)), steps_s.mean() / _MOST_UPSAMPLING)
+    rate_hz = max(float(f"{1 / period_s:.6g}"), least_hz)
     yield _resampled(recording, span, rate_hz, 1 / float(ordinary_s.max()), span.start, holes)
 
 
@@ -131,7 +133,8 @@ def _resampled(
 ) -> Stretch:
     """The samples of `span` on a grid that passes through the sample `anchor`."""
     anchor_s = recording.times_s[anchor]
-    times_s, kept = np.unique(recording.times_s[span], return_index=True)
+    kept = np.flatnonzero(np.diff(recording.times_s[span], prepend=-np.inf) * rate_hz > _SAME_INSTANT)
+    times_s = recording.times_s[span][kept]
     first, last = (times_s[[0, -1]] - anchor_s) * rate_hz
     if last - first > _MOST_RESAMPLED:
         cause = f"evening out the sampling would take more than the limit of {_MOST_RESAMPLED:,} samples"

@@ -9,7 +9,9 @@ def test_the_settings_work_as_they_are(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert faultrelay("init").status == 0
     assert load_settings(tmp_path / "settings.toml").adc.driver == "sim"
-    assert faultrelay("check", "--settings", "settings.toml").status == 0
+    for command in ("check", "fit", "simulate --out r.cfg", "check r.cfg", "locate r.cfg"):
+        ran = faultrelay(*command.split(), "--settings", "settings.toml")
+        assert ran.status == 0, ran.err
 
 
 def test_they_also_work_with_every_table_switched_on(tmp_path):

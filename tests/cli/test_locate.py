@@ -9,8 +9,10 @@ from relay.cli import batch, locate
 from relay.cli.wiring.simulated import simulate_fault
 from relay.formats.comtrade_writer import write_comtrade
 from relay.formats.settings_file import load_settings
+from relay.model.record import CURRENTS, VOLTAGES
 from relay.model.settings.sim import Fault
 from tests.command_line import faultrelay
+from tests.comtrade_files import Comtrade, analog
 
 FAULTS = {
     "a": Fault(type="AG", distance_km=1.5),
@@ -82,6 +84,24 @@ def test_a_spreadsheet_of_the_same_samples_gives_the_same_answer(prepared, here)
     (here / "b.csv").write_text("\r\n".join(rows).replace(".", ","), encoding="utf-16")
     sheet, pair = faultrelay("locate", "b.csv", *SETTINGS, "records/b.cfg", "--json").objects
     assert sheet["distance_km"] == pytest.approx(pair["distance_km"], abs=2e-3)
+
+
+def test_a_recorder_that_speeds_up_for_the_fault_gives_the_same_answer(prepared, here):
+    """Its load is sampled at 1 kHz until just before the fault, in secondary values."""
+    simulated = prepared[1]["b"]
+    count, slow = simulated.head.sample_count, int((simulated.inception_s - 0.005) * 1000)
+    rows = np.r_[0 : 4 * slow : 4, 4 * slow - 3 : count]
+    signals = {role: simulated.head.signals[role][rows] for role in (*VOLTAGES, *CURRENTS)}
+    Comtrade(
+        channels=[analog(role, unit="V" if role in VOLTAGES else "A", a=0.005, ratio="200,1,S") for role in signals],
+        contacts=[],
+        rates=[(1000, slow), (4000, len(rows))],
+        times_s=rows / 4000,
+        stored=np.rint(list(signals.values())).T,
+    ).save(here)
+    joined, whole = faultrelay("locate", "r.cfg", "records/b.cfg", *SETTINGS, "--json").objects
+    assert joined["distance_km"] == pytest.approx(whole["distance_km"], abs=0.01)
+    assert any("interpolated" in warning for warning in joined["warnings"])
 
 
 def test_one_bad_file_does_not_stop_the_rest(here):

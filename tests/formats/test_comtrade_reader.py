@@ -269,10 +269,12 @@ def test_a_bad_line_of_data_is_refused_with_its_number(line, message):
         made.read(dat=b"\n".join([*lines[:7], line, *lines[8:]]))
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("dat", [b"", b"\n0"])
 @pytest.mark.parametrize("data_format", ["ASCII", "BINARY"])
-def test_empty_data(data_format):
+def test_empty_data(data_format, dat):
     with pytest.raises(InputError, match=r"r\.dat: the data file holds no whole sample"):
-        Comtrade(data_format=data_format).read(dat=b"")
+        Comtrade(data_format=data_format).read(dat=dat)
 
 
 def test_no_rate_and_no_timestamps():

@@ -88,7 +88,8 @@ def test_any_single_file(content):
 
 
 @given(
-    st.lists(st.sampled_from([0, 1e-300, 1e-9, 1e-4, 2.5e-4, 2.6e-4, 5e-4, 1e-3, 0.02, 1e9]), max_size=12), st.data()
+    st.lists(st.sampled_from([0, 1e-320, 1e-300, 1e-9, 1e-4, 2.5e-4, 2.6e-4, 5e-4, 1e-3, 0.02, 1e9]), max_size=12),
+    st.data(),
 )
 def test_any_time_axis(steps_s, data):
     repeats = data.draw(st.lists(st.integers(1, 30), min_size=len(steps_s), max_size=len(steps_s)))

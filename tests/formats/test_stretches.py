@@ -67,6 +67,11 @@ def test_a_repeated_row_counts_once():
     assert_allclose(error_of(*stretches(times_s), times_s), np.zeros(400), atol=1e-12)
 
 
+def test_samples_at_almost_one_instant_count_once():
+    times_s = np.insert(times_by([(1000, 50), (4000, 200)]), 1, 1e-320)
+    assert np.abs(error_of(*stretches(times_s), times_s)).max() < 1e-3
+
+
 def test_evenly_spaced_shots_are_not_taken_for_rounding():
     found = stretches(np.concatenate([0.5 * shot + np.arange(400) / 4000 for shot in range(5)]))
     assert [(one.rate_hz, one.offset_s) for one in found] == [(4000, 0.5 * shot) for shot in range(5)]
