@@ -13,6 +13,9 @@ class Trouble(NamedTuple):
     linger_s: float = 0.0  # and stays one until it has been gone this long
 
 
+STARTING = {"start": Trouble("The unit is starting.")}  # unhealthy, but nothing for the log
+
+
 class Alarms:
     def __init__(self) -> None:
         self.active: dict[str, str] = {}
@@ -26,8 +29,8 @@ class Alarms:
         for key, trouble in troubles.items():
             if key in active or now_s - self._since_s[key] >= trouble.after_s:
                 active[key], self._until_s[key] = trouble.text, now_s + trouble.linger_s
-        for key in self.active.keys() - active.keys():
+        for key in self.active.keys() - active.keys() - STARTING.keys():
             log.info("Alarm cleared: %s", self.active[key])
-        for key in active.keys() - self.active.keys():
+        for key in active.keys() - self.active.keys() - STARTING.keys():
             log.warning("Alarm: %s", active[key])
         self.active = active

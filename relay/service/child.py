@@ -52,6 +52,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the parent decides when to stop, and in what order
     channel = Channel(socket.socket(fileno=descriptor))
     logging.basicConfig(level=logging.INFO, format="%(message)s", handlers=[_ParentLog(channel)])
+    logging.captureWarnings(True)
     try:
         job = next(requests(channel), None)
         if callable(job):

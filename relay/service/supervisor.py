@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from hal.board import Board
 from hal.ports import DeviceStatus
 from relay.model.feeder import Feeder
-from relay.service.alarms import Alarms, Trouble
+from relay.service.alarms import STARTING, Alarms, Trouble
 from relay.service.input_faults import input_faults
 from relay.service.messages import Pulse
 from relay.service.state import STEP_S
@@ -21,8 +21,6 @@ _FIRST_SAMPLE_S = 5.0
 _MEMORY_S = 30.0  # how long a loss stays an alarm
 _RECENT_PULSES = 40
 _OVERRUN_SHARE = 0.1  # the odd late step costs nothing, since samples wait in the port's buffer
-
-STARTING = Trouble("The unit is starting.")
 
 
 class Supervisor:
@@ -84,7 +82,7 @@ class Supervisor:
                 troubles[f"device {device.name}"] = Trouble(text, _DEVICE_S)
         if self._expected_s is not None:
             if not self.counters["samples"] and now_s - self._expected_s < _FIRST_SAMPLE_S:
-                troubles["start"] = STARTING
+                troubles |= STARTING
             else:
                 troubles |= self._sampling_troubles(now_s)
         self.alarms.update(troubles, now_s)

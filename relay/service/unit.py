@@ -10,7 +10,7 @@ from hal.board import Board
 from relay.model.errors import InputError
 from relay.model.feeder_builder import build_feeder
 from relay.model.settings import Settings
-from relay.service.alarms import Trouble
+from relay.service.alarms import STARTING, Trouble
 from relay.service.event import Event, without_answer
 from relay.service.gatherer import Gatherer
 from relay.service.ledger import Ledger
@@ -18,7 +18,7 @@ from relay.service.messages import Pulse, TimedCapture, Verdict
 from relay.service.publisher import Publisher
 from relay.service.state import UnitState
 from relay.service.store.store import Store, StoreError
-from relay.service.supervisor import STARTING, Supervisor
+from relay.service.supervisor import Supervisor
 
 _REVIEW_S = 0.25
 _HOUSEKEEPING_S = 1.0  # also the pause before a failed write is tried again
@@ -30,8 +30,8 @@ log = logging.getLogger(__name__)
 class Unit:
     def __init__(self, settings: Settings, board: Board, store: Store) -> None:
         self.feeder = build_feeder(settings)
-        self.state = UnitState(board.clock.utc_s(), alarms=(STARTING.text,))
-        self.troubles = {"start": STARTING}  # the host adds its own
+        self.state = UnitState(board.clock.utc_s(), alarms=(STARTING["start"].text,))
+        self.troubles = dict(STARTING)  # the host adds its own
         self.devices: list[ports.Device] = [
             device for device in (board.digitiser, board.indicators, *board.uplinks.values()) if device
         ]
