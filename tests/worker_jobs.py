@@ -2,7 +2,7 @@
 
 import time
 
-from relay.service.child import requests
+from relay.service.processes.child import requests
 
 
 def echo(prefix, channel):

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from relay.report.plain import printable
-from relay.service.priority import set_priority_aside
+from relay.service.processes.priority import set_priority_aside
 
 if TYPE_CHECKING:  # the rest is imported only once SIGTERM is handled and the priority is set aside
     from relay.model.settings import Settings

@@ -10,10 +10,10 @@ from hal.ports import Block, ContactState
 from relay.core.capture import Capture
 from relay.core.core import Core
 from relay.model.feeder import Feeder
-from relay.service.channel import Channel
-from relay.service.child import requests
 from relay.service.messages import Pulse, Signal, TimedCapture
-from relay.service.priority import run_without_priority
+from relay.service.processes.channel import Channel
+from relay.service.processes.child import requests
+from relay.service.processes.priority import run_without_priority
 from relay.service.sample_clock import SampleClock
 
 _READ_S = 0.02

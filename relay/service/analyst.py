@@ -18,10 +18,10 @@ from relay.model.feeder import Feeder
 from relay.model.feeder_builder import build_feeder
 from relay.model.result import Result
 from relay.model.settings.network import ChannelMap
-from relay.service.channel import Channel
-from relay.service.child import requests
 from relay.service.event import Event, without_answer
 from relay.service.messages import Signal, Verdict
+from relay.service.processes.channel import Channel
+from relay.service.processes.child import requests
 from relay.service.store.archive import Archive, Dossier
 
 _REPORT_NICENESS = 10

@@ -10,16 +10,16 @@ from functools import partial
 from hal.board import Board, Frontend
 from relay.model.errors import InputError
 from relay.service.acquisition import acquire
-from relay.service.alarms import Trouble
 from relay.service.analyst import serve_verdicts
-from relay.service.channel import wait
 from relay.service.event import Event
-from relay.service.gatherer import warm_up_scan
+from relay.service.gathering.gatherer import warm_up_scan
+from relay.service.health.alarms import Trouble
 from relay.service.messages import Pulse, Signal, Verdict, unpacked
-from relay.service.pollers import Poller
+from relay.service.processes.channel import wait
+from relay.service.processes.pollers import Poller
+from relay.service.processes.worker import Worker
 from relay.service.store.archive import Archive
 from relay.service.unit import Unit
-from relay.service.worker import Worker
 
 _TICK_S = 0.05
 _POLL_S = 0.25

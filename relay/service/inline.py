@@ -10,9 +10,9 @@ from hal.board import Board, Frontend
 from relay.model.settings import Settings
 from relay.service.acquisition import Acquisition
 from relay.service.analyst import judge, report_of
-from relay.service.channel import Channel
 from relay.service.event import Event
 from relay.service.messages import unpacked
+from relay.service.processes.channel import Channel
 from relay.service.store.store import open_store
 from relay.service.unit import Unit
 from relay.service.view import View

@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 from relay.model.errors import InputError
 from relay.service.analyst import serve_reports
-from relay.service.channel import wait
+from relay.service.processes.channel import wait
+from relay.service.processes.worker import Worker
 from relay.service.store.archive import Archive, Dossier
-from relay.service.worker import Worker
 
 _KEPT = 4
 _PATIENCE_S = 120.0

@@ -10,15 +10,15 @@ from hal.board import Board
 from relay.model.errors import InputError
 from relay.model.feeder_builder import build_feeder
 from relay.model.settings import Settings
-from relay.service.alarms import STARTING, Trouble
 from relay.service.event import Event, without_answer
-from relay.service.gatherer import Gatherer
+from relay.service.gathering.gatherer import Gatherer
+from relay.service.health.alarms import STARTING, Trouble
+from relay.service.health.supervisor import Supervisor
 from relay.service.ledger import Ledger
 from relay.service.messages import Pulse, TimedCapture, Verdict
 from relay.service.publisher import Publisher
 from relay.service.state import UnitState
 from relay.service.store.store import Store, StoreError
-from relay.service.supervisor import Supervisor
 
 _REVIEW_S = 0.25
 _HOUSEKEEPING_S = 1.0  # also the pause before a failed write is tried again

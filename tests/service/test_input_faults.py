@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from relay.service.input_faults import input_faults
+from relay.service.health.input_faults import input_faults
 
 A = np.exp(2j * np.pi / 3)
 HEALTHY = {"va": 1e4, "vb": 1e4 * A**2, "vc": 1e4 * A, "ia": 80, "ib": 80 * A**2, "ic": 80 * A, "in": 0}

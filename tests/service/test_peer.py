@@ -1,5 +1,5 @@
 from relay.model.phasors import EndPhasors
-from relay.service.peer import PeerExchange
+from relay.service.gathering.peer import PeerExchange
 from tests.peer_links import Link, linked_pair
 
 CLOCKS_APART_S = 123_456.0

@@ -90,7 +90,7 @@ def test_a_failed_input_is_an_alarm_and_no_distance_is_given_while_it_lasts(tmp_
     assert {result.status for result in results} == {"unlocated"}
     assert role in alarm
     assert words in alarm
-    assert caplog.record_tuples.count(("relay.service.alarms", logging.WARNING, f"Alarm: {alarm}")) == 1
+    assert caplog.record_tuples.count(("relay.service.health.alarms", logging.WARNING, f"Alarm: {alarm}")) == 1
     assert any(alarm in warning for warning in results[-1].warnings)
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 from hal.ports import Indications
-from relay.service.sections import faulted_section
-from relay.service.telecontrol import TelecontrolLog
+from relay.service.gathering.sections import faulted_section
+from relay.service.gathering.telecontrol import TelecontrolLog
 from tests import feeders
 
 FEEDER = feeders.feeder_of(feeders.branched())

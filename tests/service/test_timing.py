@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from relay.service.health.timing import StepHistogram
 from relay.service.sample_clock import SampleClock
-from relay.service.timing import StepHistogram
 
 
 def test_the_sample_clock_sees_through_jitter_drift_and_a_stall():

@@ -4,8 +4,8 @@ import time
 from contextlib import closing
 from functools import partial
 
-from relay.service.channel import Channel, wait
-from relay.service.worker import Worker
+from relay.service.processes.channel import Channel, wait
+from relay.service.processes.worker import Worker
 from tests.worker_jobs import echo
 
 

@@ -10,12 +10,12 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 
-from relay.service.channel import Channel
-from relay.service.child import LogLine
+from relay.service.processes.channel import Channel
+from relay.service.processes.child import LogLine
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 30.0
 _STABLE_S = 60.0  # a worker that lived this long starts its back-off anew
-_BOOT = "from relay.service.child import main; main()"
+_BOOT = "from relay.service.processes.child import main; main()"
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hal.ports import Indications
 from relay.model.feeder import Feeder
 from relay.service.event import Telecontrol
-from relay.service.sections import faulted_section, listed
+from relay.service.gathering.sections import faulted_section, listed
 
 Flags = dict[str, bool | None]
 

@@ -9,7 +9,7 @@ import numpy as np
 from relay.model.result import Result, ShotOutcome
 from relay.model.settings.unit import EventsTable
 from relay.service.event import Outcome
-from relay.service.pieces import Piece, offsets_s
+from relay.service.gathering.pieces import Piece, offsets_s
 
 _MAX_PIECES = 16
 _MAX_UNTRIPPED_PIECES = 8  # an arc that keeps restriking must leave room for the trip

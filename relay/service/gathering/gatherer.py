@@ -15,13 +15,13 @@ from relay.formats.comtrade_writer import encode_comtrade
 from relay.model.feeder import Feeder
 from relay.model.record import POWER_ROLES, VOLTAGES, Record
 from relay.model.settings.unit import EventsTable
-from relay.service.episode import Episode
+from relay.service.gathering.episode import Episode
+from relay.service.gathering.peer import PeerExchange
+from relay.service.gathering.pieces import Piece, as_records
+from relay.service.gathering.telecontrol import TelecontrolLog
 from relay.service.ledger import Ledger
 from relay.service.messages import Pulse, TimedCapture, Verdict
-from relay.service.peer import PeerExchange
-from relay.service.pieces import Piece, as_records
 from relay.service.store.store import Pair
-from relay.service.telecontrol import TelecontrolLog
 
 # A fault elsewhere, in the dead time of one of ours, must not cut our event in two. So each kind has its own.
 Kind = Literal["feeder", "outside", "impulse", "harmless"]

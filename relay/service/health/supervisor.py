@@ -1,4 +1,4 @@
-"""The unit's watch over itself: its inputs, its step, its devices and its disk."""
+"""Reviews the unit: its inputs, its step, its devices and its disk."""
 
 import cmath
 from collections import Counter, deque
@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from hal.board import Board
 from hal.ports import DeviceStatus
 from relay.model.feeder import Feeder
-from relay.service.alarms import STARTING, Alarms, Trouble
-from relay.service.input_faults import input_faults
+from relay.service.health.alarms import STARTING, Alarms, Trouble
+from relay.service.health.input_faults import input_faults
+from relay.service.health.timing import StepHistogram
 from relay.service.messages import Pulse
 from relay.service.state import STEP_S
-from relay.service.timing import StepHistogram
 
 _INPUT_S = 3.0  # longer than any fault that protection clears
 _INPUT = "input "

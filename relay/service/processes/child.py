@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from relay.model.errors import InputError
-from relay.service.channel import Channel, wait
+from relay.service.processes.channel import Channel, wait
 
 _PR_SET_PDEATHSIG = 1
 _LAST_WORDS_S = 2.0

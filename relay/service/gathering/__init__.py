@@ -1,0 +1,1 @@
+"""From captures, indications and the far end's phasors to events."""
