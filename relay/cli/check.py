@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         verdict = "\n".join(f"Warning: {printable(warning)}" for warning in warnings)
         clean = "The settings and the wiring look right." if wiring else "The settings look right."
-        parts = _summary(feeder), _segments(feeder), wiring and _phasor_table(wiring), verdict or clean
+        parts = _summary(feeder), _segments(feeder), _phasor_table(wiring) if wiring else "", verdict or clean
         print("\n\n".join(filter(None, parts)))
     return 0
 

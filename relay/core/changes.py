@@ -144,7 +144,7 @@ def _is_saturation(earlier: Complexes, later: Complexes, size: Floats, change: F
 def _misfit(size: Floats, state: Complexes) -> Floats:
     """By channel, the error of prediction that the last change's own transients may still cause."""
     amperes, _, volts, _ = _by_unit(size)
-    return _MISFIT * np.repeat([volts, min(amperes, np.abs(state[IA:]).max())], (3, 4))
+    return np.repeat([_MISFIT * volts, _MISFIT * min(amperes, np.abs(state[IA:]).max())], (3, 4))
 
 
 def _by_unit(change: Floats) -> Floats:

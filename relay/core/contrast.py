@@ -92,7 +92,8 @@ class Contrast:
     @cached_property
     def pairs(self) -> Floats:
         """The size of the change in A − B, B − C and C − A, which the zero sequence does not touch."""
-        return np.abs(between_phases(self.pattern[1] * BALANCED + self.pattern[2] * BALANCED.conj()))
+        phases: Complexes = self.pattern[1] * BALANCED + self.pattern[2] * BALANCED.conj()
+        return np.abs(between_phases(phases))
 
     @cached_property
     def is_balanced(self) -> bool:

@@ -52,7 +52,7 @@ class _Story:
             turn = rotation(self._lasting, stretch.early, self._levels.live_v)
             self._healthy, self._lasting = self._healthy * turn, self._lasting * turn
         reading = self._read(stretch)
-        closing = self._open.any() or reading.wakes
+        closing = bool(self._open.any()) or reading.wakes
         if self._fault:
             self._after_fault(self._fault, reading)
         elif stretch.is_brief and (stretch.follows_gap or (following and not _counts(reading, following, closing))):

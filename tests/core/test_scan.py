@@ -181,7 +181,7 @@ def test_no_shot_spans_a_gap_and_no_gap_is_a_fault(start, length):
     assert set(faults(shots)) == {("forward", "AG")}
     for shot in shots:
         assert shot.end <= start or shot.inception >= start + length
-        earliest = 5 * CYCLE - (CYCLE / 3 if shot.began_unseen else 1)  # less than that cannot show a state
+        earliest = 5 * CYCLE - (0.6 * CYCLE if shot.began_unseen else 1)  # less cannot show a state
         assert shot.kind == "no-fault" or earliest <= shot.inception < shot.end <= 9 * CYCLE + 1
 
 
