@@ -1,6 +1,5 @@
 """Reads a test with a steady sine on a dead cable, and tells a fault from a sound or a broken core."""
 
-import math
 from dataclasses import dataclass
 from typing import cast
 
@@ -11,7 +10,7 @@ from relay.locate.case import Case
 from relay.locate.fault_loop import FaultLoop, dead_cable_loop
 from relay.locate.finding import Finding, NotApplicableError
 from relay.locate.measure import UnmeasurableError, measure_steady
-from relay.locate.trials import effects
+from relay.locate.trials import spread
 from relay.model.arrays import Floats
 from relay.model.record import Record
 from relay.model.shot import FaultType
@@ -70,7 +69,7 @@ def _without_shunt_fault(loop: FaultLoop) -> Finding | None:
     floor_s = 1e-4 * abs(sound_s[0])
 
     def plain(values_s: Floats) -> bool:
-        return bool(abs(values_s[0]) > 4 * math.hypot(*effects(values_s)) + floor_s)
+        return bool(abs(values_s[0]) > 4 * spread(values_s) + floor_s)
 
     broken = excess_s[0].imag < 0 and plain(excess_s.imag)
     if excess_s[0].real < 0 and abs(excess_s[0].real) > abs(sound_s[0]) / 2:

@@ -11,7 +11,7 @@ from relay.locate.case import Case
 from relay.locate.combine import Opinion
 from relay.locate.end_checks import UnrelatedEndsError
 from relay.locate.finding import Finding, NotApplicableError
-from relay.locate.outcomes import method_outcomes, shot_outcomes
+from relay.locate.outcomes import Answer, method_outcomes, shot_outcomes
 from relay.locate.survey import Survey, measure_end, survey
 from relay.locate.verdict import decide, unlocated
 from relay.model.chart import Chart
@@ -29,6 +29,7 @@ METHODS: dict[Method, Callable[[Case], Finding]] = {
     "section-fit": section_fit.locate,
     "travelling-wave": travelling_wave.locate,
 }
+_NO_FAULT = "it needs a fault that can be measured"
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -55,16 +56,14 @@ def analyse(evidence: Evidence, method: Method | None = None) -> Analysis:
 
     result = _judge(evidence, found, opinions, declined)
     warnings = [*result.warnings, *found.warnings, *(w for opinion in opinions for w in opinion.finding.warnings)]
+    answer = Answer(evidence, opinions, result)
     result = structs.replace(
         result,
         warnings=list(dict.fromkeys(warnings)),
-        methods=method_outcomes(evidence, opinions, {name: declined.get(name, _NO_FAULT) for name in METHODS}, result),
-        shots=shot_outcomes(evidence, found, opinions, result),
+        methods=method_outcomes(answer, {name: declined.get(name, _NO_FAULT) for name in METHODS}),
+        shots=shot_outcomes(answer, found),
     )
     return Analysis(evidence, result, opinions)
-
-
-_NO_FAULT = "it needs a fault that can be measured"
 
 
 def _ask_methods(cases: list[Case], only: Method | None) -> tuple[list[Opinion], dict[Method, str]]:

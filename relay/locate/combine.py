@@ -1,7 +1,7 @@
 """Merges the places that several methods and shots found, without counting a shared error twice."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -75,13 +75,15 @@ def _average(members: list[tuple[Opinion, Estimate]], dissent: tuple[tuple[Opini
     rows: dict[tuple[Cause, int | None], list[float]] = {}
     for column, (opinion, estimate) in enumerate(members):
         for cause, error_m in estimate.errors_m.items():
-            rows.setdefault((cause, opinion.shot if cause.per_shot else None), [0.0] * len(members))[column] = error_m
+            if error_m:
+                key = cause, opinion.shot if cause.per_shot else None
+                rows.setdefault(key, [0.0] * len(members))[column] = error_m
     errors_m = np.array(list(rows.values()), np.float64)
     weights = least_variance_weights(errors_m)
     distances_m = np.array([estimate.distance_m for _, estimate in members])
     distance_m = float(weights @ distances_m)
     combined_m = {
-        cause if shot is None else replace(cause, member=f"{cause.member} of shot {shot}"): error_m
+        cause if shot is None else Cause(cause.group, f"{cause.member} of shot {shot}"): error_m
         for (cause, shot), error_m in zip(rows, (errors_m @ weights).tolist(), strict=True)
     }
     # Intervals are lopsided where cable meets overhead line, so each side is averaged on its own.

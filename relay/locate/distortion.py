@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hal.jit import kernel
 from relay.locate.sine_fit import Window, basis, solver
 from relay.model.arrays import Flags, Floats
 
@@ -23,23 +24,32 @@ class Saturation:
     doubt: float  # the share by which the phasor may still be wrong
 
 
-def clipped(samples: Floats, full_scale: float | None, samples_per_cycle: float) -> Flags:
-    """Samples at the recorder's limit, or on a flat top that is too long to be the crest of a sine."""
-    spoilt = np.abs(samples) >= 0.999 * full_scale if full_scale else np.zeros(len(samples), np.bool_)
-    finite = samples[np.isfinite(samples)]
-    if len(finite) < 4:
-        return spoilt
-    top, bottom = finite.max(), finite.min()
-    for extreme in (top, bottom):
-        flat = samples == extreme
+def clipped(samples: Floats, full_scale: float | None, samples_per_cycle: float) -> Flags | None:
+    """Samples at the recorder's limit, or on a flat top too long to be the crest of a sine. None if there are none."""
+    top, bottom, on_top, on_bottom = _extremes(samples)
+    peak = max(top, -bottom)
+    spoilt = np.abs(samples) >= 0.999 * full_scale if full_scale and peak >= 0.999 * full_scale else None
+    for extreme, run in ((top, on_top), (bottom, on_bottom)):
         # Two equal samples may straddle a crest; a coarse converter flattens it further, by the root of its step.
-        runs = np.count_nonzero(flat[1:] & ~flat[:-1]) + int(flat[0])
-        if top > bottom and abs(extreme) >= max(top, -bottom) / 2 and flat.sum() > 2 * runs:
-            step = np.diff(np.unique(finite)).min()
+        if run > 2 and top > bottom and abs(extreme) >= peak / 2:
+            step = np.diff(np.unique(samples[np.isfinite(samples)])).min()
             crest = samples_per_cycle / math.pi * math.sqrt(4 * step / (top - bottom))
-            if flat.sum() > (2 + 1.5 * crest) * runs and step < 0.02 * (top - bottom):
-                spoilt |= flat
+            if run > 2 + 1.5 * crest and step < 0.02 * (top - bottom):
+                spoilt = samples == extreme if spoilt is None else spoilt | (samples == extreme)
     return spoilt
+
+
+@kernel
+def _extremes(samples: Floats) -> tuple[float, float, int, int]:
+    """The highest and the lowest value, and the longest run of each."""
+    top, bottom, on_top, on_bottom, run, previous = -math.inf, math.inf, 0, 0, 0, math.nan
+    for value in samples:
+        run, previous = run + 1 if value == previous else 1, value
+        if value >= top:
+            top, on_top = value, max(on_top, run) if value == top else 1
+        if value <= bottom:
+            bottom, on_bottom = value, max(on_bottom, run) if value == bottom else 1
+    return top, bottom, on_top, on_bottom
 
 
 def saturation(window: Window, channel: int) -> Saturation | None:
@@ -48,11 +58,12 @@ def saturation(window: Window, channel: int) -> Saturation | None:
     known = np.isfinite(current)
     if not known.all() or window.span_cycles < 1.4:
         return None
+    if (kink := _sharpest_kink(current, len(current) / window.span_cycles)) < _SUSPECT_KINK:
+        return None
     found = solver(basis(window, decaying=True, harmonics=True), known) @ current
     fundamental = math.hypot(*found[:2])
     distortion = math.hypot(*found[2:6]) / (fundamental + 1e-300)
-    kink = _sharpest_kink(current, len(current) / window.span_cycles)
-    if distortion < _SUSPECT_DISTORTION or kink < _SUSPECT_KINK:
+    if distortion < _SUSPECT_DISTORTION:
         return None
 
     terms = basis(window, decaying=True, harmonics=False)

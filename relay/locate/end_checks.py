@@ -7,7 +7,7 @@ import numpy as np
 
 from relay.locate.fault_loop import Reading
 from relay.locate.line_ends import BEFORE, CHANGES, LineEnds, Meeting, line_ends
-from relay.locate.trials import effects
+from relay.locate.trials import spread
 from relay.model.feeder import Feeder
 from relay.model.phasors import EndPhasors
 
@@ -58,7 +58,7 @@ def _stray(ends: LineEnds) -> Stray:
     turn = np.exp(1j * np.angle(near[0] / far[0]))
     stray_a = near[1] + far[1] * turn
     size_a, through_a = abs(stray_a[0]), np.abs(measured_a).max()
-    if size_a <= 3 * math.hypot(*effects(stray_a.real), *effects(stray_a.imag)) + 0.03 * through_a + 1e-6:
+    if size_a <= 3 * math.hypot(spread(stray_a.real), spread(stray_a.imag)) + 0.03 * through_a + 1e-6:
         return Stray()
     # A wrong ratio leaves a stray current in line with that end's own, and lasts into the fault. A tap does not grow.
     skew = np.abs(np.sin(np.angle(stray_a[0]) - np.angle(measured_a * [1, turn[0]]))).min()
@@ -70,8 +70,8 @@ def require_one_event(ends: LineEnds, meeting: Meeting, near: EndPhasors, far: E
     if abs(near.frequency_hz - far.frequency_hz) > _UNRELATED_HZ:
         raise UnrelatedEndsError(f"their frequencies are {near.frequency_hz:.2f} and {far.frequency_hz:.2f} Hz")
     from_near, from_far = (end[0, 0, CHANGES] for end in ends.meet(meeting))
-    spread = max(np.abs(ends.near.current[0, CHANGES, 0]).max(), np.abs(ends.far.current[0, CHANGES, 0]).max())
-    scale_v = max(np.linalg.norm(from_near), np.linalg.norm(from_far), spread * ends.impedance_ohm / 2)
+    current_a = max(np.abs(ends.near.current[0, CHANGES, 0]).max(), np.abs(ends.far.current[0, CHANGES, 0]).max())
+    scale_v = max(np.linalg.norm(from_near), np.linalg.norm(from_far), current_a * ends.impedance_ohm / 2)
     if (share := np.linalg.norm(from_near - from_far) / scale_v) > _UNRELATED_SHARE:
         kinds = f" ({near.fault_type} and {far.fault_type})" if near.fault_type != far.fault_type else ""
         raise UnrelatedEndsError(f"their faults{kinds} differ by {share:.0%} or more at every point of the line")

@@ -12,7 +12,7 @@ from relay.locate.finding import Cause
 from relay.locate.network import Flow, Network
 from relay.locate.sequences import TO_PHASES, faulted_phases, sequences
 from relay.locate.surroundings import far_source_admittance, tap_errors
-from relay.locate.trials import NUDGE, Trials, effects, instrument_errors, line_trials
+from relay.locate.trials import NUDGE, Trials, instrument_errors, line_trials, spread
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
 from relay.model.shot import FaultType
@@ -112,10 +112,10 @@ def _source_control_v(trials: Trials, change: Complexes) -> Floats | None:
     """
     voltage, current = (part[:, 2] for part in sequences(change))
     drop_v = -voltage * np.exp(-1j * np.angle(current))
-    usual, spread = _SOURCE_R_PER_X
-    doubt_v = trials.nudges([_SOURCE_ANGLE], np.array([complex(spread * abs(drop_v[0]))])).real
+    usual, sigma = _SOURCE_R_PER_X
+    doubt_v = trials.nudges([_SOURCE_ANGLE], np.array([complex(sigma * abs(drop_v[0]))])).real
     control_v: Floats = drop_v.real - usual * drop_v.imag + doubt_v
-    return control_v if abs(control_v[0]) < 3 * math.hypot(*effects(control_v)) else None
+    return control_v if abs(control_v[0]) < 3 * spread(control_v) else None
 
 
 def load_scale(trials: Trials, measurement: Measurement, gains: Complexes) -> Complexes:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 from relay.model.chart import Chart
 from relay.model.feeder import Segment
@@ -17,8 +19,7 @@ class NotApplicableError(Exception):
     """The evidence lacks something that this method needs. The message says what, as a clause: "it needs ..."."""
 
 
-@dataclass(frozen=True, slots=True)
-class Cause:
+class Cause(NamedTuple):
     """One independent source of error. Methods that name the same cause share that error."""
 
     group: str  # as the report names it, such as "transformer phase error"
@@ -26,7 +27,7 @@ class Cause:
     per_shot: bool = False  # drawn anew at each shot, as noise is
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Estimate:
     """A place on one branch."""
 
@@ -37,7 +38,7 @@ class Estimate:
     doubt: float = 0.0  # χ² of what else speaks against this place; the lowest is the likeliest
     bounds_m: tuple[float, float] | None = None  # the interval, where it is not simply two standard deviations
 
-    @property
+    @cached_property
     def sigma_m(self) -> float:
         return math.hypot(*self.errors_m.values())
 

@@ -8,7 +8,6 @@ from relay.locate.finding import Estimate
 from relay.model.feeder import Segment, segment_at
 
 _NORMAL = NormalDist()
-_TWO_SIGMA_MASS = 2 * _NORMAL.cdf(2) - 1
 # An estimate that lies this many standard deviations outside a stretch is not in it.
 _RULED_OUT_SIGMAS = 3.5
 
@@ -40,19 +39,11 @@ def confine(estimate: Estimate, section: str | None, slack_m: float) -> Place | 
     if first > _RULED_OUT_SIGMAS or last < -_RULED_OUT_SIGMAS:
         return None
     mass = max(_NORMAL.cdf(last) - _NORMAL.cdf(first), 1e-300)
-    reach = _reach(first, last, mass)
+    # An estimate outside the stretch keeps its whole reach from the edge: the sliver inside would claim too much.
     distance_m = min(max(centre_m, start_m), end_m)
     return Place(
         segment=segment_at(stretch, distance_m),
         distance_m=distance_m,
-        interval_m=(max(centre_m - reach * below_m, start_m), min(centre_m + reach * above_m, end_m)),
+        interval_m=(max(distance_m - 2 * below_m, start_m), min(distance_m + 2 * above_m, end_m)),
         doubt=estimate.doubt - 2 * math.log(mass),
     )
-
-
-def _reach(first: float, last: float, mass: float) -> float:
-    """Two standard deviations; more for an estimate outside the stretch, which merely clipping would leave too sure."""
-    nearer, farther = sorted((abs(first), abs(last)))
-    if first <= 0 <= last:
-        return 2.0
-    return max(2.0, min(_NORMAL.inv_cdf(min(_NORMAL.cdf(nearer) + _TWO_SIGMA_MASS * mass, 1 - 1e-16)), farther))

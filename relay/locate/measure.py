@@ -17,7 +17,7 @@ from relay.model.shot import Shot
 _LONGEST_CYCLES = 10
 _BEFORE_CYCLES = 4
 _MOST_SAMPLES_PER_CYCLE = 400
-_LEAST_SHARE_KNOWN = 0.15
+_LEAST_SHARE_KNOWN, _FEWEST_KNOWN = 0.15, 7
 # A transformer that carries load without distortion does not saturate at less than a few times that current.
 _SATURATING_RISE = 3
 _RESIDUAL_SPOILT = "IN is clipped, saturated or missing; the sum of the phase currents was used instead."
@@ -126,11 +126,10 @@ def _window(
     """The samples with the clipped ones left out, and a warning for each channel that had any."""
     cycle = record.rate_hz / frequency_hz
     start, stop = span
-    samples = np.column_stack([record.signals[role][start:stop] for role in roles])
+    samples = np.array([record.signals[role][start:stop] for role in roles], np.float64).T
     warnings = []
     for role, signal in zip(roles, samples.T, strict=True):
-        spoilt = clipped(signal, record.full_scale.get(role), cycle)
-        if spoilt.any():
+        if (spoilt := clipped(signal, record.full_scale.get(role), cycle)) is not None:
             signal[spoilt] = np.nan
             warnings.append(f"{role.upper()} is clipped in {spoilt.mean():.0%} of its samples; they were left out.")
     cycles = (np.arange(start, stop) - origin) / cycle
@@ -158,8 +157,8 @@ def _avoid_saturation(window: Window, roles: Sequence[str], before: SineFit | No
 
 
 def _fit(window: Window, record: Record, roles: Sequence[str], frequency_hz: float, *, decaying: bool) -> SineFit:
-    for role, known in zip(roles, np.isfinite(window.samples).T, strict=True):
-        if known.mean() < _LEAST_SHARE_KNOWN or known.sum() < 7:
+    for role, known in zip(roles, np.isfinite(window.samples).sum(axis=0).tolist(), strict=True):
+        if known < max(_LEAST_SHARE_KNOWN * len(window.cycles), _FEWEST_KNOWN):
             raise UnmeasurableError(f"Nearly all of {role.upper()} is clipped or missing.")
     fit = fit_sines(window, decaying=decaying)
     on_time = np.exp(-2j * math.pi * frequency_hz * np.array([record.skew_s.get(role, 0.0) for role in roles]))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from relay.locate.combine import Opinion
 from relay.locate.survey import Sighting, Survey
@@ -13,16 +14,29 @@ from relay.model.result import Candidate, Method, MethodOutcome, Result, ShotOut
 _STATUS_OF_KIND: Mapping[str, Status] = {"forward": "unlocated", "open-circuit": "unlocated", "reverse": "outside"}
 
 
-def method_outcomes(
-    evidence: Evidence, opinions: Sequence[Opinion], lacks: Mapping[Method, str], answer: Result
-) -> list[MethodOutcome]:
+@dataclass(frozen=True, slots=True)
+class Answer:
+    """The combined result, with what it was made from."""
+
+    evidence: Evidence
+    opinions: Sequence[Opinion]
+    result: Result
+
+    def of(self, some: Sequence[Opinion]) -> tuple[Result, Result | Candidate]:
+        """What these opinions give alone, and their candidate on the answer's branch if they have one."""
+        whole = len(some) == len(self.opinions)
+        alone = self.result if whole else decide(self.evidence.feeder, some, self.evidence.section)
+        return alone, next((place for place in alone.candidates if place.segment == self.result.segment), alone)
+
+
+def method_outcomes(answer: Answer, lacks: Mapping[Method, str]) -> list[MethodOutcome]:
     outcomes = []
     for method, lack in lacks.items():
-        own = [opinion for opinion in opinions if opinion.method == method]
+        own = [opinion for opinion in answer.opinions if opinion.method == method]
         if not own:
             outcomes.append(MethodOutcome(method, applied=False, reason=lack))
             continue
-        alone, place = _alone(evidence, own, answer)
+        alone, place = answer.of(own)
         details = own[0].finding.details
         outcomes.append(
             MethodOutcome(
@@ -39,9 +53,9 @@ def method_outcomes(
     return outcomes
 
 
-def shot_outcomes(evidence: Evidence, found: Survey, opinions: Sequence[Opinion], answer: Result) -> list[ShotOutcome]:
+def shot_outcomes(answer: Answer, found: Survey) -> list[ShotOutcome]:
     """The core's faults in order; for tests and travelling waves, one entry for each record."""
-    by_case = [[opinion for opinion in opinions if opinion.shot == shot] for shot in range(len(found.cases))]
+    by_case = [[opinion for opinion in answer.opinions if opinion.shot == shot] for shot in range(len(found.cases))]
     outcomes = []
     for seen in found.sightings:
         if seen.shot.kind != "no-fault":
@@ -52,18 +66,18 @@ def shot_outcomes(evidence: Evidence, found: Survey, opinions: Sequence[Opinion]
                 if case.measurement.shot.inception == seen.shot.inception
                 for opinion in its
             ]
-            outcomes.append(_sighted(evidence, seen, own, answer))
+            outcomes.append(_sighted(answer, seen, own))
     for case, own in zip(found.cases, by_case, strict=True):
         if case.record and case.measurement is None and own:
-            alone, place = _alone(evidence, own, answer)
+            alone, place = answer.of(own)
             outcomes.append(ShotOutcome(alone.status, alone.fault_type, place.distance_km, place.interval_km))
     return outcomes
 
 
-def _sighted(evidence: Evidence, seen: Sighting, own: list[Opinion], answer: Result) -> ShotOutcome:
+def _sighted(answer: Answer, seen: Sighting, own: list[Opinion]) -> ShotOutcome:
     shot, record = seen.shot, seen.record
     unplaced = Result(_STATUS_OF_KIND[shot.kind])
-    alone, place = _alone(evidence, own, answer) if own else (unplaced, unplaced)
+    alone, place = answer.of(own) if own else (unplaced, unplaced)
     window = seen.measurement.window if seen.measurement else None
     return ShotOutcome(
         status=alone.status,
@@ -75,12 +89,6 @@ def _sighted(evidence: Evidence, seen: Sighting, own: list[Opinion], answer: Res
         cleared_s=_time_s(record, shot.end) if shot.cleared else None,
         tripped=shot.tripped,
     )
-
-
-def _alone(evidence: Evidence, opinions: Sequence[Opinion], answer: Result) -> tuple[Result, Result | Candidate]:
-    """These opinions' own result, and its candidate on the answer's branch if it has one."""
-    alone = decide(evidence.feeder, opinions, evidence.section)
-    return alone, next((place for place in alone.candidates if place.segment == answer.segment), alone)
 
 
 def _time_s(record: Record, index: int) -> float:

@@ -12,11 +12,11 @@ from relay.locate.fault_loop import FaultLoop, service_loop
 from relay.locate.finding import Estimate, Finding, NotApplicableError
 from relay.locate.reactive_search import search_segment
 from relay.locate.route_curve import RouteCurve, with_bounds, with_own_error
-from relay.locate.trials import effects
+from relay.locate.trials import effects, spread
 from relay.locate.weights import least_variance_weights
 from relay.model.arrays import Complexes, Floats
 from relay.model.chart import Chart, Curve
-from relay.model.feeder import Feeder, Segment, segment_at
+from relay.model.feeder import Feeder, Segment, point_on
 
 _PAPER_STEP_M = 0.5
 _MOST_STEPS = 20_000
@@ -26,7 +26,7 @@ _FLOOR = 1e-7
 
 def locate(case: Case) -> Finding:
     if case.evidence.test == "ac":
-        return _locate_on_dead_cable(case.feeder, read_test(case))
+        return _point_on_dead_cable(case.feeder, read_test(case))
     measurement = case.measurement
     if measurement is None or measurement.shot.fault_type is None:
         raise NotApplicableError("it needs three voltages and currents through a short circuit, or --test ac")
@@ -36,7 +36,7 @@ def locate(case: Case) -> Finding:
     return Finding("located", balance.estimates, charts=balance.charts)
 
 
-def _locate_on_dead_cable(feeder: Feeder, test: DeadCableTest | Finding) -> Finding:
+def _point_on_dead_cable(feeder: Feeder, test: DeadCableTest | Finding) -> Finding:
     if isinstance(test, Finding):
         return test
     balance = _Balance(feeder, test.loop)
@@ -67,9 +67,10 @@ class _Balance:
             [segment.start_m + root_m for root_m in profile.roots_m()]
             for segment, profile in zip(feeder.segments, self._profiles, strict=True)
         ]
-        self._readings_v = cache(loop.aligned_voltage_v)
+        # Routes share their first segments, and ask about the same points on them.
+        self._voltage_v, self._reactive_v = cache(self._weighted_voltage_v), cache(self._reactive_with_sigma_v)
         nearest = min(feeder.segments, key=lambda segment: np.abs(self._profiles[segment.index].left_var).min())
-        first = self._readings_v(nearest.index, self._starts_m[nearest.index][0] - nearest.start_m)
+        first = loop.aligned_voltage_v(nearest.index, self._starts_m[nearest.index][0] - nearest.start_m)
         if not np.isfinite(first).all():
             raise NotApplicableError("it needs a voltage at the head and a current into the fault")
         self._weights, self._correction_v = _weigh(first.imag, loop.control_v)
@@ -95,23 +96,25 @@ class _Balance:
         )
         return Curve(f"to {route[-1].name}", at_m / 1e3, left_var / 1e3)
 
-    def _voltage_v(self, route: tuple[Segment, ...], distance_m: float) -> Complexes:
+    def _weighted_voltage_v(self, segment: int, past_m: float) -> Complexes:
         """The fault's voltage, were it there, in each trial. It is real at the fault."""
-        segment = segment_at(route, distance_m)
-        return self._readings_v(segment.index, distance_m - segment.start_m) @ self._weights - 1j * self._correction_v
+        return self._loop.aligned_voltage_v(segment, past_m) @ self._weights - 1j * self._correction_v
+
+    def _reactive_with_sigma_v(self, segment: int, past_m: float) -> tuple[float, float]:
+        voltage_v = self._voltage_v(segment, past_m)
+        return float(voltage_v[0].imag), math.hypot(spread(voltage_v.imag), _FLOOR * abs(voltage_v[0]), 1e-12)
 
     def _search(self, route: tuple[Segment, ...]) -> Estimate | None:
         """The branch's one estimate. The balance need not be monotonic, so its interval spans all that fits."""
 
         def reactive_v(at_m: float) -> tuple[float, float]:
-            voltage_v = self._voltage_v(route, at_m)
-            return float(voltage_v[0].imag), math.hypot(*effects(voltage_v.imag), _FLOOR * abs(voltage_v[0]), 1e-12)
+            return self._reactive_v(*point_on(route, at_m))
 
         def resistive(at_m: float) -> bool:
             # Real earth paths and arcs are known worse than any reactance, so only a plainly negative value counts.
-            active_v = self._voltage_v(route, at_m).real
+            active_v = self._voltage_v(*point_on(route, at_m)).real
             line_v = abs(curve.slope(at_m)) * self._feeder.length_m
-            return bool(active_v[0] > -4 * math.hypot(*effects(active_v)) - line_v / 4)
+            return bool(active_v[0] > -4 * spread(active_v) - line_v / 4)
 
         curve = RouteCurve(route, reactive_v, (at_m for segment in route for at_m in self._starts_m[segment.index]))
         places_m = list(filter(resistive, curve.roots_m() or [curve.closest_m()]))
@@ -134,12 +137,11 @@ class _Balance:
         beyond_m, doubt = -left_v / slope, 0.0
         if not (at_m + beyond_m < 0 == at_m or at_m + beyond_m > route[-1].end_m == at_m):
             beyond_m, doubt = 0.0, left_v**2 / (sigma_v**2 + (slope * causes.model_sigma_m(self._feeder)) ** 2)
-        errors_m = -effects(self._voltage_v(route, at_m).imag) / slope
-        segment = segment_at(route, at_m)
+        errors_m = -effects(self._voltage_v(*point_on(route, at_m)).imag) / slope
         return Estimate(
             route=route,
             distance_m=at_m + beyond_m,
             errors_m=dict(zip(self._loop.causes, errors_m.tolist(), strict=True)),
-            resistance_ohm=self._loop.resistance_ohm(segment.index, at_m - segment.start_m),
+            resistance_ohm=self._loop.resistance_ohm(*point_on(route, at_m)),
             doubt=doubt,
         )

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from relay.model.arrays import Complexes, Flags, Floats
+from hal.jit import kernel
+from relay.model.arrays import Complexes, Flags, Floats, Integers
 
 SHORTEST_CYCLES = 0.6
 
@@ -42,17 +44,31 @@ def basis(window: Window, *, decaying: bool, harmonics: bool) -> Floats:
     span = window.span_cycles
     nyquist_order = len(window.cycles) / span / 2
     orders = [1, *(order for order in _HARMONICS if harmonics and span >= 1.4 and order < 0.9 * nyquist_order)]
-    waves = math.sqrt(2) * np.exp(-2j * math.pi * np.outer(window.cycles, orders))
     decays = _DECAY_CYCLES[: min(math.ceil(span / 1.2), 3) if decaying else 0]
     rates = np.array([0.0, *(1 / decay for decay in decays)])
-    return np.hstack((waves.view(np.float64), np.exp(np.outer(window.cycles[0] - window.cycles, rates))))
+    return _terms(window.cycles, np.array(orders), rates)
+
+
+@kernel
+def _terms(cycles: Floats, orders: Integers, rates: Floats) -> Floats:
+    terms = np.empty((len(cycles), 2 * len(orders) + len(rates)))
+    for n in range(len(cycles)):
+        turn = complex(math.cos(2 * math.pi * cycles[n]), -math.sin(2 * math.pi * cycles[n]))
+        wave, reached = complex(math.sqrt(2)), 0
+        for k in range(len(orders)):
+            while reached < orders[k]:
+                wave, reached = wave * turn, reached + 1
+            terms[n, 2 * k], terms[n, 2 * k + 1] = wave.real, wave.imag
+        for k in range(len(rates)):
+            terms[n, 2 * len(orders) + k] = math.exp((cycles[0] - cycles[n]) * rates[k])
+    return terms
 
 
 def solver(terms: Floats, weights: Floats | Flags) -> Floats:
     """[term, sample]: the weighted least-squares coefficients are this times the samples."""
     weighted = terms.T * weights
     normal = weighted @ terms
-    normal[np.diag_indices_from(normal)] += 1e-11 * normal[0, 0]  # the decays are nearly alike
+    normal.flat[:: len(normal) + 1] += 1e-11 * normal[0, 0]  # the decays are nearly alike
     solved: Floats = np.linalg.inv(normal) @ weighted
     return solved
 
@@ -90,14 +106,21 @@ def _taper(window: Window) -> Floats:
     return weights
 
 
+@lru_cache(maxsize=16)
+def _detuning(count: int) -> Complexes:
+    turned: Complexes = np.exp(2j * math.pi / count * np.outer(_NOISE_TURNS, np.arange(count)))
+    return turned
+
+
 def _filters(terms: Floats, weights: Floats) -> Complexes:
     """[the phasor, the third harmonic and each sample of the noise; sample]"""
     solved = solver(terms, weights)
     phasor_filter = solved[0] + 1j * solved[1]
     # The same filter, tuned to neighbouring frequencies and blind to all that was fitted, picks up what the phasor
     # filter probably picked up. Errors that are common to the channels keep their pattern.
-    detuned = phasor_filter * np.exp(2j * math.pi * np.outer(_NOISE_TURNS, np.arange(len(terms)) / len(terms)))
-    detuned -= (detuned @ terms) @ solved
+    detuned = phasor_filter * _detuning(len(terms))
+    seen = np.vstack((detuned.real, detuned.imag)) @ terms @ solved
+    detuned -= seen[:NOISE_COUNT] + 1j * seen[NOISE_COUNT:]
     strength = np.linalg.norm(detuned) / np.linalg.norm(phasor_filter)
     third_filter = solved[4] + 1j * solved[5] if len(solved) > _MOST_WITHOUT_HARMONICS else 0 * phasor_filter
     return np.vstack((phasor_filter, third_filter, detuned / strength))

@@ -27,12 +27,13 @@ from relay.locate.sequences import faulted_phases
 from relay.locate.trials import effects
 from relay.model.arrays import Floats
 from relay.model.chart import Chart, Curve
-from relay.model.feeder import Feeder, Segment, segment_at
+from relay.model.feeder import Feeder, Segment, point_on, segment_at
 from relay.model.record import Record
 
-_SCAN_POINTS = 16
+_SCAN_POINTS = 12
 _MOST_ITERATIONS = 12
 _CONVERGED_M = 0.02
+_NUDGE_M = 0.05
 # The capacitances are held to the settings' within their tolerance, but never more tightly than this share.
 _LEAST_CAPACITANCE_DOUBT = 0.005
 # Filtered samples one and a half standard deviations apart count for this much less than independent ones.
@@ -96,8 +97,13 @@ class _Search:
         self._waveforms_at = cache(loop.waveforms)
 
     def _waveforms(self, route: tuple[Segment, ...], distance_m: float, *, every_trial: bool = False) -> Floats:
-        segment = segment_at(route, distance_m)
-        found = self._waveforms_at(segment.index, distance_m - segment.start_m, every_trial=every_trial)
+        """Beyond the route's ends they go on in a straight line: an imagined line there would have false minima."""
+        on_route_m = min(max(distance_m, 0.0), route[-1].end_m)
+        found = self._waveforms_at(*point_on(route, on_route_m), every_trial=every_trial)
+        if beyond_m := distance_m - on_route_m:
+            inward_m = -math.copysign(_NUDGE_M, beyond_m)
+            inside = self._waveforms_at(*point_on(route, on_route_m + inward_m), every_trial=False)
+            found = found + (inside - found[:, :1]) * (beyond_m / inward_m)
         return found if every_trial else found[:, 0]
 
     def _first_solution(self, route: tuple[Segment, ...]) -> Floats:
@@ -123,16 +129,14 @@ class _Search:
         for _ in range(_MOST_ITERATIONS):
             waveforms = self._waveforms(route, unknowns[_DISTANCE])
             left = _residual_v(waveforms, unknowns)
-            by_distance = _residual_v(self._waveforms(route, unknowns[_DISTANCE] + 0.01), unknowns) - left
+            by_distance = _residual_v(self._waveforms(route, unknowns[_DISTANCE] + _NUDGE_M), unknowns) - left
             current = waveforms[HEAD_CURRENT:].sum(axis=0)
-            slopes = np.array([by_distance / 0.01, -current, *-waveforms[NEAR_CHARGING:], -np.ones_like(left)])
+            slopes = np.array([by_distance / _NUDGE_M, -current, *-waveforms[NEAR_CHARGING:], -np.ones_like(left)])
             normal = slopes @ slopes.T
             inverse = np.linalg.inv(normal + np.diag(restraint + 1e-12 * normal.diagonal() + 1e-200))
             step = -inverse @ (slopes @ left + restraint * unknowns)
-            while abs(step[_DISTANCE]) > _CONVERGED_M and (
-                abs(unknowns[_DISTANCE] + step[_DISTANCE] - length_m / 2) > 3 * length_m
-                or cost(unknowns + step) > cost(unknowns)
-            ):
+            before = float(left @ left + restraint @ unknowns**2)
+            while abs(step[_DISTANCE]) > _CONVERGED_M and cost(unknowns + step) > before:
                 step /= 2
             unknowns = unknowns + step
             if abs(step[_DISTANCE]) <= _CONVERGED_M:

@@ -17,7 +17,7 @@ NUDGE = 0.01
 
 _QUANTITIES = ("r0", "x0", "c0", "r1", "x1", "c1")
 _MOST_LOAD_GROUPS = 6
-_LOAD_SCALING_ROUNDS = 4
+_LOAD_SCALING_ROUNDS = 3
 # With no record of the load: half of what is installed, at a power factor of 0.9.
 _USUAL_LOAD = 0.5 * complex(0.9, -math.sqrt(1 - 0.9**2))
 
@@ -94,6 +94,12 @@ def effects(values: Floats) -> Floats:
     """From values by trial to the change that one standard deviation of each cause makes: [cause, ...]."""
     change: Floats = (values[1:] - values[0]) / NUDGE
     return change
+
+
+def spread(values: Floats) -> float:
+    """From one value by trial to its standard deviation."""
+    change = values[1:] - values[0]
+    return math.sqrt(change @ change) / NUDGE
 
 
 def instrument_errors(feeder: Feeder, channels: tuple[str, ...]) -> tuple[list[Cause], Complexes]:

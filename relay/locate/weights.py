@@ -13,12 +13,13 @@ def least_variance_weights(errors: Floats) -> Floats:
     covariance = errors.T @ errors
     count = len(covariance)
     # A trace of error of its own lets readings with identical errors share the weight.
-    covariance[np.diag_indices(count)] *= 1 + 1e-9
-    covariance[np.diag_indices(count)] += 1e-30
-    weights, used = np.zeros(count), np.arange(count)
-    while True:
-        found = np.linalg.solve(covariance[np.ix_(used, used)], np.ones(len(used)))
+    covariance.flat[:: count + 1] += 1e-9 * covariance.diagonal() + 1e-30
+    weights, used = np.zeros(count), list(range(count))
+    while len(used) > 1:
+        found = np.linalg.solve(covariance[used][:, used], np.ones(len(used)))
         if found.min() >= 0:
             weights[used] = found / found.sum()
             return weights
-        used = np.delete(used, found.argmin())
+        del used[found.argmin()]
+    weights[used] = 1
+    return weights

@@ -1,8 +1,10 @@
 """The feeder as a tree of segments, in SI units."""
 
+import bisect
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 
 from relay.model.settings.network import Accuracy, Earthing
 from relay.model.settings.triggers import Triggers
@@ -124,4 +126,10 @@ class Feeder:
 
 def segment_at(route: tuple[Segment, ...], distance_m: float) -> Segment:
     """The segment of a route that holds a distance; the first or last one beyond its ends."""
-    return next((segment for segment in route if distance_m <= segment.end_m), route[-1])
+    return route[max(bisect.bisect_left(route, distance_m, key=attrgetter("start_m")) - 1, 0)]
+
+
+def point_on(route: tuple[Segment, ...], distance_m: float) -> tuple[int, float]:
+    """The index of the segment that holds a distance, and how far along that segment it lies."""
+    segment = segment_at(route, distance_m)
+    return segment.index, distance_m - segment.start_m

@@ -67,7 +67,7 @@ def test_a_flat_top_is_clipping_even_where_no_full_scale_is_known():
     ],
 )
 def test_what_only_looks_flat_is_not_clipping(samples):
-    assert not clipped(samples, None, 500).any()
+    assert clipped(samples, None, 500) is None
 
 
 def test_clipped_samples_are_avoided_and_named():

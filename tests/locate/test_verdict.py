@@ -70,9 +70,7 @@ def test_the_interval_stops_at_the_sections_edge():
 
 def test_an_estimate_just_outside_its_section_does_not_leave_a_sliver():
     result = decide(FEEDER, [opinion("power-balance", 4690, {RATIO: 100})], "North")
-    # Of a normal distribution's tail beyond 1.9 σ, 95.45 % lies within 3.01 σ.
-    assert result.distance_km == 4.5
-    assert result.interval_km == pytest.approx((4.69 - 0.301, 4.5), abs=0.001)
+    assert (result.distance_km, result.interval_km) == (4.5, (4.3, 4.5))
 
 
 def test_an_interval_as_wide_as_its_section_is_no_location():

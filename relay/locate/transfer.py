@@ -1,0 +1,21 @@
+"""A healthy network as a fault would see it, from places along a route."""
+
+import numpy as np
+
+from relay.locate.network import Network, filled
+from relay.model.arrays import Complexes, Floats
+from relay.model.feeder import Segment, segment_at
+
+
+def seen_from(network: Network, route: tuple[Segment, ...], distances_m: Floats) -> tuple[Complexes, Complexes]:
+    """At each place, along a new first axis: its share of the head's voltage, and its impedance with the head earthed.
+
+    By reciprocity, the first is also the share of a current drawn there that an earthed head would feed.
+    """
+    head_s = network.head_admittance
+    one, zero = filled(head_s.shape, 1), filled(head_s.shape, 0)
+    unfaulted, earthed = network.walk(one, head_s), network.walk(zero, one)
+    segments = [segment_at(route, distance_m) for distance_m in distances_m]
+    spots = [(each.index, distance_m - each.start_m) for each, distance_m in zip(segments, distances_m, strict=True)]
+    share = np.array([unfaulted.at(*spot)[0] for spot in spots])
+    return share, -share * np.array([earthed.at(*spot)[0] for spot in spots])
