@@ -23,7 +23,7 @@ _SAME_RECORD = "Check that the .cfg and the .dat are of the same record, and cop
 class Rows:
     """One row a sample."""
 
-    numbers: Floats
+    numbers: NDArray[Any]
     timestamps: Floats  # NaN where there is none
     analog: NDArray[Any]  # as stored
     digital: Flags
@@ -65,7 +65,7 @@ def _binary_rows(content: bytes, header: Header, source: str) -> Rows:
         _check_alignment(table["number"][: declared or None], header, source)
     words = np.ascontiguousarray(table["digital"]).view(np.uint8)
     return Rows(
-        numbers=table["number"].astype(np.float64),
+        numbers=table["number"],
         timestamps=np.where(table["timestamp"] == _NO_TIMESTAMP, np.nan, table["timestamp"]),
         analog=table["analog"],
         digital=np.unpackbits(words, axis=1, count=len(header.digital), bitorder="little").view(np.bool_),
@@ -102,7 +102,7 @@ def _text_rows(content: bytes, header: Header, source: str) -> Rows:
     if table is None:
         table = _careful_table(lines, width, source)
     timestamps = table[:, 1].astype(np.float64)
-    return Rows(table[:, 0].astype(np.float64), timestamps, table[:, 2:analog_end], table[:, analog_end:] > 0, is_cut)
+    return Rows(table[:, 0], timestamps, table[:, 2:analog_end], table[:, analog_end:] > 0, is_cut)
 
 
 def _with_commas(text: str) -> str:
@@ -131,7 +131,7 @@ def _quick_table(lines: list[str], width: int) -> NDArray[Any] | None:
     """The numbers by NumPy's parser, or None where some line needs a closer look."""
     if not any(lines):
         return None
-    kind = np.float64 if re.search("[.eEnN]", lines[0]) else np.int64
+    kind = np.float64 if re.search("[.eEnN]", lines[0]) else np.int32
     for attempt in dict.fromkeys((kind, np.float64)):
         try:
             table = np.loadtxt(lines, attempt, comments=None, delimiter=",", ndmin=2)

@@ -47,7 +47,8 @@ def _usable_count(rows: Rows, declared: int) -> tuple[int, tuple[str, ...]]:
     held = count = len(rows.numbers)
     if 0 < declared < held:
         # Surplus rows belong to the record while their numbers run on. A lone one is a recorder's fencepost error.
-        runs_on = np.append(np.diff(rows.numbers[declared - 1 :]) == 1, False)
+        with np.errstate(all="ignore"):
+            runs_on = np.append(np.diff(rows.numbers[declared - 1 :]) == 1, False)
         surplus = int(np.argmin(runs_on))
         count = declared + surplus if surplus > 1 else declared
     if held == declared and not rows.ends_in_mid_sample:
@@ -63,20 +64,21 @@ def _numbers(written: list[str]) -> list[int]:
 
 
 def _channel(number: int, line: AnalogLine, stored: NDArray[Any], header: Header) -> AnalogChannel:
-    values = stored.astype(np.float64)
-    lowest, highest = values.min(), values.max()
+    stored = np.ascontiguousarray(stored)
+    lowest, highest = float(stored.min()), float(stored.max())
     marks = [mark for mark in _MISSING_MARKS[header.data_format] if lowest <= mark <= highest]
     if marks or not -LARGEST_VALUE < lowest <= highest < LARGEST_VALUE:
-        values[~(np.abs(values) < LARGEST_VALUE)] = np.nan
+        stored = stored.astype(np.float64)
+        stored[~(np.abs(stored) < LARGEST_VALUE)] = np.nan
         for mark in marks:
-            values[_missing(values, mark, line)] = np.nan
-        lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
-    full_scale = _full_scale(line, values, lowest, highest, is_own=header.device == OWN_DEVICE)
-    if (line.gain, line.offset) != (1, 0):
-        values *= line.gain
+            stored[_missing(stored, mark, line)] = np.nan
+        lowest, highest = np.fmin.reduce(stored), np.fmax.reduce(stored)
+    values = np.multiply(stored, line.gain, dtype=np.float64)
+    if line.offset:
         values += line.offset
-        if not max(-lowest, highest) * abs(line.gain) + abs(line.offset) < LARGEST_VALUE:
-            values[~(np.abs(values) < LARGEST_VALUE)] = np.nan
+    if not max(-lowest, highest) * abs(line.gain) + abs(line.offset) < LARGEST_VALUE:
+        values[~(np.abs(values) < LARGEST_VALUE)] = np.nan
+    full_scale = _full_scale(line, stored, lowest, highest, is_own=header.device == OWN_DEVICE)
     return AnalogChannel(number, line.name, line.unit, values, line.phase, line.circuit, line.skew_s, full_scale)
 
 
@@ -92,7 +94,7 @@ def _missing(stored: Floats, mark: int, line: AnalogLine) -> Flags:
     return marked
 
 
-def _full_scale(line: AnalogLine, stored: Floats, lowest: float, highest: float, *, is_own: bool) -> float | None:
+def _full_scale(line: AnalogLine, stored: NDArray[Any], lowest: float, highest: float, *, is_own: bool) -> float | None:
     """The magnitude at which the channel clips, where its declared range really is that.
 
     Many recorders fit the range to each record's own peaks, so a sample on the rail counts only in a flat top.

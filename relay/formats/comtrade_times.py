@@ -19,12 +19,16 @@ def declared_count(header: Header, held: int) -> int:
 
 def sample_times(header: Header, timestamps: Floats, source: str) -> tuple[Floats, Rates]:
     """Seconds from the first sample, and the header's rates where they tell the time."""
-    steps_s = _ticks_between(timestamps) * header.tick_s
     has_rates = bool(header.rates) and all(rate_hz for rate_hz, _ in header.rates)
-    if header.rates_are_binding or (has_rates and not np.nansum(steps_s) > 0):
+    if header.rates_are_binding or (has_rates and not np.nansum(_ticks_between(timestamps)) > 0):
         rates = _held_rates(header, len(timestamps))
-        periods_s = np.repeat([1 / rate_hz for rate_hz, _ in rates], [count for _, count in rates])[1:]
-        return _times_by_rates(rates) + _pauses_s(periods_s, steps_s, header.tick_s, len(rates)), rates
+        times_s = _times_by_rates(rates)
+        lateness_s = (timestamps[-1] - timestamps[0]) * header.tick_s - times_s[-1]
+        if len(rates) > 1 or not abs(lateness_s) < 0.2 / rates[0][0]:
+            times_s += _pauses_s(
+                np.diff(times_s), _ticks_between(timestamps) * header.tick_s, header.tick_s, len(rates)
+            )
+        return times_s, rates
     known = np.flatnonzero(np.isfinite(timestamps))
     ticks = np.concatenate(([0], np.cumsum(_ticks_between(timestamps[known]))))
     if len(timestamps) == 1:
@@ -52,10 +56,10 @@ def _held_rates(header: Header, held: int) -> Rates:
 
 def _times_by_rates(rates: Rates) -> Floats:
     """Each sample follows the one before it by its own rate's period."""
-    parts = [np.arange(rates[0][1]) / rates[0][0]]
+    parts = [np.arange(rates[0][1], dtype=np.float64) / rates[0][0]]
     for rate_hz, count in rates[1:]:
         parts.append(parts[-1][-1] + np.arange(1, count + 1) / rate_hz)
-    return np.concatenate(parts)
+    return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
 
 def _pauses_s(periods_s: Floats, steps_s: Floats, tick_s: float, rate_count: int) -> Floats | float:

@@ -12,6 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _PADDING = "\x00\x1a"
+_LONE_RETURN = re.compile("\r(?!\r?\n)")
 _SAMPLE_BYTES = 1 << 16
 _PLAUSIBLE = 0.6
 
@@ -23,7 +24,7 @@ _SIGNS = frozenset("°µ²³±·×–—‘’“”€ºª§Ø\xa0")
 def decode_text(content: bytes) -> str:
     """The text, with every line ending as \\n and without the padding that old recorders append."""
     text = _decode(content).rstrip(_PADDING + "\r\n").lstrip("\ufeff")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    return _LONE_RETURN.sub("\n", text).replace("\r", "")
 
 
 def wide_encoding(content: bytes) -> str | None:

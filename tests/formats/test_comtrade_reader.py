@@ -222,6 +222,11 @@ def test_a_rate_needs_no_timestamps(data_format, mark):
     assert_array_equal(made.read().times_s, made.times_s)
 
 
+def test_text_timestamps_beyond_32_bits():
+    made = Comtrade(data_format="ASCII", rates=[], timestamps=[2**31 - 5000 + 1000 * k for k in range(80)])
+    assert_allclose(made.read().times_s, made.times_s, rtol=1e-12)
+
+
 def test_timestamps_reveal_a_pause_but_a_stray_one_does_not():
     paused_s = np.arange(80) / 1000 + 3 * (np.arange(80) >= 50)
     made = Comtrade(times_s=paused_s)
