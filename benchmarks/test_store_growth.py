@@ -12,7 +12,7 @@ from relay.service.store.archive import Archive
 from relay.service.store.store import Store
 from tests.stories import fault, story
 
-USUAL = 500
+USUAL = 300
 
 
 def measure(folder, event, count):

@@ -31,10 +31,14 @@ _SCALE = {"va": 2400, "vb": 2400, "vc": 2400, "ia": 1200, "ib": 1200, "ic": 1200
 _LOOP_S = 0.05  # whole cycles at 60 Hz, and whole samples
 
 
-def bench_settings(folder, rate_hz=4000, driver="dataq", **tables):
+def bench_settings(folder, rate_hz=4000, **tables):
     """The branched feeder, with a converter of eight channels on a pty and a status page."""
-    adc = {"driver": driver, "port": str(folder / "adc"), "rate_hz": rate_hz, "scale": _SCALE, "breaker_input": 0}
-    usual = {"adc": adc, "web": {"listen": f"127.0.0.1:{free_port()}"}, "storage": {"min_free_mb": 0}}
+    adc = {"driver": "dataq", "port": str(folder / "adc"), "rate_hz": rate_hz, "scale": _SCALE, "breaker_input": 0}
+    usual = {
+        "adc": adc | {"lockout_input": 1},
+        "web": {"listen": f"127.0.0.1:{free_port()}"},
+        "storage": {"min_free_mb": 0},
+    }
     return feeders.branched(**usual | tables)
 
 

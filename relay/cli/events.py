@@ -13,7 +13,7 @@ from relay.formats.limits import write_bytes
 from relay.formats.settings_file import load_settings
 from relay.model.errors import InputError
 from relay.report.plain import aligned, printable
-from relay.report.text import describe
+from relay.report.text import describe, interval_text, kilometres
 from relay.service.event import Event
 from relay.service.store.archive import Archive, Dossier
 from relay.service.store.layout import INDEX, RECORDS
@@ -97,10 +97,9 @@ def _row(event: Event) -> tuple[str, ...]:
     time, result = event.time.replace("T", " ").removesuffix("Z"), event.result
     if result is None:
         return str(event.id), time, "waiting", *[""] * 6
-    digits = 3 if event.test else 2
-    distance = "" if result.distance_km is None else f"{result.distance_km:.{digits}f}"
-    interval = " to ".join(f"{end_km:.{digits}f}" for end_km in result.interval_km or ())
-    found = result.status, result.fault_type or "", distance, interval, result.section or ""
+    distance_km, interval_km = result.distance_km, result.interval_km
+    distance = kilometres(distance_km, interval_km) if distance_km is not None and interval_km else ""
+    found = result.status, result.fault_type or "", distance, interval_text(interval_km), result.section or ""
     return str(event.id), time, *found, str(len(result.shots)), event.outcome or event.test or ""
 
 

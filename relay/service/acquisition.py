@@ -104,6 +104,7 @@ class Acquisition:
         last_scan = self._block.samples[-1].tolist() if self._block else []
         pulse = Pulse(
             time_s=self._frontend.clock.monotonic_s(),
+            sampled_s=self._sample_clock.roughly_s(self._core.index) if self._block else 0.0,
             scans=self._scans,
             lost_scans=self._lost_scans,
             gaps=self._gaps,

@@ -30,6 +30,7 @@ class Pulse(Struct, frozen=True):
     """The step's account of itself, a few times a second. Counts are since the pulse before."""
 
     time_s: float
+    sampled_s: float  # when the latest scan was taken, which is earlier while the step catches up; 0 if none was
     scans: int
     lost_scans: int
     gaps: int

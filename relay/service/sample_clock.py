@@ -30,6 +30,10 @@ class SampleClock:
         drift = self._drift()
         return sample_s + min(offset_s + drift * (sample_s - at_s) for offset_s, at_s in self._earliest)
 
+    def roughly_s(self, index: int) -> float:
+        """The same without the drift, and much quicker."""
+        return index / self._rate_hz + min(self._earliest)[0]
+
     def _drift(self) -> float:
         """The slope of a resistant line, through the earliest arrival of the first and of the last third."""
         points = list(self._earliest)

@@ -29,7 +29,7 @@ def printed(capsys, *words):
 
 def test_run_finds_the_event_behind_an_emulated_converter_and_station_and_replay_agrees(tmp_path, capsys):
     sim = {"faults": [fault("BC", 7, segment="Farm", permanent=True, at_s=1)], "indicator_delay_s": 0.2}
-    settings = bench_settings(tmp_path, indicators=iec101_table(tmp_path), sim=sim, events={"lockout_s": 1.5})
+    settings = bench_settings(tmp_path, indicators=iec101_table(tmp_path), sim=sim)
     board = simulated_devices(settings, SystemClock())
     with (
         serve_devices(settings, adc=board.adc, indicators=board.indicators),

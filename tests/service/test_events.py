@@ -67,6 +67,16 @@ def test_with_no_contacts_a_reclose_in_a_gap_is_known_by_the_load(tmp_path):
         assert [event.outcome for event in relay.events()] == ["transient"]
 
 
+def test_samples_that_come_late_do_not_end_an_event_early(tmp_path):
+    stall = {"kind": "stall", "at_s": 1.3, "duration_s": 3}
+    settings = story(fault("CA", 2, permanent=True), mishaps=[stall], events={"lockout_s": 1.5})
+    with simulated_relay(settings, tmp_path) as relay:
+        read, clock = relay.frontend.adc.read, relay.board.clock
+        relay.frontend.adc.read = lambda timeout_s: clock.sleep(0.003) or read(timeout_s)  # catching up takes time
+        relay.run_for(7)
+        assert [(event.captures, event.outcome) for event in relay.events()] == [(3, "permanent")]
+
+
 def test_a_standing_earth_fault_is_one_event(tmp_path):
     sim = {"faults": [fault("BG", 4, resistance_ohm=5, permanent=True)]}
     with simulated_relay(feeders.town_cable(adc=ADC, sim=sim, events={"reclaim_s": 1}), tmp_path) as relay:
@@ -75,6 +85,16 @@ def test_a_standing_earth_fault_is_one_event(tmp_path):
         assert relay.view.state().healthy  # a phase at earth is no lost fuse
     assert (event.outcome, event.result.fault_type, event.captures) == ("standing", "BG", 1)
     assert event.result.interval_km[0] <= 4 <= event.result.interval_km[1]
+
+
+def test_an_earth_fault_that_goes_out_is_transient_and_takes_no_voltage_from_the_next_feeders(tmp_path):
+    elsewhere = fault("AG", 1, at_s=3, place="other-feeder", permanent=True)
+    sim = {"faults": [fault("AG", 4, duration_s=0.3), elsewhere]}
+    settings = feeders.town_cable(adc=ADC, indicators={"driver": "sim"}, sim=sim, events={"reclaim_s": 3})
+    with simulated_relay(settings, tmp_path) as relay:
+        relay.run_for(8)
+        ours, theirs = relay.events()
+    assert (ours.outcome, ours.telecontrol.far_voltages_v, theirs.result.status) == ("transient", {}, "outside")
 
 
 def test_an_untripped_fault_on_an_earthed_network_stays_one_event_while_the_load_changes(tmp_path):

@@ -1,6 +1,7 @@
 """An event that is still open: which later shots belong to it, and how it ends."""
 
 import copy
+import math
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -14,7 +15,7 @@ from relay.service.gathering.pieces import Piece, offsets_s
 _MAX_PIECES = 16
 _MAX_UNTRIPPED_PIECES = 8  # an arc that keeps restriking must leave room for the trip
 _MAX_VALUES = 3_000_000
-_STANDING_S = 2.0
+_STANDING_S = 2.0  # beyond its capture, and beyond the second for which the core awaits a restrike
 _RESTORED_LOAD = 0.5
 
 
@@ -30,6 +31,7 @@ class Episode:
     has_ended: bool = field(init=False)  # the fault was seen to end
     persists: bool = field(init=False)  # it outlasted its capture, and nothing has changed since
     _changed_s: float = field(init=False)  # when the fault was last seen, or the feeder last died or came back
+    _on_since_s: float = math.inf
 
     def __post_init__(self) -> None:
         self.note(self.pieces[-1])
@@ -84,9 +86,12 @@ class Episode:
             self.persists = False
         if (is_earthed or self.persists) and not self.is_dead:
             self._changed_s = max(now_s, self._changed_s)
-            if now_s - self.inception_s > _STANDING_S:
+            self._on_since_s = min(self._on_since_s, now_s)
+            if self.persists or now_s - self._on_since_s > _STANDING_S:
                 self.outcome = "standing"
-        elif (self.is_dead and locked_out) or now_s - self._changed_s > self._patience_s():
+            return
+        self._on_since_s = math.inf
+        if (self.is_dead and locked_out) or now_s - self._changed_s > self._patience_s():
             self.is_open = False
             if self.is_dead:
                 self.outcome = "permanent"

@@ -75,13 +75,13 @@ class Gatherer:
         ours, outside = self._latest.get("feeder"), self._latest.get("outside")
         earthed = self._latest_earth_fault() if pulse.live.earth_fault_standing else None
         if outside:
-            outside.advance(pulse.time_s, outside is earthed, locked_out=False)
+            outside.advance(pulse.sampled_s, outside is earthed, locked_out=False)
         if ours and ours.is_open:
             if pulse.contacts.breaker_closed is None:
-                ours.note_current(pulse.time_s, abs(pulse.live.currents[1]))
+                ours.note_current(pulse.sampled_s, abs(pulse.live.currents[1]))
             else:
-                ours.note_supply(pulse.time_s, is_dead=not pulse.contacts.breaker_closed)
-            ours.advance(pulse.time_s, ours is earthed, bool(pulse.contacts.locked_out))
+                ours.note_supply(pulse.sampled_s, is_dead=not pulse.contacts.breaker_closed)
+            ours.advance(pulse.sampled_s, ours is earthed, bool(pulse.contacts.locked_out))
             self._ledger.amend(ours.event_id, outcome=ours.outcome)
 
     def take_indications(self, time_s: float, indications: ports.Indications, is_capturing: bool) -> None:
@@ -140,6 +140,8 @@ class Gatherer:
         episode.event_id = event_id
         if kind == "feeder":
             self._close_before(episode)
+        elif kind == "outside":
+            self.telecontrol.note_outside_fault(episode.inception_s)
         self._latest[kind] = episode
         if self._peer and kind in ("feeder", "outside"):
             self._peer.note(event_id, episode.inception_s)

@@ -1,5 +1,6 @@
 """Remembers what telecontrol has said, and judges which of it belongs to a given fault."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -28,6 +29,7 @@ class TelecontrolLog:
     def __init__(self, feeder: Feeder) -> None:
         self._feeder = feeder
         self._readings: deque[Reading] = deque(maxlen=_REMEMBERED)
+        self._outside_faults_s: deque[float] = deque(maxlen=_REMEMBERED)
 
     @property
     def latest(self) -> Mapping[str, bool | None]:
@@ -41,12 +43,17 @@ class TelecontrolLog:
             indications = self._readings[-1].indications  # one copy for a quiet hour
         self._readings.append(Reading(time_s, indications))
 
+    def note_outside_fault(self, inception_s: float) -> None:
+        """It sags the far end too, so later voltages say nothing of an earlier fault."""
+        self._outside_faults_s.append(inception_s)
+
     def judge(self, inception_s: float, end_s: float, is_final: bool, earlier_fault_s: float | None) -> Telecontrol:
         """What the readings from a fault's inception to `end_s` say of it. Silence is news only when `is_final`."""
         start_s = inception_s - _EARLY_S
         before = [reading for reading in self._readings if reading.time_s < start_s]
         after = [reading for reading in self._readings if start_s <= reading.time_s <= end_s]
-        voltages_v = self._fault_voltages_v(before, after)
+        disturbed_s = min((time_s for time_s in self._outside_faults_s if time_s > inception_s), default=math.inf)
+        voltages_v = self._fault_voltages_v(before, [reading for reading in after if reading.time_s < disturbed_s])
         stale = {section for section, flag in self.latest.items() if _last_valid(before, section) is not False}
         flags, left_over = _settled_flags(after, stale)
         if not flags or not (is_final or left_over or any(flags.values()) or None in flags.values()):
