@@ -13,7 +13,7 @@ from relay.model.arrays import Complexes, Floats
 from relay.model.record import Record
 
 _DAMPING_NEPERS = 7.0
-_WINDOW_S = 0.02  # at least, where the fault lasts that long
+_WINDOW_S = 0.03  # at least, where the fault lasts that long
 _LONGEST_LEAD_CYCLES = 3  # of an earlier state of the fault
 # These times count standard deviations of the low-pass filter.
 _WINDOW_SIGMAS = 40

@@ -17,8 +17,9 @@ from relay.model.record import RESIDUAL, Record
 
 LOWEST_RATE_HZ = 2000
 
-# The rows of `EarthLoop.waveforms`.
-VOLTAGE, HEAD_CURRENT, NEAR_CHARGING, FAR_CHARGING = range(4)
+# The rows of `EarthLoop.waveforms`: the fault's voltage and current, the part of that current which the feeder's
+# capacitance supplies, and what moving capacitance from beyond the fault to before it would add.
+VOLTAGE, CURRENT, CHARGING, SHIFTED = range(4)
 
 # The range of the low-pass filter's standard deviation: −3 dB at 440 and at 110 Hz.
 _SMOOTHING_RANGE_S = (3e-4, 1.2e-3)
@@ -37,7 +38,7 @@ class EarthLoop:
     times_s: Floats  # from the inception
 
     def waveforms(self, segment: int, past_m: float, *, every_trial: bool = False) -> Floats:
-        """[row, trial, time]: the faulted phase's voltage there, and three parts that add up to the fault's current."""
+        """[row, trial, time], for a fault at this point."""
         head = self.head if every_trial else self.head[:, :1]
         response = self.response.probe(segment, past_m)[:, :, None]
         found, head_current = response[:, 0] * head[0] + response[:, 1] * head[1], head[1, :, 0]
@@ -46,10 +47,15 @@ class EarthLoop:
             found = np.concatenate((of_lines, found[:, 1:]), axis=1)
             head_current = np.concatenate((head_current[[0] * of_lines.shape[1]], head_current[1:]))
         voltage, arriving, drawn = found
-        spectra = np.array(
-            [voltage[:, 0] + voltage[:, 1], 3 * head_current, 3 * (arriving[:, 0] - head_current), -3 * drawn[:, 0]]
-        )
-        return (spectra.view(np.float64).reshape(-1, len(self.synthesis)) @ self.synthesis).reshape(4, len(voltage), -1)
+        near = 3 * (arriving[:, 0] - head_current)
+        charging = near - 3 * drawn[:, 0]
+        spectra = np.array([voltage[:, 0] + voltage[:, 1], 3 * head_current + charging, charging, near])
+        rows: Floats = spectra.view(np.float64).reshape(-1, len(self.synthesis)) @ self.synthesis
+        rows = rows.reshape(4, len(voltage), -1)
+        # The two sides' currents are nearly alike. Kept as they are, each side's capacitance would pull on the distance.
+        whole = rows[CHARGING, 0]
+        rows[SHIFTED] -= rows[SHIFTED, 0] @ whole / (whole @ whole + 1e-300) * rows[CHARGING]
+        return rows
 
 
 def earth_loop(feeder: Feeder, record: Record, measurement: Measurement, phase: int) -> EarthLoop:

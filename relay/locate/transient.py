@@ -12,15 +12,7 @@ import numpy as np
 from relay.locate import causes
 from relay.locate.arc import ARC, arc_sigma_v
 from relay.locate.case import Case, Measurement
-from relay.locate.earth_loop import (
-    FAR_CHARGING,
-    HEAD_CURRENT,
-    LOWEST_RATE_HZ,
-    NEAR_CHARGING,
-    VOLTAGE,
-    EarthLoop,
-    earth_loop,
-)
+from relay.locate.earth_loop import CURRENT, LOWEST_RATE_HZ, VOLTAGE, EarthLoop, earth_loop
 from relay.locate.finding import SIGMA_PER_LIMIT, Estimate, Finding, NotApplicableError
 from relay.locate.route_curve import RouteCurve, carry_through_line, with_bounds, with_own_error
 from relay.locate.sequences import faulted_phases
@@ -34,6 +26,7 @@ _SCAN_POINTS = 12
 _MOST_ITERATIONS = 12
 _CONVERGED_M = 0.02
 _NUDGE_M = 0.05
+_MOST_HONEST_SHARPENING = 2.0
 # The capacitances are held to the settings' within their tolerance, but never more tightly than this share.
 _LEAST_CAPACITANCE_DOUBT = 0.005
 # Filtered samples one and a half standard deviations apart count for this much less than independent ones.
@@ -42,8 +35,8 @@ _NOISE_CORRELATION = 1.55
 _MISFIT_DEGREES = 2
 # Aliasing and the transform's own errors pass for a reactance of this share of the fault's resistance.
 _FLOOR = 5e-6
-# The unknowns: distance, R_f, R_f times each capacitance's relative excess, and a constant for drifting offsets.
-_DISTANCE, _RESISTANCE, _NEAR, _FAR, _OFFSET = range(5)
+# The unknowns: distance, R_f, R_f times the weights of CHARGING and SHIFTED, and a constant for drifting offsets.
+_DISTANCE, _RESISTANCE, _BOTH_SIDES, _ONE_SIDE, _OFFSET = range(5)
 
 
 def locate(case: Case) -> Finding:
@@ -89,6 +82,7 @@ class _Fit:
     gain: Floats  # [unknown, time]: how each unknown answers to an error in u_f − R_f·i_f
     misfit_v: float
     line_ohm: float  # the whole feeder's loop impedance, as the fit sees it
+    flattery: float  # 1, or the factor by which noise makes the fit look sharper than the line's voltage drop allows
 
 
 class _Search:
@@ -111,7 +105,7 @@ class _Search:
         scan_m = [*np.arange(0, route[-1].end_m, self._feeder.length_m / _SCAN_POINTS).tolist(), route[-1].end_m]
         waveforms = np.array([self._waveforms(route, point_m) for point_m in scan_m])
         waveforms -= waveforms.mean(axis=2, keepdims=True)
-        voltage, current = waveforms[:, VOLTAGE], waveforms[:, HEAD_CURRENT:].sum(axis=1)
+        voltage, current = waveforms[:, VOLTAGE], waveforms[:, CURRENT]
         resistance_ohm = np.maximum((voltage * current).sum(axis=1) / ((current**2).sum(axis=1) + 1e-300), 0)
         best = ((voltage - resistance_ohm[:, None] * current) ** 2).sum(axis=1).argmin()
         return np.array([scan_m[best], resistance_ohm[best], 0.0, 0.0, 0.0])
@@ -129,9 +123,9 @@ class _Search:
         for _ in range(_MOST_ITERATIONS):
             waveforms = self._waveforms(route, unknowns[_DISTANCE])
             left = _residual_v(waveforms, unknowns)
-            by_distance = _residual_v(self._waveforms(route, unknowns[_DISTANCE] + _NUDGE_M), unknowns) - left
-            current = waveforms[HEAD_CURRENT:].sum(axis=0)
-            slopes = np.array([by_distance / _NUDGE_M, -current, *-waveforms[NEAR_CHARGING:], -np.ones_like(left)])
+            further = self._waveforms(route, unknowns[_DISTANCE] + _NUDGE_M)
+            by_distance = _residual_v(further, unknowns) - left
+            slopes = np.array([by_distance / _NUDGE_M, *-waveforms[CURRENT:], -np.ones_like(left)])
             normal = slopes @ slopes.T
             inverse = np.linalg.inv(normal + np.diag(restraint + 1e-12 * normal.diagonal() + 1e-200))
             step = -inverse @ (slopes @ left + restraint * unknowns)
@@ -142,8 +136,12 @@ class _Search:
             if abs(step[_DISTANCE]) <= _CONVERGED_M:
                 break
         left = _residual_v(self._waveforms(route, unknowns[_DISTANCE]), unknowns)
-        line_ohm = length_m * np.linalg.norm(slopes[_DISTANCE]) / np.linalg.norm(current)
-        return _Fit(route, unknowns, -inverse @ slopes, math.sqrt(left @ left / (len(left) - 5)), float(line_ohm))
+        line_ohm = length_m * np.linalg.norm(slopes[_DISTANCE]) / np.linalg.norm(waveforms[CURRENT])
+        # The line beyond rings with the record's noise, differently at each distance, and R_f magnifies that.
+        flattery = np.linalg.norm(by_distance) / np.linalg.norm(further[VOLTAGE] - waveforms[VOLTAGE])
+        misfit_v = math.sqrt(left @ left / (len(left) - len(unknowns)))
+        flattery = flattery if flattery > _MOST_HONEST_SHARPENING else 1.0
+        return _Fit(route, unknowns, -inverse @ slopes, misfit_v, float(line_ohm), float(flattery))
 
     def _restraint(self, route: tuple[Segment, ...], unknowns: Floats) -> Floats:
         """The weights that keep the capacitances from soaking up the instruments' errors, which do not average out."""
@@ -152,11 +150,11 @@ class _Search:
         restraint = np.zeros_like(unknowns)
         others = [cause.group != causes.CONSTANT_GROUPS["c0"] for cause in self._loop.causes]
         systematic = (effects(left)[others] ** 2).sum() + left[0].var()
-        restraint[[_NEAR, _FAR]] = systematic / (doubt * max(unknowns[_RESISTANCE], 1e-3)) ** 2
+        restraint[[_BOTH_SIDES, _ONE_SIDE]] = systematic / (doubt * max(unknowns[_RESISTANCE], 1e-3)) ** 2
         return restraint
 
     def estimate(self, fit: _Fit, best: _Fit, arc_v: float) -> Estimate:
-        route, distance_m, gain = fit.route, float(fit.unknowns[_DISTANCE]), fit.gain[_DISTANCE]
+        route, distance_m, gain = fit.route, float(fit.unknowns[_DISTANCE]), fit.gain[_DISTANCE] * fit.flattery
         left = _residual_v(self._waveforms(route, distance_m, every_trial=True), fit.unknowns)
         errors_v = effects(left)
         errors_m = dict(zip(self._loop.causes, (errors_v @ gain).tolist(), strict=True))
@@ -171,7 +169,7 @@ class _Search:
         def miss_m(at_m: float) -> tuple[float, float]:
             return float((_residual_v(self._waveforms(route, at_m), fit.unknowns) - left[0]) @ gain), estimate.sigma_m
 
-        if 0 < distance_m < route[-1].end_m:
+        if 0 < distance_m < route[-1].end_m and fit.flattery == 1:
             estimate = with_bounds(estimate, RouteCurve(route, miss_m, ()).band_m(distance_m), "transient")
         else:
             estimate = carry_through_line(estimate, _loop_inductance_h_m, "transient")
@@ -195,13 +193,8 @@ class _Search:
 
 
 def _residual_v(waveforms: Floats, unknowns: Floats) -> Floats:
-    left: Floats = (
-        waveforms[VOLTAGE]
-        - unknowns[_RESISTANCE] * waveforms[HEAD_CURRENT:].sum(axis=0)
-        - unknowns[_NEAR] * waveforms[NEAR_CHARGING]
-        - unknowns[_FAR] * waveforms[FAR_CHARGING]
-        - unknowns[_OFFSET]
-    )
+    explained = unknowns[_RESISTANCE:_OFFSET] @ waveforms[CURRENT:].reshape(3, -1)
+    left: Floats = waveforms[VOLTAGE] - explained.reshape(waveforms.shape[1:]) - unknowns[_OFFSET]
     return left
 
 
@@ -225,8 +218,9 @@ def _capacitances_uf(feeder: Feeder, fit: _Fit) -> dict[str, float]:
             beyond_m[segment.index] = segment.length_m
     far_f = sum(feeder.segments[index].conductor.c0_f_m * length_m for index, length_m in beyond_m.items())
     near_f = sum(segment.conductor.c0_f_m * segment.length_m for segment in feeder.segments) - far_f
-    near_excess, far_excess = (fit.unknowns[[_NEAR, _FAR]] / max(fit.unknowns[_RESISTANCE], 1e-3)).tolist()
+    both, one = (fit.unknowns[[_BOTH_SIDES, _ONE_SIDE]] / max(fit.unknowns[_RESISTANCE], 1e-3)).tolist()
+    shifted_f = one * near_f * far_f / (near_f + far_f or 1.0)
     return {
-        "capacitance_before_uf": near_f * (1 + near_excess) * 1e6,
-        "capacitance_beyond_uf": far_f * (1 + far_excess) * 1e6,
+        "capacitance_before_uf": (near_f * (1 + both) + shifted_f) * 1e6,
+        "capacitance_beyond_uf": (far_f * (1 + both) - shifted_f) * 1e6,
     }

@@ -53,8 +53,9 @@ def test_an_earth_fault_on_another_feeder_is_outside(earthing):
     assert identified(settings, event, field_errors=True).status == "outside"
 
 
-def test_real_instruments_place_a_low_resistance_and_not_a_high_one():
-    settings, errors = town_cable(accuracy=CLASS_HALF), {"field_errors": True, "line_errors": True}
+@pytest.mark.parametrize("seed", range(6))
+def test_real_instruments_place_a_low_resistance_and_not_a_high_one(seed):
+    settings, errors = town_cable(accuracy=CLASS_HALF), {"field_errors": True, "line_errors": True, "seed": seed}
     low, high = (identified(settings, fault("AG", 4.4, ohm), **errors) for ohm in (2, 500))
     assert holds(low, 4.4)
     assert (high.status, high.interval_km) == ("unlocated", (0, 7))
