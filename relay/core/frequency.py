@@ -27,30 +27,32 @@ def _frequency_hz(signals: list[Floats], rate_hz: float) -> float | None:
     width = max(round(_SMOOTHING_S * rate_hz), 1)
     if len(signals[0]) < 4 * width:
         return None
-    finite = np.nan_to_num(signals, nan=0, posinf=0, neginf=0)
-    sums = np.cumsum(finite, axis=1)
+    finite = np.array(signals)
+    finite[~np.isfinite(finite)] = 0
+    sums = finite.cumsum(axis=1)
     smooth = sums[:, width:] - sums[:, :-width]
     size = np.abs(smooth).max(axis=0)
-    first = int(np.argmax(size > 0.2 * size.max()))
-    live = smooth[:, first : first + round(_SPAN_S * rate_hz)]
-    band = 0.15 * size[first : first + live.shape[1]].mean()
-    periods = np.concatenate([_periods(signal, band) for signal in live])
-    if not len(periods):
+    first = int((size > 0.2 * size.max()).argmax())
+    live = slice(first, first + round(_SPAN_S * rate_hz))
+    periods = sorted(_periods(smooth[:, live], 0.15 * size[live].sum() / len(size[live])))
+    if not periods:
         return None
-    median = np.sort(periods)[len(periods) // 2]
-    agreeing = np.sort(periods[np.abs(periods - median) < _AGREEMENT * median])
+    median = periods[len(periods) // 2]
+    agreeing = [period for period in periods if abs(period - median) < _AGREEMENT * median]
     # Noise crosses zero too, but at no steady pace, and about as often as the smoothing allows.
     if len(agreeing) <= len(periods) / 2 or median < 4 * width:
         return None
-    quarter = len(agreeing) // 4
-    return float(rate_hz / agreeing[quarter : len(agreeing) - quarter].mean())
+    middle = agreeing[len(agreeing) // 4 : len(agreeing) - len(agreeing) // 4]
+    return rate_hz * len(middle) / sum(middle)
 
 
-def _periods(signal: Floats, band: float) -> Floats:
-    """In samples, between crossings in one direction. A crossing counts once the signal has left the band about 0."""
-    outside = np.flatnonzero(np.abs(signal) > band)
-    above = signal[outside] > 0
-    after = outside[1:][above[1:] != above[:-1]]
-    edge = np.copysign(band, signal[after])
-    crossings = after - (signal[after] - edge) / (signal[after] - signal[after - 1])
-    return np.asarray(crossings[2:] - crossings[:-2])
+def _periods(signals: Floats, band: float) -> list[float]:
+    """In samples, between crossings in one direction. A crossing counts once a signal has left the band about 0."""
+    joined = signals.ravel()
+    outside = (np.abs(joined) > band).nonzero()[0]
+    above, row = joined[outside] > 0, outside // signals.shape[1]
+    after = outside[1:][(above[1:] != above[:-1]) & (row[1:] == row[:-1])]
+    reached, row = joined[after], after // signals.shape[1]
+    crossings = after - (reached - np.copysign(band, reached)) / (reached - joined[after - 1])
+    periods: list[float] = (crossings[2:] - crossings[:-2])[row[2:] == row[:-2]].tolist()
+    return periods

@@ -58,7 +58,8 @@ def prepare(record: Record, frequency_hz: float) -> Signals:
 
 def runs(flags: Flags) -> list[tuple[int, int]]:
     """The start and stop of each run of true flags."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    padded = np.concatenate([[False], flags, [False]])
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 

@@ -113,5 +113,5 @@ def open_at_start(stretch: Stretch, feeder: Feeder) -> Flags:
     dead = np.abs(stretch.early[VA:IA]) < levels.live_v
     if idle.all() and (dead.all() or stretch.breaker_closed is False):
         return idle
-    apart = currents_a < OPEN_SHARE * np.median(currents_a) - levels.current_a / 2
+    apart = currents_a < OPEN_SHARE * sorted(currents_a)[1] - levels.current_a / 2
     return np.asarray((apart | (idle & dead)) & (feeder.far_source is not None))

@@ -28,8 +28,11 @@ def residual_current(record: Record, frequency_hz: float) -> Residual:
     if RESIDUAL not in record.signals:
         return Residual(total, measured=False)
     own = record.signals[RESIDUAL]
-    if np.mean(np.isfinite(total) & ~np.isfinite(own)) > _MOST_MISSING:
-        flaw: str | None = "has missing samples"
+    flaw: str | None
+    if np.abs(own - total).max(initial=0) < _AGREEMENT * np.abs(total).max(initial=0):
+        flaw = None
+    elif np.count_nonzero(np.isfinite(total) & ~np.isfinite(own)) > _MOST_MISSING * len(own):
+        flaw = "has missing samples"
     else:
         limits = np.array([record.full_scale.get(role, math.inf) for role in (*CURRENTS, RESIDUAL)])
         flaw = _disagreement(np.vstack([phases, own]), limits, record.rate_hz / frequency_hz)
@@ -50,8 +53,9 @@ def _disagreement(currents: Floats, full_scale: Floats, cycle: float) -> str | N
     angle = 2 * math.pi / length * np.arange(length)
     phasors = (cycles @ np.cos(angle) - 1j * (cycles @ np.sin(angle))) * (2 / length)
     total, own = phasors[:3].sum(axis=0), phasors[3]
+    variance = np.square(cycles).sum(axis=2) / length - np.square(cycles.sum(axis=2) / length)
     # Noise, harmonics and saturation all show as what is left beside the fundamental.
-    rest = np.sqrt(np.maximum(cycles.var(axis=2) - np.abs(phasors) ** 2 / 2, 0)).sum(axis=0)
+    rest = np.sqrt(np.maximum(variance - np.abs(phasors) ** 2 / 2, 0)).sum(axis=0)
     error = _PHASE_ERROR * np.abs(phasors[:3]).sum(axis=0) + 2 * rest
     clear = np.maximum(np.abs(total), np.abs(own)) > 2 * error
     total, own, error = total[clear], own[clear], error[clear]

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from relay.core.changes import ChangeFinder
-from relay.core.fourier import LEAST_SAMPLES_PER_CYCLE, TICKS_PER_CYCLE, Register, Registers
+from relay.core.fourier import LEAST_SAMPLES_PER_CYCLE, TICKS_PER_CYCLE, Registers
 from relay.core.frequency import measure_frequency
+from relay.core.levels import levels_of
 from relay.core.prepare import Signals, prepare, runs
 from relay.core.sequences import IN
 from relay.core.shots import find_shots
@@ -33,27 +34,26 @@ def scan(record: Record, feeder: Feeder) -> list[Shot]:
 
 
 def _stretches(signals: Signals, feeder: Feeder, frequency_hz: float) -> list[Stretch]:
-    ticks, triggers = _run_step(signals, feeder, frequency_hz)
-    cycle = signals.rate_hz / frequency_hz
+    ticks, cycle = _run_step(signals, feeder, frequency_hz), signals.rate_hz / frequency_hz
     stretches = []
     for start, stop in runs(np.isfinite(signals.samples[:, 0])):
         if stop - start >= cycle / 2:
-            own = ticks[slice(*np.searchsorted(ticks["end"], (start, stop), "right"))]
-            changes = ChangeFinder(signals.samples, start, stop, own, triggers).changes(cycle)
+            own = ticks[slice(*ticks["end"].searchsorted((start, stop), "right"))]
+            changes = ChangeFinder(signals.samples, range(start, stop), own, levels_of(feeder)).changes(cycle)
             stretches += measure_stretches(signals, start, stop, changes, cycle)
     return stretches
 
 
-def _run_step(signals: Signals, feeder: Feeder, frequency_hz: float) -> tuple[Registers, Register]:
-    """Every tick whose window is whole, and the triggers that judged them."""
+def _run_step(signals: Signals, feeder: Feeder, frequency_hz: float) -> Registers:
+    """Every tick whose window is whole."""
     samples = signals.samples
-    skew_s = dict(zip(POWER_ROLES, signals.skew_s, strict=True))
+    skew_s = dict(zip(POWER_ROLES, signals.skew_s.tolist(), strict=True))
     registers = new_registers(feeder, signals.rate_hz, frequency_hz, POWER_ROLES, skew_s)
     most_cycles = len(samples) / signals.rate_hz * feeder.frequency_hz * (1 + TRACKED_SHARE)
     ticks = new_ticks(math.ceil(most_cycles + 4) * TICKS_PER_CYCLE)
     while (taken := advance(registers, ticks, samples, NO_CONTACT)) != NO_CAPTURE:
         samples = samples[taken:]
-    return ticks[ticks["whole"]], registers[0]["triggers"]
+    return ticks.compress(ticks["whole"])
 
 
 def _in_record(shot: Shot, decimation: int) -> Shot:

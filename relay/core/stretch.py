@@ -12,7 +12,8 @@ from relay.core.first_cycle import measure_first_cycle
 from relay.core.onset import cycle_differences
 from relay.core.phasor_fit import fit_phasors
 from relay.core.prepare import Signals
-from relay.core.sequences import IA, IN, VA
+from relay.core.sequences import IA, IN, VA, sequences
+from relay.core.triggers import largest_current_a
 from relay.model.arrays import Complexes
 
 _MEASURED_CYCLES = 3
@@ -98,12 +99,16 @@ def _measure(
         late = fit_phasors(signals.samples[stop - tail : stop], cycle, tail)[0] * unskew
     else:
         late = early * np.exp(2j * math.pi * (stop - start) / cycle)
-    added_a = np.abs(early - (previous.late if previous else 0))[IA:IN].max()
+    added = early - previous.late if previous else early
+    zero_v, _, negative_v = sequences(added, VA)
+    displaced = abs(zero_v) > 2 * abs(negative_v)
     hints = replace(
         hints,
         breaker_opened=_opens(signals, start - round(2 * cycle), start + round(3 * cycle)),
-        second_harmonic=float(np.abs(second[IA:IN]).max() / max(added_a, 1e-9)),
-        first_cycle=measure_first_cycle(signals, cycle, previous.start, start, limit) if previous else None,
+        second_harmonic=largest_current_a(second) / max(largest_current_a(added), 1e-9),
+        first_cycle=measure_first_cycle(signals, cycle, previous.start, start, limit)
+        if previous and displaced
+        else None,
     )
     closed = None if signals.breaker_closed is None else bool(signals.breaker_closed[(start + stop) // 2])
     return Stretch(start, stop, cycle, early, late, hints, closed, follows_gap=previous is None, is_last=stop == limit)

@@ -11,7 +11,7 @@ from relay.core.phasor_fit import fit_phasors, refine_cycle
 from relay.core.prepare import decimated, runs
 from relay.core.residual import residual_current
 from relay.core.sequences import IA, IN, VA, sequences
-from relay.model.arrays import Complexes
+from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
 from relay.model.record import CURRENTS, POWER_ROLES, VOLTAGES, Record
 
@@ -83,13 +83,14 @@ def measure_load(record: Record, feeder: Feeder, stop: int | None = None) -> Loa
     cycle = refine_cycle(samples, cycle, 0.0)
     skew_s = np.array([record.skew_s.get(role, 0.0) for role in roles])
     phasors = fit_phasors(samples, cycle)[0] * np.exp(-2j * math.pi * feeder.frequency_hz * skew_s)
-    clean = np.abs(phasors) > _SINE_SHARE * samples.std(axis=0, dtype=np.float64)
-    has_current = np.median(np.abs(phasors[IA:IN])) > levels_of(feeder).current_a / 2 and clean[IA:IN].sum() >= 2
+    variances, sizes = _variances(samples), np.abs(phasors)
+    clean = sizes**2 > _SINE_SHARE**2 * variances
+    has_current = _middle(phasors[IA:IN]) > levels_of(feeder).current_a / 2 and clean[IA:IN].sum() >= 2
     # A dead line picks up a little voltage from its neighbours, so without a current that proves nothing.
     has_voltage = clean[VA:IA].sum() >= 2 and (has_current or np.abs(phasors[VA:IA]).max() > feeder.phase_voltage_v / 2)
     confirmed = len(phasors) > IN and abs(phasors[IN] - phasors[IA:IN].sum()) < 0.3 * abs(phasors[IN])
-    wanders = abs(_residual_share(oldest) - _residual_share(samples)) > 0.1
-    rest_a2 = samples[:, IA:IN].var(axis=0, dtype=np.float64) - np.abs(phasors[IA:IN]) ** 2
+    wanders = last - first > length and abs(_residual_share(oldest) - _residual_share(samples)) > 0.1
+    rest_a2 = (variances - sizes**2)[IA:IN]
     return Load(
         voltages=phasors[VA:IA] if has_voltage else None,
         currents=phasors[IA:IN] if has_current else None,
@@ -100,8 +101,17 @@ def measure_load(record: Record, feeder: Feeder, stop: int | None = None) -> Loa
 
 def _residual_share(samples: Samples) -> float:
     """A wiring mistake keeps it the same at every load."""
-    currents = samples[:, IA:IN].astype(np.float64)
-    return float(currents.sum(axis=1).std() / max(currents.std(axis=0).max(), 1e-9))
+    currents = samples[:, IA:IN]
+    return math.sqrt(_variances(currents.sum(axis=1)) / max(_variances(currents).max(), 1e-9))
+
+
+def _variances(samples: Samples) -> Floats:
+    deviations = samples - samples.sum(axis=0, dtype=np.float64) / len(samples)
+    return np.asarray(np.square(deviations).sum(axis=0) / len(samples))
+
+
+def _middle(phases: Complexes) -> float:
+    return float(sorted(map(abs, phases.tolist()))[1])
 
 
 def _unbalance(phases: Complexes) -> float:
@@ -111,7 +121,7 @@ def _unbalance(phases: Complexes) -> float:
 
 
 def _is_complete(phases: Complexes) -> bool:
-    return bool(np.abs(phases).min() > 0.05 * np.median(np.abs(phases)))
+    return bool(np.abs(phases).min() > 0.05 * _middle(phases))
 
 
 def _mend_polarity(phases: Complexes, roles: tuple[str, ...]) -> tuple[Complexes, list[WiringFinding]]:
@@ -127,16 +137,16 @@ def _mend_polarity(phases: Complexes, roles: tuple[str, ...]) -> tuple[Complexes
 
 def _odd_one(phases: Complexes) -> tuple[int, float]:
     """The phase whose size differs most from the others', and its size over their mean."""
-    sizes = np.abs(phases)
-    phase = int(np.argmax(np.abs(sizes - np.median(sizes))))
-    return phase, float(sizes[phase] / np.delete(sizes, phase).mean())
+    sizes, middle = np.abs(phases), _middle(phases)
+    phase = int(np.abs(sizes - middle).argmax())
+    return phase, float(2 * sizes[phase] / (sizes.sum() - sizes[phase]))
 
 
 def _voltage_ratios(voltages: Complexes, feeder: Feeder) -> list[WiringFinding]:
     zero_v, *rotating_v = np.abs(sequences(voltages, 0))
     phase, ratio = _odd_one(voltages)
     findings = []
-    size_v = float(np.median(np.abs(voltages)))
+    size_v = _middle(voltages)
     if min(rotating_v) < zero_v / 3:
         size_v = max(rotating_v)
         if zero_v > feeder.triggers.residual_voltage_pct / 100 * size_v:
@@ -163,7 +173,7 @@ def _voltage_ratios(voltages: Complexes, feeder: Feeder) -> list[WiringFinding]:
 def _current_ratios(currents: Complexes, noise_a: float, feeder: Feeder) -> list[WiringFinding]:
     """Three wires' currents add up to nothing, however unbalanced the load. With a fourth wire they need not."""
     phase, ratio = _odd_one(currents)
-    size_a = float(np.median(np.abs(currents)))
+    size_a = _middle(currents)
     three_wire = feeder.earthing != "solid" or feeder.voltage_v >= _TRANSMISSION_V
     least_share = (0.1 if feeder.earthing != "solid" else 0.2) + 3 * levels_of(feeder).mismatch if three_wire else 0.45
     least_a = noise_a + levels_of(feeder).current_a * (2 if feeder.earthing == "solid" else 0.2)
@@ -180,7 +190,7 @@ def _current_ratios(currents: Complexes, noise_a: float, feeder: Feeder) -> list
 
 
 def _current_size(currents: Complexes, feeder: Feeder) -> list[WiringFinding]:
-    size_a, levels = float(np.median(np.abs(currents))), levels_of(feeder)
+    size_a, levels = _middle(currents), levels_of(feeder)
     installed_a = 0.0 if feeder.far_source else installed_current_a(feeder)
     if installed_a and size_a > 2 * (installed_a + levels.charging_a):
         limit = f"the installed load draws {installed_a:.3g} A"
