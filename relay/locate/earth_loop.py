@@ -52,7 +52,7 @@ class EarthLoop:
         spectra = np.array([voltage[:, 0] + voltage[:, 1], 3 * head_current + charging, charging, near])
         rows: Floats = spectra.view(np.float64).reshape(-1, len(self.synthesis)) @ self.synthesis
         rows = rows.reshape(4, len(voltage), -1)
-        # The two sides' currents are nearly alike. Kept as they are, each side's capacitance would pull on the distance.
+        # The two sides' currents are nearly alike. As they are, each side's capacitance would pull on the distance.
         whole = rows[CHARGING, 0]
         rows[SHIFTED] -= rows[SHIFTED, 0] @ whole / (whole @ whole + 1e-300) * rows[CHARGING]
         return rows

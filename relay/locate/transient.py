@@ -126,8 +126,7 @@ class _Search:
             further = self._waveforms(route, unknowns[_DISTANCE] + _NUDGE_M)
             by_distance = _residual_v(further, unknowns) - left
             slopes = np.array([by_distance / _NUDGE_M, *-waveforms[CURRENT:], -np.ones_like(left)])
-            normal = slopes @ slopes.T
-            inverse = np.linalg.inv(normal + np.diag(restraint + 1e-12 * normal.diagonal() + 1e-200))
+            inverse = _inverse_normal(slopes, restraint)
             step = -inverse @ (slopes @ left + restraint * unknowns)
             before = float(left @ left + restraint @ unknowns**2)
             while abs(step[_DISTANCE]) > _CONVERGED_M and cost(unknowns + step) > before:
@@ -138,10 +137,16 @@ class _Search:
         left = _residual_v(self._waveforms(route, unknowns[_DISTANCE]), unknowns)
         line_ohm = length_m * np.linalg.norm(slopes[_DISTANCE]) / np.linalg.norm(waveforms[CURRENT])
         # The line beyond rings with the record's noise, differently at each distance, and R_f magnifies that.
-        flattery = np.linalg.norm(by_distance) / np.linalg.norm(further[VOLTAGE] - waveforms[VOLTAGE])
-        misfit_v = math.sqrt(left @ left / (len(left) - len(unknowns)))
-        flattery = flattery if flattery > _MOST_HONEST_SHARPENING else 1.0
-        return _Fit(route, unknowns, -inverse @ slopes, misfit_v, float(line_ohm), float(flattery))
+        by_voltage = np.vstack(((further[VOLTAGE] - waveforms[VOLTAGE]) / _NUDGE_M, slopes[_RESISTANCE:]))
+        flattery = math.sqrt(_inverse_normal(by_voltage, restraint)[0, 0] / inverse[0, 0])
+        return _Fit(
+            route=route,
+            unknowns=unknowns,
+            gain=-inverse @ slopes,
+            misfit_v=math.sqrt(left @ left / (len(left) - len(unknowns))),
+            line_ohm=float(line_ohm),
+            flattery=flattery if flattery > _MOST_HONEST_SHARPENING else 1.0,
+        )
 
     def _restraint(self, route: tuple[Segment, ...], unknowns: Floats) -> Floats:
         """The weights that keep the capacitances from soaking up the instruments' errors, which do not average out."""
@@ -196,6 +201,12 @@ def _residual_v(waveforms: Floats, unknowns: Floats) -> Floats:
     explained = unknowns[_RESISTANCE:_OFFSET] @ waveforms[CURRENT:].reshape(3, -1)
     left: Floats = waveforms[VOLTAGE] - explained.reshape(waveforms.shape[1:]) - unknowns[_OFFSET]
     return left
+
+
+def _inverse_normal(slopes: Floats, restraint: Floats) -> Floats:
+    normal = slopes @ slopes.T
+    inverse: Floats = np.linalg.inv(normal + np.diag(restraint + 1e-12 * normal.diagonal() + 1e-200))
+    return inverse
 
 
 def _noise_m(left_v: Floats, gain: Floats) -> float:

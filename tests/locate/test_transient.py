@@ -5,7 +5,7 @@ import pytest
 from relay.cli.wiring.simulated import simulate_fault
 from relay.model.errors import InputError
 from relay.model.settings.sim import Fault
-from tests.analyses import altered, fault, holds, located, on_segment, outcome, simulated_and_located
+from tests.analyses import altered, fault, located, on_segment, outcome, simulated_and_located
 from tests.feeders import CLASS_HALF, CONDUCTORS, EXACT, branched, tie_line, town_cable
 
 EXACT_CABLE = town_cable(accuracy=EXACT)
@@ -57,7 +57,7 @@ def test_an_earth_fault_on_another_feeder_is_outside(earthing):
 def test_real_instruments_place_a_low_resistance_and_not_a_high_one(seed):
     settings, errors = town_cable(accuracy=CLASS_HALF), {"field_errors": True, "line_errors": True, "seed": seed}
     low, high = (identified(settings, fault("AG", 4.4, ohm), **errors) for ohm in (2, 500))
-    assert holds(low, 4.4)
+    assert low.distance_km == pytest.approx(4.4, abs=0.3)
     assert (high.status, high.interval_km) == ("unlocated", (0, 7))
 
 
