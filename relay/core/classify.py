@@ -92,21 +92,10 @@ def _open_circuit(c: Contrast) -> Verdict | None:
         return _interruption(c)
     if c.is_balanced or abs(c.di[2]) < 2 * c.noise_a + 0.02 * c.load_a:
         return None
-    taken_a = (c.di[1] * c.u_before[1].conjugate()).real / max(abs(c.u_before[1]), 1.0)
-    from_behind = c.flows_into_feeder(2) if c.feeder.far_source else c.is_passive(2)
-    load_lost = taken_a < -abs(c.di[2]) / 3 and not from_behind and c.dip < _SAG
-    if c.feeder.far_source and not from_behind:  # all that is left may be the charging current
-        phase, charging_a = c.lone_phase, 1.3 * c.levels.charging_a
-        active_before = (c.currents_before[phase] * c.voltages_before[phase].conjugate()).real
-        active_during = (c.currents_during[phase] * c.voltages_during[phase].conjugate()).real
-        fallen[phase] |= abs(active_during) < OPEN_SHARE * abs(active_before) and during[phase] < charging_a
+    fallen[c.lone_phase] |= _only_charges(c, c.lone_phase)
     grown = during.max() > 1.3 * before.max() + c.levels.current_a
     unexplained = c.current_change_a > 2 * c.voltage_change * c.load_a and abs(c.du[0]) < 0.6 * c.levels.voltage_v
-    if c.feeder.earthing == "solid":
-        load_lost = load_lost and during[c.lone_phase] < before[c.lone_phase]
-    else:  # an earth fault may turn the small currents of a lightly loaded feeder any way
-        load_lost = load_lost and np.abs(c.voltages_during).min() > 0.3 * c.levels.voltage_v
-    if not (load_lost or (fallen.any() and unexplained and not grown)):
+    if not (_has_lost_load(c) or (fallen.any() and unexplained and not grown)):
         return None
     phase = int(np.argmax(fallen)) if fallen.any() else c.lone_phase
     # Where loads hang between phase and neutral, one of them may simply have been switched off.
@@ -114,6 +103,28 @@ def _open_circuit(c: Contrast) -> Verdict | None:
     if c.feeder.earthing == "solid" and during[phase] > most_kept * before[phase]:
         return _harmless("a load was switched off")
     return Verdict("open-circuit", reason=f"phase {'ABC'[phase]} lost current, as it does when a conductor breaks")
+
+
+def _only_charges(c: Contrast, phase: int) -> bool:
+    """A broken phase of a line between two sources carries no power either way, but still its charging current."""
+    if not c.feeder.far_source or c.flows_into_feeder(2):
+        return False
+    before_w = (c.currents_before[phase] * c.voltages_before[phase].conjugate()).real
+    during_w = (c.currents_during[phase] * c.voltages_during[phase].conjugate()).real
+    return bool(
+        abs(during_w) < OPEN_SHARE * abs(before_w) and abs(c.currents_during[phase]) < 1.3 * c.levels.charging_a
+    )
+
+
+def _has_lost_load(c: Contrast) -> bool:
+    taken_a = (c.di[1] * c.u_before[1].conjugate()).real / max(abs(c.u_before[1]), 1.0)
+    from_behind = c.flows_into_feeder(2) if c.feeder.far_source else c.is_passive(2)
+    if taken_a > -abs(c.di[2]) / 3 or from_behind or c.dip > _SAG:
+        return False
+    if c.feeder.earthing == "solid":
+        return bool(abs(c.currents_during[c.lone_phase]) < abs(c.currents_before[c.lone_phase]))
+    # An earth fault may turn the small currents of a lightly loaded feeder any way.
+    return bool(np.abs(c.voltages_during).min() > 0.3 * c.levels.voltage_v)
 
 
 def _interruption(c: Contrast) -> Verdict:
@@ -178,9 +189,9 @@ def _load(c: Contrast) -> Verdict | None:
         return None
     if c.has_residual and c.feeder.earthing != "solid":
         return None
-    could_be_motor = not on_line and (
-        c.is_balanced or not c.feeder.far_source or apparent_ohm.imag < -abs(apparent_ohm.real)
-    )
+    # Between two sources, an unbalanced change that lags is a fault beyond the line rather than a motor.
+    fault_beyond = c.feeder.far_source and not c.is_balanced and apparent_ohm.imag > -abs(apparent_ohm.real)
+    could_be_motor = not on_line and not fault_beyond
     if abs(loop_a) > (STARTING_CURRENT * c.levels.load_step_a if could_be_motor else _most_load_a(c)):
         return None
     return _harmless(_name_of_load(c, apparent_ohm))

@@ -59,7 +59,7 @@ def new_recorder(feeder: Feeder, levels: Levels) -> Registers:
 @kernel
 def completes(recorder: Register, triggers: Register, earlier: Complexes, tick: Register, contact_moved: bool) -> bool:
     """Take one tick, and a state from before any change that it shows. Returns whether a capture ends here."""
-    state = tick["state"]
+    state = tick["state"][:]
     is_open = largest_current_a(state) < OPEN_SHARE * recorder["load_a"] - recorder["current_a"] / 10
     switched = contact_moved or (is_open and not recorder["was_open"])
     recorder["was_open"] = is_open

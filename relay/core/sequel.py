@@ -16,6 +16,7 @@ _BREAKDOWN = 2.0  # a fault that grows by this much has become another
 class Sequel(Enum):
     SETTLES = auto()  # the shot goes on
     STANDS = auto()  # the shot is over, and the fault is not
+    MATURES = auto()  # the shot was only the beginning of this state, whose shot replaces it
     EVOLVES = auto()  # another shot begins
     CLEARS = auto()
     TRIPS = auto()
@@ -25,13 +26,17 @@ def sequel_of(fault: Verdict, shot: Shot, reading: Reading) -> Sequel:
     stretch, opened = reading.stretch, reading.opened
     if _settles(fault, shot, reading):
         return Sequel.SETTLES
-    if stretch.is_brief or (stretch.cycles <= _OPENING_CYCLES and not stretch.is_last):
+    grows = reading.early_added_a > _BREAKDOWN * reading.fault_a and not fault.displaced
+    if stretch.is_brief or (stretch.cycles <= _OPENING_CYCLES and not stretch.is_last and not grows):
         return Sequel.STANDS
     if opened.any() and fault.kind == "forward" and (opened.all() or not fault.displaced):
         return Sequel.TRIPS
     if _is_over(fault, reading):
         return Sequel.TRIPS if opened.all() else Sequel.CLEARS
-    return Sequel.EVOLVES if _has_evolved(fault, shot, reading) else Sequel.STANDS
+    too_short = shot.end - shot.inception < _OPENING_CYCLES * stretch.cycle
+    if too_short and fault.kind == "forward" and not fault.displaced and _is_same(fault, reading.later_verdict):
+        return Sequel.MATURES
+    return Sequel.EVOLVES if _has_evolved(fault, reading) else Sequel.STANDS
 
 
 def _is_same(fault: Verdict, verdict: Verdict) -> bool:
@@ -66,7 +71,7 @@ def _is_over(fault: Verdict, reading: Reading) -> bool:
     return fault.kind != "forward" or reading.late_added_a < 2 * _LEFT_OVER * reading.fault_a
 
 
-def _has_evolved(fault: Verdict, shot: Shot, reading: Reading) -> bool:
+def _has_evolved(fault: Verdict, reading: Reading) -> bool:
     verdict, stretch = reading.later_verdict, reading.stretch
     if verdict.displaced and (fault.displaced or fault.kind == "open-circuit"):
         # Restrikes, and a network that beats, blur the type of anything short.
@@ -76,5 +81,4 @@ def _has_evolved(fault: Verdict, shot: Shot, reading: Reading) -> bool:
         return clear and (grown or not _is_same(fault, verdict))
     if not verdict.is_fault or not _is_same(fault, verdict):
         return verdict.is_fault
-    too_short = shot.end - shot.inception < _OPENING_CYCLES * stretch.cycle  # then the lasting state deserves a shot
-    return verdict.kind == "forward" and (too_short or reading.late_added_a > _BREAKDOWN * reading.fault_a)
+    return verdict.kind == "forward" and reading.late_added_a > _BREAKDOWN * reading.fault_a

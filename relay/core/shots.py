@@ -100,9 +100,11 @@ class _Story:
         sequel = sequel_of(fault, shot, reading)
         if sequel is Sequel.SETTLES:
             self._amend(end=_end_of(stretch))
-        elif sequel is Sequel.EVOLVES and stretch.follows_gap:
+        elif sequel in (Sequel.MATURES, Sequel.EVOLVES) and stretch.follows_gap:
             self._add(reading.later_verdict, stretch)
-        elif sequel is Sequel.EVOLVES:
+        elif sequel in (Sequel.MATURES, Sequel.EVOLVES):
+            if sequel is Sequel.MATURES:
+                self.shots.pop()
             began = shot.inception if shot.evolved_from is None else shot.evolved_from
             inherited = {"from_dead": shot.from_dead, "began_unseen": shot.began_unseen}
             self._add(reading.later_verdict, stretch, evolved_from=began, **inherited)

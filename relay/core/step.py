@@ -96,7 +96,7 @@ def advance(registers: Registers, ticks: Registers, samples: Samples, breaker_cl
     """
     own = registers[0]
     inputs, fourier = own["inputs"], own["fourier"]
-    start = 0
+    start = 0 * len(samples)  # a literal would have the filter compiled twice
     while start < len(samples):
         stop, ticked = filter_to_tick(fourier, samples, start)
         inputs["index"] += stop - start
@@ -119,15 +119,15 @@ def _tick(own: Register, ticks: Registers) -> bool:
     inputs, fourier, triggers = own["inputs"], own["fourier"], own["triggers"]
     number = fourier["ticks"]
     tick = ticks[number % len(ticks)]
-    state = tick["state"]
+    state = tick["state"][:]  # as a plain array, for which the kernels are compiled anyway
     for role in range(STATE_SIZE):
         state[role] = fourier["phasors"][inputs["columns"][role]] * inputs["unskew"][role]
     if inputs["columns"][IN] < 0 or not math.isfinite(state[IN].real):
         state[IN] = state[IA] + state[IA + 1] + state[IA + 2]
     tick["end"], tick["whole"], tick["triggered"] = inputs["index"], is_whole(state), is_triggered(triggers, state)
 
-    cycle_ago = ticks[(number - TICKS_PER_CYCLE) % len(ticks)]["state"]
+    cycle_ago = ticks[(number - TICKS_PER_CYCLE) % len(ticks)]["state"][:]
     track(own["tracker"], fourier, cycle_ago, state, tick["whole"] and not tick["triggered"])
-    before_change = ticks[(number - 2 * WINDOW_TICKS) % len(ticks)]["state"]
+    before_change = ticks[(number - 2 * WINDOW_TICKS) % len(ticks)]["state"][:]
     contact_moved, inputs["contact_moved"] = inputs["contact_moved"], False
     return completes(own["recorder"], triggers, before_change, tick, contact_moved)

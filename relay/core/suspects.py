@@ -30,7 +30,7 @@ def next_suspect(triggers: Registers, ticks: Registers, first: int, start: int, 
         is_young = tick < first + YOUNG_TICKS
         if not (is_young or ticks[tick]["triggered"]):
             continue
-        earlier, later = ticks[max(tick - TICKS_PER_CYCLE, first)]["state"], ticks[tick]["state"]
+        earlier, later = ticks[max(tick - TICKS_PER_CYCLE, first)]["state"][:], ticks[tick]["state"][:]
         compare(triggers[0], earlier, later, change, threshold)
         size[DISPLACEMENT] = max(size[DISPLACEMENT], magnitude(sequences(earlier, VA)[0]))
         amperes, volts = max(size[CURRENT], size[RESIDUAL]), max(size[VOLTAGE], size[DISPLACEMENT])

@@ -81,7 +81,7 @@ def is_triggered(triggers: Register, state: Complexes) -> bool:
     earlier = triggers["states"][count % TICKS_PER_CYCLE]
     triggered = _becomes_displaced(triggers, state)
     if count >= TICKS_PER_CYCLE:
-        compare(triggers, earlier, state, triggers["change"], triggers["threshold"])
+        compare(triggers, earlier, state, triggers["change"][:], triggers["threshold"][:])
         for measure in range(MEASURES):
             triggered |= _exceeds(triggers, measure)
     for place in range(STATE_SIZE):

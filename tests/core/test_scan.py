@@ -88,6 +88,11 @@ def test_an_evolving_fault_gives_consecutive_shots(first, second, first_cycles):
     assert all(shot.end <= shots[-1].inception and not shot.cleared for shot in shots[:-1])
 
 
+def test_a_fault_that_breaks_down_at_once_is_one_shot():
+    (shot,) = shots_of((LOAD, 5), (faulted(LOAD, "AG", fault_ohm=100), 1.2), (faulted(LOAD, "AG"), 4), (OFF, 3))
+    assert (shot.evolved_from, shot.inception) == pytest.approx((5 * CYCLE, 6.2 * CYCLE), abs=2)
+
+
 def test_the_far_end_opening_first_ends_the_shot():
     (shot,) = shots_of(
         (LOAD, 5), (faulted(LOAD, "AG", fault_ohm=3), 3), (faulted(LOAD, "AG", fault_ohm=1), 9), (OFF, 3)
