@@ -1,4 +1,4 @@
-"""Travelling waves by numerical Laplace inversion: a peer that shares nothing with the locator or the simulated board.
+"""Travelling waves by numerical Laplace inversion: a peer that shares no mathematics with the product.
 
 Skin effect is a series impedance in √s, so `wave_m_us` is the speed of a front's foot.
 """
@@ -7,6 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from relay.locate import travelling_wave
+from relay.locate.case import Case
+from relay.model.evidence import Evidence
 from relay.model.record import Record
 
 
@@ -154,6 +157,15 @@ class LiveFault:
             for phase, (role, share) in enumerate(zip(("ia", "ib", "ic"), self.pattern, strict=True))
         }
         return Record("model", self.rate_hz, {role: signal[: laplace.count] for role, signal in signals.items()})
+
+
+def locate_in(record, feeder, test=None):
+    return travelling_wave.locate(Case(Evidence(feeder, (record,), test=test), record))
+
+
+def holds(estimate, distance_m):
+    low_m, high_m = estimate.interval_m
+    return low_m <= distance_m <= high_m
 
 
 def digitise(signal, full_scale, bits, random):

@@ -44,16 +44,17 @@ def read_fault_table(path: Path) -> FaultTable:
     if first is None:
         raise InputError(source, "it holds no row of numbers", _LAYOUT)
     columns = _columns(source, {number: cells for number, cells in rows.items() if number < first}, rows[first])
-    values = [
-        [
-            _value(source, number, name, cells[index : index + 1], dialect) * factor
-            for name, (index, factor) in columns.items()
-        ]
-        for number, cells in rows.items()
-        # A note or a repeated heading holds no number at all.
-        if number >= first and any(map(dialect.is_value, cells))
-    ]
-    return FaultTable(*np.array(values).T)
+    width = max(len(cells) for number, cells in rows.items() if number <= first)
+    values = []
+    for number, cells in rows.items():
+        if number < first or not any(map(dialect.is_value, cells)):
+            continue  # a note, or a heading
+        if any(map(dialect.is_value, cells[width:])):
+            mend = "Check it for a decimal comma or a stray separator."
+            raise InputError(source, "the row has more cells than the heading", mend, f"line {number}")
+        named = {name: "".join(cells[index : index + 1]) for name, (index, _) in columns.items()}
+        values.append([_value(source, number, name, cell, dialect) for name, cell in named.items()])
+    return FaultTable(*(np.array(values) * [factor for _, factor in columns.values()]).T)
 
 
 def _columns(source: str, heading: dict[int, list[str]], first_row: list[str]) -> dict[str, tuple[int, float]]:
@@ -99,8 +100,7 @@ def _factor(name: str, unit: str) -> float | None:
     return 1.0 if not unit else parsed.factor if parsed and parsed.quantity == _QUANTITIES[name] else None
 
 
-def _value(source: str, line: int, name: str, cells: list[str], dialect: Dialect) -> float:
-    cell = "".join(cells)
+def _value(source: str, line: int, name: str, cell: str, dialect: Dialect) -> float:
     value = dialect.number(cell)
     if value is None or math.isnan(value):
         cause = f'{name} is "{cell}", which is no number' if cell else f"{name} is missing"

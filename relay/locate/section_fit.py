@@ -28,11 +28,12 @@ _USEFUL_RESISTANCE = 0.25
 
 
 def locate(case: Case) -> Finding:
-    situation, saved = situation_of(case), case.evidence.formulas
+    saved = case.evidence.formulas
     try:
+        situation = situation_of(case)
         formula = _saved(situation, saved) if saved else fit_section(situation.section, situation.similar_faults())
         reason = _beyond_range(situation, formula) if saved else _unlike_model(situation)
-        return Finding("unlocated", reason=reason) if reason else _apply(situation, formula, fitted_now=not saved)
+        return Finding("unlocated", reason=reason) if reason else _apply(situation, formula, saved)
     except UnfittableError as lack:
         raise NotApplicableError(str(lack)) from None
 
@@ -61,11 +62,12 @@ def _beyond_range(situation: Situation, formula: SectionFormula) -> str | None:
         ("I1", readings.head_current_a, formula.head_current_a, "A"),
     ):
         if negative or excursion(value, fitted) > _WORST_EXCURSION:
-            return f"{name} = {value:.4g} {unit} is far beyond the {fitted[0]:.4g} to {fitted[1]:.4g} {unit} that the formulas were fitted for."
+            covered = f"{fitted[0]:.4g} to {fitted[1]:.4g} {unit}"
+            return f"{name} = {value:.4g} {unit} is far beyond the {covered} that the formulas were fitted for."
     return None
 
 
-def _apply(situation: Situation, formula: SectionFormula, *, fitted_now: bool) -> Finding:
+def _apply(situation: Situation, formula: SectionFormula, saved: Formulas | None) -> Finding:
     feeder = situation.feeder
     current_a, head_v, far_v = np.array(astuple(situation.readings))
     resistance_ohm = float(formula.resistance(far_v))
@@ -75,7 +77,7 @@ def _apply(situation: Situation, formula: SectionFormula, *, fitted_now: bool) -
     on_route = Estimate(
         feeder.route_to(feeder.far_end),
         distance_m,
-        errors_m(situation, formula, distance_m, fitted_now),
+        errors_m(situation, formula, distance_m, saved),
         resistance_ohm if formula.rms_residual_ohm < _USEFUL_RESISTANCE * resistance_ohm else None,
     )
     z_ohm = float((head_v - far_v) / current_a)

@@ -65,7 +65,7 @@ def _usable_record(case: Case) -> Record:
 def _search(case: Case, record: Record, timetable: Timetable) -> Search:
     if case.evidence.test is None:
         inception = case.measurement.shot.inception if case.measurement else None
-        return live_line.search(record, case.feeder, timetable, inception)
+        return live_line.search(record, timetable, inception)
     lowest_hz = _FEWEST_PER_ROUND_TRIP / timetable.longest_round_trip_s
     if record.rate_hz < lowest_hz:
         raise NotApplicableError(f"it needs {lowest_hz / 1e6:.2g} MS/s or more for this cable")

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay.locate.network import Network, filled
+from relay.locate.network import Network
+from relay.locate.transfer import seen_from
 from relay.model.arrays import Complexes, Floats
-from relay.model.feeder import Feeder, segment_at
+from relay.model.feeder import Feeder
 
 _LEAKAGE_S = 1e-12
 
@@ -26,7 +27,7 @@ class Places:
 
     head_s: Complexes  # the feeder's admittance; this and the next lack the first axis
     far_share: Complexes  # of the head's voltage, at the far end
-    share: Complexes  # the same at each place; by reciprocity also the share of a current there that the head feeds
+    share: Complexes  # the same at each place
     line_ohm: Complexes  # from each place to a head that is held at zero volts
 
     def loop_ohm(self, supply: Supply) -> Complexes:
@@ -54,11 +55,6 @@ class Places:
 
 def look_from(feeder: Feeder, network: Network, distances_m: Floats) -> Places:
     """`network` is [trial, sequence, segment]."""
-    route, head_s = feeder.route_to(feeder.far_end), network.head_admittance
-    one, zero = filled(head_s.shape, 1), filled(head_s.shape, 0)
-    unfaulted, shorted = network.walk(one, head_s), network.walk(zero, one)
-    segments = [segment_at(route, distance_m) for distance_m in distances_m]
-    spots = [(each.index, distance_m - each.start_m) for each, distance_m in zip(segments, distances_m, strict=True)]
-    share = np.array([unfaulted.at(*spot)[0] for spot in spots])
-    line_ohm = -share * np.array([shorted.at(*spot)[0] for spot in spots])
-    return Places(head_s, unfaulted.at(route[-1].index, route[-1].length_m)[0], share, line_ohm)
+    route = feeder.route_to(feeder.far_end)
+    share, line_ohm = seen_from(network, route, np.append(distances_m, route[-1].end_m))
+    return Places(network.head_admittance, share[-1], share[:-1], line_ohm[:-1])

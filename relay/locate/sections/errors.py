@@ -12,10 +12,11 @@ from relay.locate.finding import SIGMA_PER_LIMIT, Cause
 from relay.locate.sections.earth_fault import look_from
 from relay.locate.sections.situation import Situation
 from relay.locate.trials import NUDGE, effects, line_trials
-from relay.model.formulas import SectionFormula
+from relay.model.formulas import Formulas, SectionFormula
 
-RESIDUAL = Cause("the formula's residual")
-EXTRAPOLATION = Cause("readings beyond the fitted range")
+_RESIDUAL = Cause("the formula's residual")
+_EXTRAPOLATION = Cause("readings beyond the fitted range")
+_HARMONICS = Cause("harmonics in the far end's reading")
 _SUPPLY = "the unknown supply and load"
 # One standard deviation of each, relative: of the load's size and angle, the voltage, the source and the earthing.
 _UNKNOWN = {"load": 0.5, "power factor": 0.15j, "voltage": 0.03, "source": 0.7, "earthing": 0.15}
@@ -23,15 +24,18 @@ _UNKNOWN = {"load": 0.5, "power factor": 0.15j, "voltage": 0.03, "source": 0.7, 
 _ENOUGH_PLACES, _UNSEEN_BEND = 5, 0.04
 
 
-def errors_m(situation: Situation, formula: SectionFormula, distance_m: float, fitted_now: bool) -> dict[Cause, float]:
-    """`fitted_now` is true of a formula that was fitted to this very situation."""
+def errors_m(
+    situation: Situation, formula: SectionFormula, distance_m: float, saved: Formulas | None
+) -> dict[Cause, float]:
+    """`saved` is where the formula came from; None if it was fitted to this very situation."""
+    miss_m = _model_miss_m(situation, formula) if saved and saved.fitted_to == "model" else 0.0
     span_m = (formula.distance_km[1] - formula.distance_km[0]) * 1e3
     unseen_m = _UNSEEN_BEND * span_m * (formula.places < _ENOUGH_PLACES)
     return {
         **_reading_errors_m(situation, formula),
-        **_network_errors_m(situation, formula, distance_m, fitted_now),
-        RESIDUAL: math.hypot(formula.rms_residual_km * 1e3, unseen_m),
-        EXTRAPOLATION: _extrapolation_m(situation, formula, distance_m),
+        **_network_errors_m(situation, formula, distance_m, fitted_now=saved is None),
+        _RESIDUAL: math.hypot(formula.rms_residual_km * 1e3, unseen_m),
+        _EXTRAPOLATION: max(_extrapolation_m(situation, formula, distance_m), miss_m),
         causes.MODEL: causes.model_sigma_m(situation.feeder),
     }
 
@@ -49,6 +53,9 @@ def _reading_errors_m(situation: Situation, formula: SectionFormula) -> dict[Cau
         noise = _relative_noise(situation.measurement, situation.phase)
         named += [causes.noise(f"phasors {k}") for k in range(len(noise))]
         changes += [np.array([current, voltage, 0]) for current, voltage in noise]
+        # The far end's meter may or may not count harmonics, and the line changes them on the way.
+        named.append(_HARMONICS)
+        changes.append(np.array([0, 0, 0.7 * situation.harmonic_share]))
     readings = np.array(astuple(situation.readings)) * (1 + NUDGE * np.array([np.zeros(3), *changes]))
     return dict(zip(named, effects(formula.distance(*readings.T) * 1e3).tolist(), strict=True))
 
@@ -59,7 +66,7 @@ def _relative_noise(measurement: Measurement, phase: int) -> list[list[float]]:
 
 
 def _network_errors_m(
-    situation: Situation, formula: SectionFormula, distance_m: float, fitted_now: bool
+    situation: Situation, formula: SectionFormula, distance_m: float, *, fitted_now: bool
 ) -> dict[Cause, float]:
     """The formula is fed the readings of a network that is a little off."""
     named = [Cause(_SUPPLY, name) for name in _UNKNOWN]
@@ -80,6 +87,12 @@ def _network_errors_m(
     shifts_m = effects(formula.distance(*places.readings(supply, situation.resistance_ohm))[0] * 1e3)
     # Where the settings overstate a constant, the true network is off the other way.
     return dict(zip(trials.causes, (-shifts_m).tolist(), strict=True))
+
+
+def _model_miss_m(situation: Situation, formula: SectionFormula) -> float:
+    """How far a saved formula misses the model's faults with this supply and resistance, beyond its own residual."""
+    misses_m = formula.distance(*situation.faults_along_section()) * 1e3 - situation.distances_m
+    return math.sqrt(max(float(np.mean(misses_m**2)) - (formula.rms_residual_km * 1e3) ** 2, 0))
 
 
 def _extrapolation_m(situation: Situation, formula: SectionFormula, distance_m: float) -> float:

@@ -27,6 +27,9 @@ def fitted_span_m(feeder: Feeder, section: str) -> tuple[float, float]:
     """The section's part of the route to the far end. U2 says nothing of how far a fault is along a lateral."""
     if feeder.far_source:
         raise UnfittableError("it needs a line that is fed from one end")
+    if feeder.earthing == "resonant":
+        # Nearly all of I1 is then the faulted phase's load, so z is no impedance of the line.
+        raise UnfittableError("it needs a steady fault current, which a resonant neutral cancels")
     members = {each.index for each in sections_of(feeder)[section]}
     on_route = [each for each in feeder.route_to(feeder.far_end) if each.index in members]
     if not on_route:

@@ -1,7 +1,7 @@
 """One fault's three readings, and the state of the network that goes with them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from msgspec.structs import astuple
@@ -10,13 +10,14 @@ from relay.locate.case import Case, Measurement
 from relay.locate.finding import NotApplicableError
 from relay.locate.network import Network
 from relay.locate.sections.earth_fault import Places, Supply, look_from
-from relay.locate.sections.fitting import WHOLE_FEEDER, modelled_table, trial_distances_m
+from relay.locate.sections.fitting import modelled_table, sections_of, trial_distances_m
 from relay.locate.sections.supply import likeliest_resistance, likeliest_supply, measured_supply
 from relay.locate.sequences import faulted_phases, sequences
 from relay.locate.trials import Trials, line_trials
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
 from relay.model.formulas import FaultTable, Readings
+from relay.model.record import CURRENTS, POWER_ROLES, Record
 
 # A formula that is fitted for one fault needs only the resistances around that fault's.
 _AROUND = np.array([0.8, 1.0, 1.25])
@@ -26,13 +27,11 @@ _AROUND = np.array([0.8, 1.0, 1.25])
 class Situation:
     feeder: Feeder
     section: str
+    distances_m: Floats  # the places along it at which faults are modelled
     readings: Readings
     measurement: Measurement | None = None
     phase: int = 0
-
-    @cached_property
-    def distances_m(self) -> Floats:
-        return trial_distances_m(self.feeder, self.section)
+    harmonic_share: float = 0.0  # of the far end's RMS voltage; `readings` has it taken off
 
     @cached_property
     def supply(self) -> Supply:
@@ -82,22 +81,39 @@ class Situation:
 
 def situation_of(case: Case) -> Situation:
     """It raises NotApplicableError for evidence that lacks a reading or the section."""
-    evidence, measurement, phase = case.evidence, case.measurement, 0
-    readings = evidence.readings
-    if evidence.test or (readings is None and evidence.far_voltage_v is None):
+    evidence, sections = case.evidence, list(sections_of(case.feeder))
+    if evidence.test or (evidence.readings is None and evidence.far_voltage_v is None):
         raise NotApplicableError("it needs a line in service, the far end's voltage and the section")
-    if readings is None:
-        if measurement is None or measurement.shot.fault_type not in ("AG", "BG", "CG"):
-            raise NotApplicableError("it needs a fault from one phase to earth")
-        if case.far_voltage_v is None:
-            raise NotApplicableError("it needs the far end's voltage on the faulted phase")
-        (phase,) = faulted_phases(measurement.shot.fault_type)
-        readings = Readings(
-            float(abs(measurement.during[3 + phase])), float(abs(measurement.during[phase])), case.far_voltage_v
-        )
-    if not all(0 < value < np.inf for value in astuple(readings)):
-        raise NotApplicableError("it needs three readings above zero")
-    sections = list(case.feeder.sections) or [WHOLE_FEEDER]
     if evidence.section is None and len(sections) > 1:
         raise NotApplicableError("it needs the section")
-    return Situation(case.feeder, evidence.section or sections[0], readings, measurement, phase)
+    section = evidence.section or sections[0]
+    along = partial(Situation, case.feeder, section, trial_distances_m(case.feeder, section))
+    situation = along(evidence.readings) if evidence.readings else along(*_measured(case))
+    if not all(0 < value < np.inf for value in astuple(situation.readings)):
+        raise NotApplicableError("it needs three readings above zero")
+    return situation
+
+
+def _measured(case: Case) -> tuple[Readings, Measurement, int, float]:
+    measurement, far_v = case.measurement, case.far_voltage_v
+    if case.record is None or measurement is None or measurement.shot.fault_type not in ("AG", "BG", "CG"):
+        raise NotApplicableError("it needs a fault from one phase to earth")
+    if far_v is None:
+        raise NotApplicableError("it needs the far end's voltage on the faulted phase")
+    (phase,) = faulted_phases(measurement.shot.fault_type)
+    # U2 is nearly R_f times the fault's current, so its RMS value holds the same share of harmonics.
+    share = _harmonic_share(case.record, measurement, CURRENTS[phase])
+    current_a, voltage_v = np.abs(measurement.during[[3 + phase, phase]]).tolist()
+    return Readings(current_a, voltage_v, far_v * (1 - share)), measurement, phase, share
+
+
+def _harmonic_share(record: Record, measurement: Measurement, role: str) -> float:
+    """By what share the fundamental falls short of the RMS value, in the last two cycles that were measured."""
+    (start, stop), cycle = measurement.window, record.rate_hz / measurement.frequency_hz
+    samples = np.arange(max(start, stop - round(2 * cycle)), stop)
+    samples = samples[np.isfinite(record.signals[role][samples])]
+    signal, angles = record.signals[role][samples], 2 * np.pi * samples / cycle
+    shapes = np.transpose([np.cos(angles), np.sin(angles), np.ones(len(samples)), samples - stop])
+    rest = signal - shapes @ np.linalg.lstsq(shapes, signal, rcond=None)[0]
+    fundamental = abs(measurement.during[POWER_ROLES.index(role)])
+    return float(1 - fundamental / np.sqrt(fundamental**2 + np.mean(rest**2)))

@@ -16,8 +16,6 @@ from relay.model.formulas import Readings
 _SOURCE_VA = 100e6
 _SOURCE_ANGLE = math.radians(80)
 _NEUTRAL_LIMIT_A = 300.0
-# A coil is set to overcompensate a little, and has losses: the residual current, as a share of the capacitive one.
-_COIL_RESIDUE = complex(0.04, -0.05)
 
 _RESISTANCES_OHM = np.geomspace(0.5, 10e3, 128)
 _EARTHING_FACTORS = np.geomspace(0.01, 300, 64)
@@ -28,7 +26,6 @@ def assumed_supply(feeder: Feeder) -> Supply:
     source_ohm = cmath.rect(feeder.voltage_v**2 / _SOURCE_VA, _SOURCE_ANGLE)
     earthing_s = {
         "isolated": 0j,
-        "resonant": (_COIL_RESIDUE - 1j) * capacitive_s(feeder),
         "resistance": complex(_NEUTRAL_LIMIT_A / (3 * feeder.phase_voltage_v)),
         "solid": 1 / source_ohm,
     }[feeder.earthing]
@@ -52,9 +49,7 @@ def likeliest_supply(feeder: Feeder, middle: Places, readings: Readings) -> Supp
     """The assumed supply, with as much of a neutral or of other feeders as gives the current that was read."""
     assumed = assumed_supply(feeder)
     if feeder.earthing == "isolated":
-        choices_s = 1j * capacitive_s(feeder) * (_EARTHING_FACTORS - _EARTHING_FACTORS[0])
-    elif feeder.earthing == "resonant":
-        choices_s = (_COIL_RESIDUE * np.geomspace(1, 30, 16) - 1j) * capacitive_s(feeder)
+        choices_s = 1j * _capacitive_s(feeder) * (_EARTHING_FACTORS - _EARTHING_FACTORS[0])
     else:
         choices_s = assumed.earthing_s * _EARTHING_FACTORS
     misfits = _misfits(middle.readings(replace(assumed, earthing_s=choices_s), _RESISTANCES_OHM[:, None]), readings)
@@ -74,6 +69,6 @@ def _misfits(modelled: tuple[Floats, Floats, Floats], readings: Readings) -> Flo
     return misfits
 
 
-def capacitive_s(feeder: Feeder) -> float:
+def _capacitive_s(feeder: Feeder) -> float:
     """The feeder's own zero-sequence susceptance."""
     return 2 * math.pi * feeder.frequency_hz * sum(each.conductor.c0_f_m * each.length_m for each in feeder.segments)

@@ -22,6 +22,7 @@ class Breakdown:
     spike_end: int  # a coupler turns the step into a spike, and no echo can be read until that has died away
     longest_lag: int
     clipped: int  # samples of the spike
+    steep: bool  # more so than any echo can be
     passive: bool  # a healthy cable's echoes could explain it
 
     @property
@@ -36,12 +37,14 @@ def find_breakdown(waves: Waves, round_trip: float) -> Breakdown:
     falling = -np.maximum(fronts.slope(waves.backward, width), fronts.slope(waves.faulted_backward, width))
     rough = fronts.first_front(falling, 0.8 * falling.max()) or launch
     front = fronts.steepest_rise(-waves.backward, rough.top - width, rough.top + width + 1)
-    steep = falling[rough.top] > _STEEPER_THAN_ANY_ECHO * fronts.slope(waves.forward, width)[launch.top]
+    steep = bool(falling[rough.top] > _STEEPER_THAN_ANY_ECHO * fronts.slope(waves.forward, width)[launch.top])
     # The gap cannot have broken down before the launched pulse reached it.
     longest_lag = min(round_trip, 1.02 * max(front.top - launch.start, 0)) + 2 * front.width + launch.width
     passive = not steep and _passive(waves)
     spike_end = _spike_end(waves, front)
-    return Breakdown(front, spike_end, round(longest_lag), int(waves.lost[front.start : spike_end].sum()), passive)
+    return Breakdown(
+        front, spike_end, round(longest_lag), int(waves.lost[front.start : spike_end].sum()), steep, passive
+    )
 
 
 def _passive(waves: Waves) -> bool:

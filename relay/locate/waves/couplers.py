@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,12 @@ from relay.model.record import COUPLERS, Record
 # The launched pulse reaches at least this share of the breakdown's spike.
 _FAINTEST_LAUNCH = 0.007
 # The launched pulse is the same in both cores: their difference stays below this share of it.
-_LAUNCH_MISMATCH = 0.2
+_LAUNCH_MISMATCH = 0.15
 _QUIET_SAMPLES = 8
 _NO_LAUNCH = (
     "The record does not begin with the generator's pulse, equal in both couplers. Record from before the shot, "
-    "with a healthy core in parallel; a solid fault at the near end also looks like this."
+    "with a healthy core in parallel and both couplers the same way round. "
+    "A solid fault at the near end also looks like this."
 )
 
 
@@ -37,10 +39,16 @@ class Waves:
     swapped: bool
 
 
-def directional_waves(record: Record, round_trip: float) -> Iterator[Waves]:
+class _Coupler(NamedTuple):
+    signal: Floats  # without its offset, and with its first pulse made positive
+    polarity: float  # of that pulse, as it was recorded
+    rise: Front
+
+
+def directional_waves(record: Record, first_echo: float) -> Iterator[Waves]:
     """F = (i_h + i_f)/2 and B = (i_h − i_f)/2, for both ways round that the couplers may be: the likelier first.
 
-    `round_trip` is the cable's, in samples.
+    `first_echo` is the round trip to the nearest tee or end, in samples.
     """
     lost = fronts.lost_samples(record, COUPLERS)
     faulted, healthy = (_from_launch(fronts.on_time(record, role)) for role in COUPLERS)
@@ -49,25 +57,28 @@ def directional_waves(record: Record, round_trip: float) -> Iterator[Waves]:
     if faulted is None or healthy is None:
         silent = COUPLERS[faulted is not None]
         raise NoEchoError("unlocated", f"The {silent} core's coupler shows only noise. Check it and its lead.")
-    launch = min(faulted[1], healthy[1], key=lambda front: front.top)
-    matched = healthy[0] * _gain_ratio(faulted[0], healthy[0], launch, lost)
-    forward, backward = fronts.bridged((matched + faulted[0]) / 2, lost), (matched - faulted[0]) / 2
+    launch = min(faulted.rise, healthy.rise, key=lambda front: front.top)
+    matched = healthy.signal * _gain_ratio(faulted, healthy, launch, lost)
+    forward, backward = fronts.bridged((matched + faulted.signal) / 2, lost), (matched - faulted.signal) / 2
     arrival = _first_arrival(backward, launch)
     disturbed = fronts.smooth(lost.astype(np.float64), 2 * launch.width + 2) > 1e-9
     clean = ~disturbed
     clean[: max(arrival.start - 2 * arrival.width, launch.end + 2 * launch.width)] = False
+    near = slice(max(arrival.start - 4 * launch.width, 0), arrival.end + 6 * launch.width)
+    if not disturbed[near].any():
+        clean[near.stop :] = False  # the first arrival alone is surest to be on one core
     theta = _time_constant(forward, backward, launch, clean)
     for swapped in (True, False) if _looks_swapped(forward, backward, arrival) else (False, True):
         signed = -backward if swapped else backward
         # With B_f and B_h arriving on the two cores, B = B_f − B_h, and the generator answers F + θF′ = −(B_f + B_h).
         returning = fronts.bridged(-(signed + forward + theta * np.gradient(forward)) / 2, disturbed)
-        returning[: launch.start + round(0.8 * round_trip)] = 0
+        returning[: launch.start + round(0.8 * first_echo)] = 0
         returning = fronts.smooth(returning, max(launch.width / 2, theta / 4))  # F′ is noisy
         yield Waves(forward, signed, forward + returning, signed + returning, launch, theta, lost, swapped)
 
 
-def _from_launch(signal: Floats) -> tuple[Floats, Front] | None:
-    """The signal without its offset and with its first pulse positive, and that pulse's rise; None for noise."""
+def _from_launch(signal: Floats) -> _Coupler | None:
+    """None for a signal that holds only noise."""
     level = fronts.smooth(signal, 2)
     level = level - np.median(level[: 2 * _QUIET_SAMPLES])
     noise = max(fronts.noise_of(level), fronts.resolution_of(signal) / 4)
@@ -77,15 +88,20 @@ def _from_launch(signal: Floats) -> tuple[Floats, Front] | None:
     onset = int(above.argmax())
     if onset < _QUIET_SAMPLES:
         raise NoEchoError("unlocated", _NO_LAUNCH)
-    signal = (signal - signal[: onset * 3 // 4].mean()) * math.copysign(1, level[onset])
-    return signal, fronts.rise_at(signal, onset)
+    polarity = math.copysign(1, level[onset])
+    signal = (signal - signal[: onset * 3 // 4].mean()) * polarity
+    return _Coupler(signal, polarity, fronts.rise_at(signal, onset))
 
 
-def _gain_ratio(faulted: Floats, healthy: Floats, launch: Front, lost: Flags) -> float:
+def _gain_ratio(faulted: _Coupler, healthy: _Coupler, launch: Front, lost: Flags) -> float:
     """What makes the healthy coupler read as the other does on the launched pulse, where the currents are equal."""
-    window = slice(launch.start, launch.end + launch.width)
-    kept = ~lost[window]
-    one, other = (fronts.smooth(signal, launch.width / 2)[window][kept] for signal in (faulted, healthy))
+    levels = [fronts.smooth(coupler.signal, launch.width / 2) for coupler in (faulted, healthy)]
+    stop = launch.end + launch.width
+    if faulted.polarity != healthy.polarity:
+        # A reversed coupler, or the spike of a breakdown whose launch was not recorded? Only their tails differ.
+        pulse = fronts.front_at(levels[0], launch.start + int(levels[0][launch.start : stop].argmax()))
+        stop = min(pulse.end + 2 * pulse.width, launch.end + 12 * launch.width)
+    one, other = (level[launch.start : stop][~lost[launch.start : stop]] for level in levels)
     if len(one) < 2 or one @ other <= math.sqrt((1 - _LAUNCH_MISMATCH**2) * (one @ one) * (other @ other)):
         raise NoEchoError("unlocated", _NO_LAUNCH)
     return math.sqrt((one @ one) / (other @ other))

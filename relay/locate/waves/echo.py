@@ -1,5 +1,6 @@
 """What a search for the fault's echo gives."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -13,6 +14,8 @@ SAMPLING = Cause("sampling and rise time")
 DISPERSION = Cause("dispersion of the wave")
 OVERLAP = Cause("overlapping echoes")
 CLIPPING = Cause("clipped samples")
+# The χ² against a place that explains e times less of the waves than another: as if they held eight free values.
+UNEXPLAINED_DOUBT = 8
 
 
 class NoEchoError(Exception):
@@ -25,14 +28,22 @@ class NoEchoError(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Echo:
-    """One reading of the time from a known point to the fault and back."""
+    """One reading of the time from one end of the line to the fault and back."""
 
     round_trip_s: float
     errors_s: Mapping[Cause, float]  # one standard deviation of each
     coefficient: float
     doubt: float = 0.0
-    origin: Segment | None = None  # the point is this segment's end, or else the head
-    upstream: bool = False  # the fault lies between the head and that point
+    from_far_end: bool = False
+    route: tuple[Segment, ...] | None = None  # where the waves tell the branches apart
+
+    @classmethod
+    def from_samples(cls, lag: float, errors: Mapping[Cause, float], rate_hz: float, coefficient: float) -> "Echo":
+        return cls(lag / rate_hz, {cause: error / rate_hz for cause, error in errors.items()}, coefficient)
+
+    @property
+    def sigma_s(self) -> float:
+        return math.hypot(*self.errors_s.values())
 
 
 @dataclass(frozen=True, slots=True, eq=False)

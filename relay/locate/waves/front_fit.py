@@ -38,7 +38,7 @@ class FrontFit:
 def fit_front(waves: Waves, breakdown: Breakdown, round_trip: float, lag: int) -> FrontFit | None:
     """The best fit of B(t) = −ρ·F(t − T) + a + b·t on the front's echo, with T near this lag; None if there is none."""
     window = _Window(waves, breakdown, lag)
-    if not window.has_room:
+    if not window.is_usable:
         return None
     leaks = window.leaks(round_trip - lag)
     fits: list[FrontFit] = []
@@ -63,20 +63,21 @@ class _Window:
             min(round(1.01 * lag + span / 2), self._start),
         )
         self._size = (self._stop - self._start) // self._step
-        self.has_room = self._stop >= front.end + lag + span / 2 and self._size >= 8 and self._latest > self._earliest
+        whole = self._stop >= front.end + lag + span / 2 and self._size >= 8 and self._latest > self._earliest
+        self.is_usable = whole and waves.lost[self._start : self._stop].mean() < 0.25
 
     def echo(self, backward: Floats) -> Floats:
-        return -_block_means(backward[self._start : self._stop], self._step)
+        return -fronts.block_means(backward[self._start : self._stop], self._step)
 
     def trials(self, forward: Floats) -> Floats:
         """[spread, block]: the forward wave at every lag to be tried, the latest first."""
         first = self._start - self._latest
         history = min(4 * self._size, first // self._step)
-        sent = _block_means(forward[first - history * self._step : self._stop - self._earliest], self._step)
+        sent = fronts.block_means(forward[first - history * self._step : self._stop - self._earliest], self._step)
         return _dispersed(sent, _SPREADS * math.sqrt(self._lag / self._step))[:, history:]
 
     def leaks(self, lag: float) -> list[Floats]:
-        """The spike also runs to the far end, and part of its echo gets through the arc: its shape, at about this lag."""
+        """The spike's shape at about this lag: it also runs to the far end, and part gets back through the arc."""
         breakdown, front = self._breakdown, self._breakdown.front
         if not self._start - breakdown.spike_width < front.top + lag < self._stop:
             return []
@@ -88,7 +89,7 @@ class _Window:
             np.interp(np.arange(self._start, self._stop), samples + each, spike, left=0, right=0)
             for each in np.linspace(lag - reach, lag + reach, _LEAK_PLACES)
         )
-        return [_block_means(fronts.smooth(each, width), self._step) for each in placed if each.any()]
+        return [fronts.block_means(fronts.smooth(each, width), self._step) for each in placed if each.any()]
 
     def fit(self, echo: Floats, trials: Floats, leak: Floats | None) -> FrontFit | None:
         shapes = [np.ones(self._size), np.linspace(-1, 1, self._size)] + ([] if leak is None else [leak])
@@ -118,15 +119,10 @@ class _Window:
         return {
             DISPERSION: math.hypot(_READING_SIGMA * spreading, _UNSEEN_SPREADING * self._lag),
             SAMPLING: math.hypot(0.25 * self._step, 0.03 * self._breakdown.front.width),
-            OVERLAP: math.hypot(worst_shift / 2, leaky * 0.1 * self._span),
+            OVERLAP: math.hypot(0.7 * worst_shift, leaky * 0.1 * self._span),
             CLIPPING: self._breakdown.clipped * 0.6,
             causes.noise("echo"): worst_shift / 2,
         }
-
-
-def _block_means(signal: Floats, step: int) -> Floats:
-    means: Floats = signal[: len(signal) // step * step].reshape(-1, step).mean(axis=1)
-    return means
 
 
 def _dispersed(signal: Floats, spreads: Floats) -> Floats:

@@ -46,6 +46,11 @@ def slope(signal: Floats, width: float) -> Floats:
     return change
 
 
+def block_means(signal: Floats, size: int) -> Floats:
+    means: Floats = signal[: len(signal) // size * size].reshape(-1, size).mean(axis=1)
+    return means
+
+
 def noise_of(signal: Floats) -> float:
     """The standard deviation in the signal's quiet stretches."""
     size = min(max(len(signal) // _NOISE_BLOCKS, _SHORTEST_BLOCK), len(signal))

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from relay.locate.finding import SIGMA_PER_LIMIT
 from relay.locate.waves import fronts
+from relay.locate.waves.branches import TreeModel
 from relay.locate.waves.breakdown import JOINT_REFLECTION, find_breakdown
 from relay.locate.waves.correlation import best_matches, correlate, maxima
 from relay.locate.waves.couplers import Waves, directional_waves
@@ -19,14 +20,16 @@ from relay.model.chart import Chart, Curve
 from relay.model.record import Record
 
 _PEAKS_TRIED = 3
-_LEAST_COEFFICIENT = 0.6
-# After a sure breakdown the best echo is the arc's, even if tees have weakened it. Otherwise it must be beyond doubt.
+_LEAST_COEFFICIENT, _CLEAR = 0.6, 0.95
+# After a sure breakdown the best echo is the arc's, even if joints have weakened it. Otherwise it must be beyond doubt.
 _LEAST_REFLECTION = 0.3
-_LEAST_SUPPORT, _SURE_SUPPORT, _OVERLAPPED_SUPPORT = 0.4, 0.8, 0.95
+_LEAST_SUPPORT, _OVERLAPPED_SUPPORT, _SURE_SUPPORT = 0.4, 0.75, 0.8
+_BEFORE_ANY_TEE = 0.9  # only there does one echo explain so much of the long window
+_OPEN_END_SUPPORT = 0.5
 _ARC_REFLECTION = 0.7  # of an arc of a few ohms
 # Fits that leave less than this share of the energy are equally good.
 _PERFECT_FIT = 0.02
-# A second place is a candidate too, unless it fits this many times worse.
+# A second place is a candidate too, unless it fits this many times worse and the long window prefers the first.
 _RIVAL_MISFIT = 1.5
 _SWAPPED = "The fault is on the core of the coupler named `healthy`: the two were taken as swapped."
 _CLIPPED = "The breakdown's front is clipped, which widens the interval. Set the digitiser to a larger range."
@@ -40,15 +43,14 @@ class _Match:
     @property
     def misfit(self) -> float:
         short, long = (1 - each**2 + _PERFECT_FIT for each in (self.fit.coefficient, self.support))
-        return math.sqrt(short) * long / min(self.fit.reflection, _ARC_REFLECTION)
+        return float(short**0.25) * long / min(self.fit.reflection, _ARC_REFLECTION)
 
 
 def search(record: Record, timetable: Timetable) -> Search:
     """It raises NoEchoError where the shot gives no place."""
-    round_trip = timetable.longest_round_trip_s * record.rate_hz
     verdicts: list[NoEchoError] = []
-    for waves in directional_waves(record, round_trip):
-        shot = _Shot(waves, round_trip, timetable.leeway, record.rate_hz, likely=not verdicts)
+    for waves in directional_waves(record, timetable.first_echo_s * record.rate_hz):
+        shot = _Shot(waves, timetable, record.rate_hz, likely=not verdicts)
         if echoes := shot.echoes():
             return Search(echoes, shot.chart, shot.correlation, shot.warnings)
         verdicts.append(shot.verdict())
@@ -56,11 +58,13 @@ def search(record: Record, timetable: Timetable) -> Search:
 
 
 class _Shot:
-    def __init__(self, waves: Waves, round_trip: float, leeway: float, rate_hz: float, *, likely: bool) -> None:
+    def __init__(self, waves: Waves, timetable: Timetable, rate_hz: float, *, likely: bool) -> None:
+        round_trip = timetable.longest_round_trip_s * rate_hz
         self._waves, self._round_trip, self._rate_hz = waves, round_trip, rate_hz
-        self._breakdown = breakdown = find_breakdown(waves, round_trip * (1 + leeway))
+        self._breakdown = breakdown = find_breakdown(waves, round_trip * (1 + timetable.leeway))
         self._complete = breakdown.spike_end + breakdown.longest_lag < len(waves.forward)
-        self._sure = likely and self._complete and not breakdown.passive
+        self._tree = TreeModel(waves, breakdown, timetable, rate_hz) if len(timetable.feeder.routes) > 1 else None
+        self._sure = likely and self._complete and not breakdown.passive and self._tree is None
         self._returned, self._sent = self._long_window()
 
     @property
@@ -69,19 +73,35 @@ class _Shot:
 
     def echoes(self) -> tuple[Echo, ...]:
         """The likeliest first."""
-        matches, overlapped = self._plausible_matches(), self._overlapped_echo()
+        if self._tree and self._breakdown.passive:
+            return ()
+        found, overlapped = list(self._matches()), self._overlapped_echo()
+        matches = self._plausible(found)
+        if self._tree and not (matches and matches[0].support > _BEFORE_ANY_TEE):
+            return self._tree.echoes()
         if overlapped and not (matches and matches[0].support > overlapped.coefficient - _PERFECT_FIT / 2):
-            return (overlapped,) if overlapped.coefficient > _OVERLAPPED_SUPPORT else ()
+            if not self._is_near(overlapped, found):
+                return ()
+            return (overlapped,) if overlapped.coefficient > _CLEAR else (overlapped, *self._rivals(matches)[:1])
+        return self._rivals(matches)
+
+    def _rivals(self, matches: list[_Match]) -> tuple[Echo, ...]:
         return tuple(
-            Echo(
-                match.fit.lag / self._rate_hz,
-                {cause: error / self._rate_hz for cause, error in match.fit.errors.items()},
-                match.fit.coefficient,
+            replace(
+                Echo.from_samples(match.fit.lag, match.fit.errors, self._rate_hz, match.fit.coefficient),
                 doubt=2 * math.log(match.misfit / matches[0].misfit),
             )
             for match in matches
-            if match.misfit <= _RIVAL_MISFIT * matches[0].misfit
+            if match.misfit <= _RIVAL_MISFIT * matches[0].misfit or match.support > matches[0].support
         )
+
+    def _is_near(self, overlapped: Echo, found: list[_Match]) -> bool:
+        """The generator's own answer to a slow wave also correlates near lag 0, so a gentle front proves less."""
+        if self._breakdown.steep:
+            return overlapped.coefficient > _OVERLAPPED_SUPPORT
+        later = (match.fit for match in found if match.fit.lag > 4 * self._breakdown.spike_width)
+        distinct = any(fit.coefficient > _CLEAR and fit.reflection > _LEAST_REFLECTION for fit in later)
+        return overlapped.coefficient > _CLEAR and not distinct
 
     def _open_end(self) -> float:
         """How well the whole record is explained by an open end, which sends each wave back upright."""
@@ -126,12 +146,12 @@ class _Shot:
                 for _, support in self._long_peaks(fit.lag - 1, 1.05 * fit.lag + breakdown.front.width):
                     yield _Match(fit, support)
 
-    def _plausible_matches(self) -> list[_Match]:
+    def _plausible(self, found: list[_Match]) -> list[_Match]:
         """The best first, and no echo twice."""
         reflection, support = (_LEAST_REFLECTION, _LEAST_SUPPORT) if self._sure else (JOINT_REFLECTION, _SURE_SUPPORT)
         plausible = [
             match
-            for match in self._matches()
+            for match in found
             if match.fit.coefficient > _LEAST_COEFFICIENT
             and match.fit.reflection > reflection
             and match.support > support
@@ -179,8 +199,10 @@ class _Shot:
             return NoEchoError("unlocated", reason)
         if breakdown.clipped:
             return NoEchoError("unlocated", "The shot is clipped and shows no clear echo. Set a larger range.")
-        if breakdown.passive and self._open_end() > 0.5:
-            return NoEchoError("no-fault", "The gap held: the shot shows only the far end's echo. Raise the voltage.")
+        if breakdown.passive and (self._tree or self._open_end() > _OPEN_END_SUPPORT):
+            return NoEchoError(
+                "no-fault", "The gap held: the shot shows only a healthy cable's echoes. Raise the voltage."
+            )
         reason = "The shot shows no echo that stands out. Fire again, and check the cable's length and wave speed."
         return NoEchoError("unlocated", reason)
 

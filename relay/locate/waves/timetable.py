@@ -1,7 +1,7 @@
 """When a wave from the head passes each point of the feeder, and so where an echo came from."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -22,7 +22,7 @@ Route = tuple[Segment, ...]
 
 class Timetable:
     def __init__(self, feeder: Feeder) -> None:
-        self._feeder = feeder
+        self.feeder = feeder
         self._unknown = list(dict.fromkeys(each.conductor for each in feeder.segments if not each.conductor.wave_m_s))
         cables = ", ".join(f"[conductors.{each.name}]" for each in self._unknown if each.is_cable)
         if cables:
@@ -31,7 +31,7 @@ class Timetable:
         self._end_s: list[float] = []
         for segment in feeder.segments:
             start_s = self._end_s[segment.parent] if segment.parent >= 0 else 0.0
-            self._end_s.append(start_s + segment.length_m / _speed_m_s(segment.conductor))
+            self._end_s.append(start_s + _round_trip_s(segment) / 2)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -45,30 +45,52 @@ class Timetable:
     def longest_round_trip_s(self) -> float:
         return 2 * max(self._end_s)
 
-    def round_trip_s(self, segment: Segment | None) -> float:
-        """From the head to a segment's end and back; None is the head itself."""
-        return 2 * self._end_s[segment.index] if segment else 0.0
+    @property
+    def first_echo_s(self) -> float:
+        """The round trip to the nearest tee or end."""
+        onward = Counter(segment.parent for segment in self.feeder.segments)
+        return min(self.round_trip_s(each) for each in self.feeder.segments if onward[each.index] != 1)
+
+    @property
+    def far_round_trip_s(self) -> float:
+        return self.round_trip_s(self.feeder.far_end)
+
+    def round_trip_s(self, segment: Segment) -> float:
+        """From the head to this segment's end and back."""
+        return 2 * self._end_s[segment.index]
+
+    @property
+    def irregular_s(self) -> float:
+        """The round trips on laterals, and on the route's cable or its overhead line, whichever is the lesser."""
+        route = self.feeder.route_to(self.feeder.far_end)
+        cable_s = sum(_round_trip_s(each) for each in route if each.conductor.is_cable)
+        laterals_s = sum(map(_round_trip_s, self.feeder.segments)) - self.far_round_trip_s
+        return laterals_s + min(cable_s, self.far_round_trip_s - cable_s)
+
+    @property
+    def speed_tolerance(self) -> float:
+        return max(self._limit_pct(each.conductor) for each in self.feeder.segments) / 100
 
     @property
     def leeway(self) -> float:
-        """The share by which an echo may come late or early: the speed's tolerance, dispersion and a wrong length."""
-        return 0.02 + max(self._limit_pct(each.conductor) for each in self._feeder.segments) / 100
+        """The share by which an echo may come late: the speed's tolerance, dispersion, and a length that is off."""
+        return self.speed_tolerance + 0.02
 
     def distances_m(self, route: Route, round_trips_s: Floats) -> Floats:
         """The first and the last segment are taken to go on beyond the route's ends."""
         times_s = [0.0, *(self._end_s[segment.index] for segment in route)]
         one_way_s = round_trips_s / 2
         within_m = np.interp(one_way_s, times_s, [0.0, *(segment.end_m for segment in route)])
-        before_m = np.minimum(one_way_s, 0) * _speed_m_s(route[0].conductor)
-        beyond_m = np.maximum(one_way_s - times_s[-1], 0) * _speed_m_s(route[-1].conductor)
+        before_m = np.minimum(one_way_s, 0) * speed_m_s(route[0].conductor)
+        beyond_m = np.maximum(one_way_s - times_s[-1], 0) * speed_m_s(route[-1].conductor)
         distances: Floats = before_m + within_m + beyond_m
         return distances
 
     def estimates(self, echo: Echo) -> list[Estimate]:
         """A place on each branch that is long enough for the echo."""
-        routes = [route for route in self._feeder.routes if echo.origin is None or echo.origin in route]
+        routes = (self.feeder.route_to(self.feeder.far_end),) if echo.from_far_end else self.feeder.routes
         places: dict[int, Estimate] = {}
-        for route in routes:
+        for route in (echo.route,) if echo.route else routes:
             estimate = self._estimate(route, echo)
             reach_m = _OVERRUN_SIGMAS * estimate.sigma_m
             if -reach_m <= estimate.distance_m <= route[-1].end_m + reach_m:
@@ -76,16 +98,16 @@ class Timetable:
         return list(places.values())
 
     def _estimate(self, route: Route, echo: Echo) -> Estimate:
-        direction = -1 if echo.upstream else 1
-        round_trip_s = self.round_trip_s(echo.origin) + direction * echo.round_trip_s
+        direction = -1 if echo.from_far_end else 1
+        round_trip_s = self.far_round_trip_s * echo.from_far_end + direction * echo.round_trip_s
         distance_m = float(self.distances_m(route, np.array([round_trip_s]))[0])
         errors_s: dict[Cause, float] = defaultdict(float, echo.errors_s)
-        from_m, to_m = sorted((distance_m, echo.origin.end_m if echo.origin else 0.0))
+        from_m, to_m = sorted((distance_m, route[-1].end_m * echo.from_far_end))
         for segment in route:
             crossed_m = max(min(to_m, segment.end_m) - max(from_m, segment.start_m), 0)
             conductor = segment.conductor
             share = self._limit_pct(conductor) / 100 * SIGMA_PER_LIMIT
-            errors_s[causes.wave_speed(conductor.name)] += 2 * crossed_m / _speed_m_s(conductor) * share
+            errors_s[causes.wave_speed(conductor.name)] += 2 * crossed_m / speed_m_s(conductor) * share
         # Across a change from cable to overhead line, the errors are carried at the mean speed over the interval.
         reach_s = 2 * math.hypot(*errors_s.values())
         near_m, far_m = self.distances_m(route, round_trip_s + np.array([-reach_s, reach_s])).tolist()
@@ -94,9 +116,13 @@ class Timetable:
         return Estimate(route, distance_m, errors_m, doubt=echo.doubt)
 
     def _limit_pct(self, conductor: Conductor) -> float:
-        limit_pct = self._feeder.accuracy.wave_pct
+        limit_pct = self.feeder.accuracy.wave_pct
         return limit_pct if conductor.wave_m_s else max(limit_pct, _OVERHEAD_PCT)
 
 
-def _speed_m_s(conductor: Conductor) -> float:
+def _round_trip_s(segment: Segment) -> float:
+    return 2 * segment.length_m / speed_m_s(segment.conductor)
+
+
+def speed_m_s(conductor: Conductor) -> float:
     return conductor.wave_m_s or _OVERHEAD_M_S
