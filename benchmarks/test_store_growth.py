@@ -1,6 +1,7 @@
 """Time and memory at ten times the stored events."""
 
 import shutil
+import time
 import timeit
 import tracemalloc
 from contextlib import closing
@@ -16,7 +17,7 @@ USUAL = 300
 
 
 def measure(folder, event, count):
-    """For each job, its least time and its peak of memory."""
+    """For each job, its least processor time and its peak of memory."""
     with closing(Store(folder, "", 1e12)) as store:
         for number in range(1, count + 1):
             store.save(replace(event, id=number), (b"cfg", b"dat"))
@@ -39,7 +40,7 @@ def measure(folder, event, count):
 
 
 def cost(job):
-    time_s = min(timeit.repeat(job, number=1, repeat=7))
+    time_s = min(timeit.repeat(job, timer=time.process_time, number=1, repeat=7))
     tracemalloc.start()
     job()
     peak_bytes = tracemalloc.get_traced_memory()[1]

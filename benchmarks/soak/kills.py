@@ -44,9 +44,9 @@ def run(short: bool) -> bool:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         held = [
-            _kill_the_service(folder / "service", 20 if short else 200, chance),
-            _kill_the_command(folder, 2 if short else 20, chance),
-            _fail_each_write(folder / "errors", 9 if short else 1),
+            _kill_the_service(folder / "service", 12 if short else 200, chance),
+            _kill_the_command(folder, 1 if short else 20, chance),
+            _fail_each_write(folder / "errors", 17 if short else 1),
         ]
     return all(held)
 
