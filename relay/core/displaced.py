@@ -29,7 +29,7 @@ def feeds_earth_fault(c: Contrast) -> bool | None:
     own_f = c.levels.earth_capacitance_f
     if np.abs(c.currents_during).max() + c.noise_a < _LEAST_CAPACITANCE * c.levels.charging_a:
         return False  # it draws no charging current, so it is switched off
-    if (first := c.hints.first_cycle) and abs(c.u_before[0]) < abs(c.du[0]) / 2:
+    if first := c.hints.first_cycle:
         surplus_f = first.charged_f - _LEAST_CAPACITANCE * own_f
         if abs(surplus_f) > first.charged_doubt_f:
             return surplus_f < 0

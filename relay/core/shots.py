@@ -10,7 +10,7 @@ from relay.core.levels import levels_of
 from relay.core.reading import Reading, is_swing, open_at_start
 from relay.core.recorder import RESTRIKE_S
 from relay.core.sequel import Sequel, sequel_of
-from relay.core.sequences import IA, IN, rotation
+from relay.core.sequences import IA, IN, VA, rotation
 from relay.core.stretch import Stretch
 from relay.core.unseen import classify_alone, classify_closing, likely_before
 from relay.model.feeder import Feeder
@@ -76,7 +76,7 @@ class _Story:
 
     def _after_health(self, reading: Reading) -> None:
         stretch, verdict, opened = reading.stretch, reading.first_verdict, reading.opened
-        if self._gone_out and verdict.displaced and self._absorbs(self._gone_out, verdict):
+        if self._gone_out and verdict.displaced and self._absorbs(self._gone_out, verdict, stretch):
             return
         if verdict.is_fault:
             self._add(verdict, stretch, evolved_from=self._stirred_at)
@@ -85,14 +85,15 @@ class _Story:
         if reading.is_noticeable:
             self._add(verdict, stretch, inception=self._stirred_at or stretch.start, tripped=bool(opened.all()))
 
-    def _absorbs(self, gone_out: Verdict, verdict: Verdict) -> bool:
+    def _absorbs(self, gone_out: Verdict, verdict: Verdict, stretch: Stretch) -> bool:
         """Whether a displaced neutral is the last fault's doing: it swings on, or the fault has struck again."""
-        if not verdict.is_surely_forward:
-            return True
-        if (gone_out.kind, gone_out.fault_type) != (verdict.kind, verdict.fault_type):
+        if verdict.is_surely_forward and (gone_out.kind, gone_out.fault_type) != (verdict.kind, verdict.fault_type):
             return False
-        self._fault = gone_out
-        self._amend(cleared=False, reason="the earth fault is intermittent")
+        self._gone_out_at = stretch.stop
+        raised = abs(stretch.early[VA:IA].sum()) > abs(self._lasting[VA:IA].sum()) + self._levels.displacement_v
+        if gone_out.displaced and (raised or verdict.is_surely_forward):
+            self._fault = gone_out
+            self._amend(cleared=False, reason="the earth fault is intermittent")
         return True
 
     def _after_fault(self, fault: Verdict, reading: Reading) -> None:

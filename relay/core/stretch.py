@@ -101,7 +101,8 @@ def _measure(
         late = early * np.exp(2j * math.pi * (stop - start) / cycle)
     added = early - previous.late if previous else early
     zero_v, _, negative_v = sequences(added, VA)
-    displaced = abs(zero_v) > 2 * abs(negative_v)
+    earlier_v = abs(sequences(previous.late, VA)[0]) if previous else 0.0
+    displaced = abs(zero_v) > 2 * max(abs(negative_v), 2 * earlier_v)  # newly: a neutral that swings holds energy
     hints = replace(
         hints,
         breaker_opened=_opens(signals, start - round(2 * cycle), start + round(3 * cycle)),

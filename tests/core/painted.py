@@ -76,3 +76,27 @@ def block_of(record):
 
 def faults(shots):
     return [(shot.kind, shot.fault_type) for shot in shots if shot.kind != "no-fault"]
+
+
+def restriking(feeder, *, ours, strike_share, detuning, duration_s=3, rate_hz=8000):
+    """An arc from phase B to earth that strikes above a share of the crest and goes out at its current's first zero.
+
+    The network is one capacitance to earth, five times the feeder's, with a coil and 4 % of losses.
+    """
+    omega, crest_v = 2 * np.pi * feeder.frequency_hz, np.sqrt(2) * feeder.phase_voltage_v
+    own_f = 3 * sum(segment.conductor.c0_f_m * segment.length_m for segment in feeder.segments)
+    record = paint(feeder, (load(feeder), duration_s * feeder.frequency_hz), rate_hz=rate_hz)
+    signals, total_f = record.signals, 5 * own_f
+    neutral_v = coil_a = arc_a = 0.0
+    for scan in range(round(0.3 * rate_hz), record.sample_count):
+        faulted_v = signals["vb"][scan] + neutral_v
+        burning = abs(faulted_v) > strike_share * crest_v or arc_a * faulted_v > 0
+        arc_a = faulted_v * total_f * rate_hz / 3 if burning else 0.0
+        slope_v_s = -(arc_a + coil_a) / total_f - 0.04 * omega * neutral_v
+        neutral_v += slope_v_s / rate_hz
+        coil_a += (1 + detuning) * omega**2 * total_f * neutral_v / rate_hz
+        for phase in "abc":
+            signals["v" + phase][scan] += neutral_v
+            signals["i" + phase][scan] += own_f / 3 * slope_v_s + arc_a * (ours and phase == "b")
+        signals["in"][scan] += own_f * slope_v_s + arc_a * ours
+    return record

@@ -10,7 +10,7 @@ from relay.core.core import Core
 from relay.core.scan import scan
 from relay.model.record import POWER_ROLES
 from tests import feeders
-from tests.core.painted import block_of, displaced, faulted, faults, load, paint, state, switched_off
+from tests.core.painted import block_of, displaced, faulted, faults, load, paint, restriking, state, switched_off
 
 FEEDER = feeders.feeder_of(feeders.branched())
 ISOLATED = feeders.feeder_of(feeders.town_cable(earthing="isolated"))
@@ -144,6 +144,16 @@ def test_an_intermittent_earth_fault_is_one_capture_and_one_shot(pause_cycles):
     (shot,) = shots_of(capture, ISOLATED)
     assert (shot.kind, shot.fault_type) == ("forward", "AG")
     assert shot.end - shot.inception <= 2 * RATE_HZ / 50
+
+
+@pytest.mark.parametrize("ours", [True, False])
+@pytest.mark.parametrize(("strike_share", "detuning"), [(0.3, 0), (0.6, -0.1), (0.9, 0.08)])
+def test_an_arc_that_restrikes_in_spikes_is_one_shot_on_the_right_feeder(ours, strike_share, detuning):
+    feeder = feeders.feeder_of(feeders.town_cable())
+    record = restriking(feeder, ours=ours, strike_share=strike_share, detuning=detuning)
+    core = Core(feeder, record.rate_hz, POWER_ROLES)
+    (capture,) = [*core.step(block_of(record)), *core.flush()]
+    assert faults(shots_of(capture, feeder)) == [("forward" if ours else "reverse", "BG")]
 
 
 @given(st.integers(0, 3000), st.integers(0, 100), st.integers(100, 900))
