@@ -8,11 +8,9 @@ from relay.formats.stretches import fast_stretches
 from relay.formats.units import parse_unit
 from relay.model.errors import InputError
 from relay.model.evidence import Test
-from relay.model.record import COUPLERS, VOLTAGES, Record
+from relay.model.record import COUPLERS, VOLTAGES, WAVE_RATE_HZ, Record
 from relay.model.recording import AnalogChannel, Recording
 from relay.model.settings.network import ChannelMap
-
-_TRAVELLING_WAVE_RATE_HZ = 500e3  # from here up, the currents alone can locate a fault
 
 
 def to_records(
@@ -21,7 +19,7 @@ def to_records(
     """One record for each evenly sampled fast stretch. `table` names `channels` in errors."""
     stretches = fast_stretches(recording, frequency_hz)
     assigner = Assigner(recording, channels, table)
-    needs_voltages = max(stretch.rate_hz for stretch in stretches) < _TRAVELLING_WAVE_RATE_HZ
+    needs_voltages = max(stretch.rate_hz for stretch in stretches) < WAVE_RATE_HZ
     roles = assigner.roles(test, needs_voltages=needs_voltages)
     chosen = {role: recording.analog[index] for role, index in roles.items()}
     warnings = list(recording.warnings)

@@ -44,6 +44,8 @@ def read_test(case: Case) -> DeadCableTest | Finding:
         return Finding("unlocated", reason=str(error))
     if abs(fit.phasors[0]) <= 10 * np.linalg.norm(fit.noise[:, 0]):
         return Finding("unlocated", reason=f"{roles[0].upper()} holds no steady sine, so this is no a.c. test.")
+    if abs(fit.phasors[1]) < abs(fit.phasors[-1]) / 2:
+        return Finding("unlocated", reason=f"More returns in {roles[2].upper()} than {roles[1].upper()} delivers.")
     loop = dead_cable_loop(case.feeder, frequency_hz, roles, fit.phasors, fit.noise)
     name = {"ba": "ab", "cb": "bc", "ac": "ca"}.get(cores, cores).upper().ljust(2, "G")
     return _without_shunt_fault(loop) or DeadCableTest(loop, cast(FaultType, name), tuple(warnings))

@@ -55,7 +55,7 @@ def analyse(evidence: Evidence, method: Method | None = None) -> Analysis:
         raise InputError(_source(evidence), f"the {method} method does not apply: {lack}", mend)
 
     result = _judge(evidence, found, opinions, declined)
-    warnings = [*result.warnings, *found.warnings, *(w for opinion in opinions for w in opinion.finding.warnings)]
+    warnings = [*result.warnings, *found.head.warnings, *(w for opinion in opinions for w in opinion.finding.warnings)]
     answer = Answer(evidence, opinions, result)
     result = structs.replace(
         result,
@@ -89,24 +89,26 @@ def _ask_methods(cases: list[Case], only: Method | None) -> tuple[list[Opinion],
 
 def _judge(evidence: Evidence, found: Survey, opinions: list[Opinion], declined: dict[Method, str]) -> Result:
     feeder, section = evidence.feeder, evidence.section
-    on_feeder = [seen for seen in found.sightings if seen.shot.kind in ("forward", "open-circuit")]
+    on_feeder = [seen for seen in found.head.sightings if seen.shot.kind in ("forward", "open-circuit")]
     result = decide(feeder, opinions, section) if opinions else None
     if result and (result.status != "no-fault" or not on_feeder):
-        if found.miswired and result.status in ("located", "outside"):
-            reason = "The channels are miswired, so neither a distance nor a direction can be trusted."
+        if found.head.distrust and result.status in ("located", "outside"):
+            reason = f"{found.head.distrust}, so neither a distance nor a direction can be trusted."
             return unlocated(feeder, section, reason, Result("unlocated"))
+        if result.status == "located" and on_feeder and not any(seen.shot.directed for seen in on_feeder):
+            return unlocated(feeder, section, "The earth fault may as well be on another feeder.", result)
         return result
     if on_feeder:
         seen = on_feeder[0]
         reason = OPEN_CIRCUIT if seen.shot.kind == "open-circuit" else seen.trouble or seen.shot.reason
         return unlocated(feeder, section, reason or _lacks(declined), Result("unlocated", seen.shot.fault_type))
-    if behind := [seen.shot for seen in found.sightings if seen.shot.kind == "reverse"]:
+    if behind := [seen.shot for seen in found.head.sightings if seen.shot.kind == "reverse"]:
         return Result("outside", behind[0].fault_type, reason="The fault is behind the relay.")
-    if found.cases and (evidence.test or not evidence.records or not found.scanned):
+    if found.cases and (evidence.test or not evidence.records or not found.head.scanned):
         raise InputError(
             _source(evidence), f"no method applies. {_lacks(declined).rstrip('.')}", "Supply what one lacks."
         )
-    harmless = next((seen.shot.reason for seen in found.sightings if seen.shot.reason), "")
+    harmless = next((seen.shot.reason for seen in found.head.sightings if seen.shot.reason), "")
     return Result("no-fault", reason=harmless or "The record shows no disturbance.")
 
 

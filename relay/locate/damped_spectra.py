@@ -39,25 +39,24 @@ def transform(
     if last_s < (least_s := first_s + _SHORTEST_WINDOW_SIGMAS * smoothing_s):
         raise NotApplicableError(f"it needs {(least_s + 2 * tail_s) * 1e3:.0f} ms of the fault")
     cycle = rate_hz / measurement.frequency_hz
-    origin = shot.inception if shot.evolved_from is None else shot.evolved_from
-    if shot.inception - origin > _LONGEST_LEAD_CYCLES * cycle:
+    if shot.inception - shot.origin > _LONGEST_LEAD_CYCLES * cycle:
         raise NotApplicableError("it needs the healthy feeder's waveforms just before the inception")
     start, stop = (
-        max(origin - round(_LEAD_SIGMAS * smoothing_s * rate_hz), 0),
+        max(shot.origin - round(_LEAD_SIGMAS * smoothing_s * rate_hz), 0),
         shot.inception + round((last_s + 2 * tail_s) * rate_hz),
     )
     samples = np.array([record.signals[role][start:stop] for role in roles])
-    if origin - start < min(cycle / 2, _LEAD_SIGMAS * smoothing_s * rate_hz / 2) or not np.isfinite(samples).all():
+    if shot.origin - start < min(cycle / 2, _LEAD_SIGMAS * smoothing_s * rate_hz / 2) or not np.isfinite(samples).all():
         raise NotApplicableError("it needs every sample from half a cycle before the inception onward")
 
     sample_s = (np.arange(start, stop) - shot.inception) / rate_hz
     # Fade in before the fault, so that the transform starts from rest, and out after the window.
-    fade = _rise(np.arange(stop - start) / (origin - start)) * _rise((sample_s[-1] - sample_s) / tail_s)
+    fade = _rise(np.arange(stop - start) / (shot.origin - start)) * _rise((sample_s[-1] - sample_s) / tail_s)
     count = 32 * math.ceil(1.05 * len(sample_s) / 32)
     damping = _DAMPING_NEPERS * rate_hz / count
     bins = min(count // 2, math.ceil(_TAIL_SIGMAS / smoothing_s / (2 * math.pi) * count / rate_hz))
     s = damping + 2j * math.pi * rate_hz / count * np.arange(bins)
-    steady = _steady_offsets(record, roles, origin, cycle)
+    steady = _steady_offsets(record, roles, shot.origin, cycle)
     spectra = np.fft.rfft((samples - steady[:, None]) * fade * np.exp(-damping * sample_s), count)[:, :bins]
     late_s = sample_s[0] + np.array([record.skew_s.get(role, 0.0) for role in roles])
     spectra *= np.exp(-1j * np.outer(late_s, s.imag))

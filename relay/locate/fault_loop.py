@@ -120,7 +120,7 @@ def _source_control_v(trials: Trials, change: Complexes) -> Floats | None:
 
 def load_scale(trials: Trials, measurement: Measurement, gains: Complexes) -> Complexes:
     """The factor on all loads in each trial, whose channels have these gains: [trial, channel]."""
-    if measurement.healthy is None:
+    if measurement.healthy is None or not measurement.healthy[:3].any():
         return trials.load_scale(measurement.frequency_hz, None)
     voltage, current = sequences(measurement.healthy[:6] * gains[:, :6])
     return trials.load_scale(measurement.frequency_hz, current[:, 1] / voltage[:, 1])

@@ -16,6 +16,7 @@ from relay.model.shot import Shot
 
 _LONGEST_CYCLES = 10
 _BEFORE_CYCLES = 4
+_UNSEEN_LEAD_CYCLES = 0.7  # a fault that seems to precede its record may have begun this far into it
 _MOST_SAMPLES_PER_CYCLE = 400
 _LEAST_SHARE_KNOWN, _FEWEST_KNOWN = 0.15, 7
 # A transformer that carries load without distortion does not saturate at less than a few times that current.
@@ -89,12 +90,14 @@ def _fault_window(shot: Shot, cycle: float) -> tuple[int, int]:
     """Leave out the sharpest transient after the inception, and the doubt about where the shot ends."""
     duration = shot.end - shot.inception
     start = shot.inception + math.ceil(min(max(0.2 * duration, 0.1 * cycle), cycle))
+    if shot.began_unseen:
+        start = max(start, shot.inception + round(_UNSEEN_LEAD_CYCLES * cycle))
     return start, min(shot.end - 1 - round(0.03 * cycle), start + round(_LONGEST_CYCLES * cycle))
 
 
 def _fit_before(record: Record, roles: Sequence[str], shot: Shot, calm_from: int) -> tuple[float, SineFit | None]:
     cycle = record.rate_hz / shot.frequency_hz
-    stop = (shot.inception if shot.evolved_from is None else shot.evolved_from) - 2 - round(0.1 * cycle)
+    stop = shot.origin - 2 - round(0.1 * cycle)
     start = max(calm_from, stop - round(_BEFORE_CYCLES * cycle))
     if shot.from_dead or shot.began_unseen or stop - start < SHORTEST_CYCLES * cycle:
         return shot.frequency_hz, None

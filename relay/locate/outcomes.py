@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from relay.locate.combine import Opinion
-from relay.locate.survey import Sighting, Survey
+from relay.locate.lookout import Sighting
+from relay.locate.survey import Survey
 from relay.locate.verdict import decide
 from relay.model.evidence import Evidence
 from relay.model.record import Record
@@ -57,7 +58,7 @@ def shot_outcomes(answer: Answer, found: Survey) -> list[ShotOutcome]:
     """The core's faults in order; for tests and travelling waves, one entry for each record."""
     by_case = [[opinion for opinion in answer.opinions if opinion.shot == shot] for shot in range(len(found.cases))]
     outcomes = []
-    for seen in found.sightings:
+    for seen in found.head.sightings:
         if seen.shot.kind != "no-fault":
             own = [
                 opinion

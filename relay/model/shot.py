@@ -22,3 +22,9 @@ class Shot:
     reason: str = ""  # what a no-fault shot was, or what leaves a fault's kind in doubt
     evolved_from: int | None = None  # where the fault began, if this shot continues an earlier state of it
     began_unseen: bool = False  # the samples begin in the fault, so none of them show the state before it
+    directed: bool = True  # False where the currents cannot tell whether the fault is on this feeder
+
+    @property
+    def origin(self) -> int:
+        """Where the fault began, whichever of its states this shot is."""
+        return self.inception if self.evolved_from is None else self.evolved_from

@@ -105,3 +105,15 @@ def test_after_the_warm_up_an_analysis_compiles_nothing(earth_fault):
     with event.install_recorder("numba:compile") as compilations:
         located(FEEDER, earth_fault)
     assert compilations.buffer == []
+
+
+def test_a_fuse_that_blows_on_a_healthy_phase_withdraws_the_distance():
+    record = simulate_fault(FEEDER, fault("BC", 3.0)).head
+    result = located(FEEDER, altered(record, va=lambda samples: samples * (np.arange(len(samples)) < 400)))
+    assert (result.status, "fuse" in result.reason) == ("unlocated", True)
+
+
+@pytest.mark.parametrize("role", ["ia", "ic"])
+def test_a_gross_ratio_error_on_one_phase_is_no_located_fault(role):
+    result = located(FEEDER, altered(simulate_fault(FEEDER, None).head, **{role: lambda samples: 100 * samples}))
+    assert result.distance_km is None

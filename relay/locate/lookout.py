@@ -1,0 +1,114 @@
+"""What one end's records show: the core's shots with their phasors, and whether the channels can be believed."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from relay.core.residual import residual_current
+from relay.core.scan import scan
+from relay.core.wiring import check_wiring
+from relay.locate.admission import suits_the_core
+from relay.locate.case import Measurement
+from relay.locate.measure import UnmeasurableError, measure_shot
+from relay.locate.sequences import sequences
+from relay.model.arrays import Complexes
+from relay.model.feeder import Feeder
+from relay.model.record import RESIDUAL, Record
+from relay.model.shot import Shot
+
+_AMPLE_CYCLES = 2.5
+_UNEXPLAINED_SHARE = 0.2  # of the phase voltage; a healthy phase that is lost leaves a third
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sighting:
+    """A shot, with its phasors or the reason that it has none."""
+
+    record: Record
+    shot: Shot
+    measurement: Measurement | None = None
+    trouble: str = ""
+
+
+@dataclass(slots=True)
+class Lookout:
+    sightings: list[Sighting] = field(default_factory=list)  # harmless ones too
+    warnings: list[str] = field(default_factory=list)
+    distrust: str = ""  # why the channels support neither a distance nor a direction
+    scanned: bool = False  # some record suited the core
+
+    def faults(self) -> list[Sighting]:
+        """For each short circuit, the state with the most current for long enough. Its others are brief or feeble."""
+        best: dict[tuple[Record, int], tuple[float, Sighting]] = {}
+        for seen in self.sightings:
+            if (measured := seen.measurement) and seen.shot.kind != "open-circuit":
+                cycles = (seen.shot.end - seen.shot.inception) * measured.frequency_hz / seen.record.rate_hz
+                worth = abs(measured.during - measured.before)[3:6].max() * min(cycles / _AMPLE_CYCLES, 1) ** 2
+                key = seen.record, seen.shot.origin
+                if key not in best or worth > best[key][0]:
+                    best[key] = worth, seen
+        return [seen for _, seen in best.values()]
+
+
+def look(records: Sequence[Record], feeder: Feeder) -> Lookout:
+    found = Lookout(warnings=[warning for record in records for warning in record.warnings])
+    for record in records:
+        if suits_the_core(record, feeder, alone=len(records) == 1):
+            shots, found.scanned = scan(record, feeder), True
+            _sight_each(_vetted(record, shots, feeder, found), shots, found)
+    for seen in found.faults():
+        if seen.measurement and _voltages_contradict(seen.measurement, feeder):
+            found.distrust = "The voltages changed in a way that the currents cannot explain, as when a fuse blows"
+        if seen.shot.reason:
+            found.warnings.append(f"{seen.shot.reason[0].upper()}{seen.shot.reason[1:]}.")
+        found.warnings += seen.measurement.warnings if seen.measurement else ()
+    return found
+
+
+def sight(record: Record, shot: Shot, calm_from: int = 0, healthy: Complexes | None = None) -> Sighting:
+    try:
+        return Sighting(record, shot, measure_shot(record, shot, calm_from, healthy))
+    except UnmeasurableError as error:
+        return Sighting(record, shot, trouble=str(error))
+
+
+def _vetted(record: Record, shots: list[Shot], feeder: Feeder, found: Lookout) -> Record:
+    """Checks the wiring, and returns the record without its residual channel unless that is trusted."""
+    shows_load = not shots or not (shots[0].began_unseen or shots[0].from_dead)
+    for finding in check_wiring(record, feeder, shots[0].origin if shots else None) if shows_load else ():
+        found.warnings.append(finding.message)
+        if finding.serious:
+            found.distrust = "The channels are miswired"
+    residual = residual_current(record, feeder.frequency_hz)
+    if residual.warning:
+        found.warnings.append(residual.warning)
+        if not shows_load and _latest_load(found) is None:
+            found.distrust = "The currents contradict each other, and no healthy cycle shows which is wrong"
+    if residual.measured or not record.has(RESIDUAL):
+        return record
+    return replace(record, signals={role: samples for role, samples in record.signals.items() if role != RESIDUAL})
+
+
+def _sight_each(record: Record, shots: list[Shot], found: Lookout) -> None:
+    calm_from = calm_before_fault = 0
+    for shot in shots:
+        if shot.evolved_from is None:
+            calm_before_fault = calm_from
+        harmless = shot.kind == "no-fault"
+        seen = Sighting(record, shot) if harmless else sight(record, shot, calm_before_fault, _latest_load(found))
+        found.sightings.append(seen)
+        # A harmless change is the new normal once it has settled; a fault is over only at its end.
+        calm_from = (shot.inception if harmless else shot.end) + round(record.rate_hz / shot.frequency_hz)
+
+
+def _latest_load(found: Lookout) -> Complexes | None:
+    return next((seen.measurement.healthy for seen in reversed(found.sightings) if seen.measurement), None)
+
+
+def _voltages_contradict(measurement: Measurement, feeder: Feeder) -> bool:
+    """Seen from a fault ahead, the source has nearly one impedance in the positive and the negative sequence."""
+    if measurement.shot.kind != "forward" or not measurement.before.any():
+        return False
+    voltage, current = (part[1:] for part in sequences(measurement.during - measurement.before))
+    unexplained_v = abs(voltage[0] * current[1] - voltage[1] * current[0]) / (math.hypot(*abs(current)) + 1e-12)
+    return bool(unexplained_v > _UNEXPLAINED_SHARE * feeder.phase_voltage_v)
