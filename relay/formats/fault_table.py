@@ -27,6 +27,8 @@ _UNITS = {
     "resistance": {"": 1.0, "ω": 1.0, "ohm": 1.0, "ohms": 1.0, "kω": 1e3, "kohm": 1e3},
 }
 _QUANTITIES = {"I1": "current", "U1": "voltage", "U2": "voltage"}
+# A spreadsheet's errors begin with # too.
+_BLANK_OR_COMMENT = re.compile(r"\W*|\s*#(?![A-Z/0]+[!?]|N/A).*")
 _LARGEST = 1e9
 _LAYOUT = "Give one fault a row, under the heading distance_km, resistance_ohm, I1, U1, U2."
 
@@ -35,9 +37,7 @@ def read_fault_table(path: Path) -> FaultTable:
     """Columns are found by name, or else taken in that order. With no units they are km, Ω, A and V."""
     source = str(path)
     lines = re.split(r"\r\n|\r|\n", decode_text(read_bytes(path, MAX_HEADER_BYTES)))
-    filled = {
-        number: line for number, line in enumerate(lines, 1) if re.search(r"\w", line) and line.lstrip()[0] != "#"
-    }
+    filled = {number: line for number, line in enumerate(lines, 1) if not _BLANK_OR_COMMENT.fullmatch(line)}
     dialect = find_dialect([line for line in filled.values() if len(re.findall(r"\d+", line)) > 3] or [""])
     rows = {number: dialect.cells(line) for number, line in filled.items()}
     first = next((number for number, cells in rows.items() if sum(map(dialect.is_value, cells)) > 2), None)
@@ -75,7 +75,7 @@ def _columns(source: str, heading: dict[int, list[str]], first_row: list[str]) -
             cause = f"the heading names {name} {'more than once' if name in names else 'nowhere'}"
             raise InputError(source, cause, _LAYOUT, f"line {number}")
         index = names.index(name)
-        unit = known[number][index][1] or "".join(unit_row[index : index + 1]).strip("()[]")
+        unit = known[number][index][1] or "".join(unit_row[index : index + 1]).strip("()[]-")
         if (factor := _factor(name, unit)) is None:
             cause = f'"{unit}" is no unit of {name}'
             raise InputError(source, cause, "Use km or m, ohm, A or kA, and V or kV.", f"line {number}")

@@ -23,6 +23,8 @@ from relay.model.formulas import Formulas, SectionFormula, fingerprint
 _ALONG_LATERAL = Cause("the place along the lateral")
 # Readings are refused when the model misses them, or a saved formula's range does, by this logarithm of a ratio.
 _WORST_MISFIT, _WORST_EXCURSION = math.log(1.4), math.log(2)
+# The most installed load, as a multiple of I1, with which three readings alone still give a distance.
+_HEAVIEST_LOAD = 1.2
 # The resistance is reported if its formula is good to this share.
 _USEFUL_RESISTANCE = 0.25
 
@@ -51,6 +53,9 @@ def _saved(situation: Situation, saved: Formulas) -> SectionFormula:
 def _unlike_model(situation: Situation) -> str | None:
     if situation.misfit > _WORST_MISFIT:
         return "No earth fault in this section gives these readings. They must be primary volts and amperes, RMS."
+    installed_a = sum(segment.load_va for segment in situation.feeder.segments) / (3 * situation.feeder.phase_voltage_v)
+    if situation.measurement is None and installed_a > _HEAVIEST_LOAD * situation.readings.head_current_a:
+        return "Most of I1 may be load, which three readings do not show. Use a record of the fault."
     return None
 
 

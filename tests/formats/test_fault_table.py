@@ -50,6 +50,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
         ("1,2,3,4\n", "4 columns"),
         (CLEAN.replace("178.1", "l78.1"), 'line 3: U1 is "l78.1", which is no number'),
         (CLEAN.replace(",192.2", ""), "line 3: U2 is missing"),
+        (CLEAN.replace("\n0,50", "\n#REF!,50"), 'line 3: distance is "#REF!"'),
         (CLEAN.replace("5.335", "0"), "line 3: I1 cannot be 0"),
         (CLEAN.replace("178.1", "178,1"), "line 3: the row has more cells than the heading"),
     ],

@@ -177,6 +177,15 @@ def test_secondary_amperes_or_kilovolts_are_unlocated(case, changes):
     assert "primary" in finding.reason
 
 
+def test_on_a_heavily_loaded_line_only_a_record_will_do():
+    settings = network(
+        50, 11, "isolated", [segment("Town", "cable", 2, None, 300), segment("End", "overhead", 9, None, 600)]
+    )
+    case = recorded(settings, Fault(type="AG", distance_km=8, resistance_ohm=80), other_feeders_uf=2)
+    assert holds(section_fit.locate(case).estimates[0], 8e3)
+    assert "may be load" in section_fit.locate(typed(case)).reason
+
+
 @pytest.mark.parametrize(
     ("changes", "lack"),
     [

@@ -1,5 +1,6 @@
 """What moves a section formula's distance: the instruments, the line's data, the supply, and the formula's own fit."""
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from relay.locate import causes
 from relay.locate.case import Measurement
 from relay.locate.finding import SIGMA_PER_LIMIT, Cause
 from relay.locate.sections.earth_fault import look_from
+from relay.locate.sections.regression import UnfittableError, fit_section
 from relay.locate.sections.situation import Situation
 from relay.locate.trials import NUDGE, effects, line_trials
 from relay.model.formulas import Formulas, SectionFormula
@@ -18,6 +20,10 @@ _RESIDUAL = Cause("the formula's residual")
 _EXTRAPOLATION = Cause("readings beyond the fitted range")
 _HARMONICS = Cause("harmonics in the far end's reading")
 _SUPPLY = "the unknown supply and load"
+_LOAD_OR_BUS = Cause(_SUPPLY, "load or other feeders")
+# From a fifth of the installed load to all of it, as factors on the half that is assumed.
+_OTHER_LOADS = (0.4, 1.5, 2.0)
+_PLAUSIBLE_MISFIT = 0.1
 # One standard deviation of each, relative: of the load's size and angle, the voltage, the source and the earthing.
 _UNKNOWN = {"load": 0.5, "power factor": 0.15j, "voltage": 0.03, "source": 0.7, "earthing": 0.15}
 # A table with fewer distances than this cannot show how the line bends between them; this share of it is allowed.
@@ -34,6 +40,7 @@ def errors_m(
     return {
         **_reading_errors_m(situation, formula),
         **_network_errors_m(situation, formula, distance_m, fitted_now=saved is None),
+        **({} if saved or situation.measurement else {_LOAD_OR_BUS: _other_loads_m(situation, distance_m)}),
         _RESIDUAL: math.hypot(formula.rms_residual_km * 1e3, unseen_m),
         _EXTRAPOLATION: max(_extrapolation_m(situation, formula, distance_m), miss_m),
         causes.MODEL: causes.model_sigma_m(situation.feeder),
@@ -87,6 +94,17 @@ def _network_errors_m(
     shifts_m = effects(formula.distance(*places.readings(supply, situation.resistance_ohm))[0] * 1e3)
     # Where the settings overstate a constant, the true network is off the other way.
     return dict(zip(trials.causes, (-shifts_m).tolist(), strict=True))
+
+
+def _other_loads_m(situation: Situation, distance_m: float) -> float:
+    """Three readings cannot tell load from other feeders' current, and the effect of mistaking them is not linear."""
+    shifts_m = [0.0]
+    for other in (replace(situation, load_factor=factor) for factor in _OTHER_LOADS):
+        if other.misfit < situation.misfit + _PLAUSIBLE_MISFIT:
+            with contextlib.suppress(UnfittableError):
+                formula = fit_section(other.section, other.similar_faults())
+                shifts_m.append(abs(float(formula.distance(*np.array(astuple(other.readings)))) * 1e3 - distance_m))
+    return max(shifts_m) / 2
 
 
 def _model_miss_m(situation: Situation, formula: SectionFormula) -> float:

@@ -32,6 +32,7 @@ class Situation:
     measurement: Measurement | None = None
     phase: int = 0
     harmonic_share: float = 0.0  # of the far end's RMS voltage; `readings` has it taken off
+    load_factor: float = 1.0  # on the load that is assumed where none was measured
 
     @cached_property
     def supply(self) -> Supply:
@@ -50,14 +51,16 @@ class Situation:
         """By what share the likeliest earth fault in the section misses the readings."""
         return self._likeliest[1]
 
-    def network(self, trials: Trials, load_factor: Complexes | float = 1.0) -> Network:
+    def network(self, trials: Trials, nudged: Complexes | float = 1.0) -> Network:
         frequency_hz, head_s = self.feeder.frequency_hz, None
         if self.measurement:
             frequency_hz = self.measurement.frequency_hz
             if self.measurement.healthy is not None:
                 voltage, current = sequences(self.measurement.healthy)
                 head_s = np.array([current[1] / voltage[1]])
-        return trials.sequence_network(frequency_hz, trials.load_scale(frequency_hz, head_s) * load_factor)
+        return trials.sequence_network(
+            frequency_hz, trials.load_scale(frequency_hz, head_s) * nudged * self.load_factor
+        )
 
     def similar_faults(self) -> FaultTable:
         return modelled_table(self.distances_m, self._places, self.supply, self.resistance_ohm * _AROUND)

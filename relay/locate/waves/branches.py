@@ -56,7 +56,8 @@ class TreeModel:
         )
         self._size = 1 << (2 * len(forward)).bit_length()
         self._decay = np.exp(-_DAMPING * np.arange(len(forward)) / self._size)
-        s = (_DAMPING / self._size + 2j * np.pi * np.fft.rfftfreq(self._size)) * rate_hz / self._step
+        per_block = np.asarray(_DAMPING / self._size + 2j * np.pi * np.fft.rfftfreq(self._size), np.complex128)
+        s = per_block * (rate_hz / self._step)
         self._network, matched_s = _network(timetable.feeder, s)
         self._head_ohm = 1 / (matched_s + self._network.head_admittance)
         # A coupler gives the rate of change, but it is the voltage itself that the gap shorts.
