@@ -95,9 +95,20 @@ def _is_spliced(stream: Bytes, at: int, size: int) -> bool:
         if _changed_inputs(stream, before, place, size) or _changed_inputs(stream, place, place + size, size):
             continue
         mismatch = max(_distance(stream, before, place, size), _distance(stream, place, place + size, size))
-        if _CLEARLY * mismatch < jump:
+        # A step of 120° also puts each phase's value in its neighbour's place, but not every slope.
+        if _CLEARLY * mismatch < jump and 2 * _kink(stream, before, place, size) < _kink(stream, before, after, size):
             return True
     return False
+
+
+@kernel
+def _kink(stream: Bytes, before: int, after: int, size: int) -> int:
+    """Between the slopes of the analog words on the way to one scan, and onwards from another."""
+    total = 0
+    for offset in range(0, size - 2, 2):
+        slope_before = _word(stream, before + offset) - _word(stream, before + offset - size)
+        total += abs(_word(stream, after + offset + size) - _word(stream, after + offset) - slope_before)
+    return total
 
 
 @kernel

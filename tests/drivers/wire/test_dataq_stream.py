@@ -127,6 +127,15 @@ def test_faults_clipping_dead_time_and_bouncing_contacts_are_no_slip(rate_hz, no
         assert len(decoded) >= 2000 - 0.025 * rate_hz - 2
 
 
+@pytest.mark.parametrize("digital", [0, 0x0100])
+def test_a_step_in_phase_as_a_test_set_makes_between_records_is_no_slip(digital):
+    codes = codes_of_load(400) * [1, 1, 1, 0.1, 0.1, 0.1, 0]
+    for end in range(120, 200, 2):
+        for start in range(80):
+            stream, _, _ = decode(encode(np.vstack([codes[:end], codes[start:]]), digital), piece=100_000)
+            assert not stream.problem, (end, start)
+
+
 @pytest.mark.parametrize("piece", [1, 5, 100_000])
 def test_an_overflow_ends_the_run_and_its_text_is_never_a_sample(piece):
     truth = codes_of_load(300)
