@@ -25,13 +25,14 @@ _CAUSES: dict[int, tuple[Cause, ...]] = {
     TypeId.TEST_TIMED: (Cause.ACTIVATION,),
 }
 _MAY_BE_BROADCAST = (TypeId.INTERROGATION, TypeId.CLOCK_SYNCHRONISATION)
+_WITH_TIME = {TypeId.FLOAT: TypeId.FLOAT_TIMED, TypeId.SINGLE: TypeId.SINGLE_TIMED}
 
 
 class Outstation:
-    def __init__(self, common_address: int, buffer_reports: int) -> None:
+    def __init__(self, common_address: int, buffer_reports: int, double_transmission: bool = True) -> None:
         self.log = ReportLog(buffer_reports)
         self.refused_requests = 0
-        self._common_address = common_address
+        self._common_address, self._double_transmission = common_address, double_transmission
         self._event: EventReport | None = None
         self._healthy: bool | None = None
         self._delivered: BoundedQueue[tuple[int, int]] = BoundedQueue(buffer_reports)
@@ -40,15 +41,14 @@ class Outstation:
         key = (event.event_id, event.revision)
         if self._event is None or key > (self._event.event_id, self._event.revision):
             self._event = event
-            self.log.append(self._spontaneous(TypeId.FLOAT_TIMED, event_points(event), event.time_utc_s), key)
+            self._report(TypeId.FLOAT, event_points(event), event.time_utc_s, key)
         elif key != (self._event.event_id, self._event.revision):
             self._delivered.put(key)  # it would overwrite newer news in the control room, so it is never sent
 
     def report_health(self, health: HealthReport) -> None:
         if health.healthy != self._healthy:
             self._healthy = health.healthy
-            points = [health_point(health.healthy)]
-            self.log.append(self._spontaneous(TypeId.SINGLE_TIMED, points, health.time_utc_s), None)
+            self._report(TypeId.SINGLE, [health_point(health.healthy)], health.time_utc_s, None)
 
     def acknowledge(self, reader: Reader, report: Report) -> None:
         if self.log.acknowledge(reader, report) and report.event:
@@ -91,6 +91,10 @@ class Outstation:
             for type_id, points in present.items()
             if (chosen := [point for point in points if only_address in (None, point.address)])
         ]
+
+    def _report(self, type_id: TypeId, points: list[Point], time_utc_s: float, event: tuple[int, int] | None) -> None:
+        untimed_copy = self._spontaneous(type_id, points, time_utc_s) if self._double_transmission else None
+        self.log.append(self._spontaneous(_WITH_TIME[type_id], points, time_utc_s), untimed_copy, event)
 
     def _spontaneous(self, type_id: TypeId, points: list[Point], time_utc_s: float) -> bytes:
         asdu = encode_points(type_id, Cause.SPONTANEOUS, self._common_address, points, IEC104_SIZES, time_utc_s)

@@ -10,6 +10,7 @@ _REMEMBERED_HOSTS = 64
 class Report:
     number: int  # from 1
     asdu: bytes
+    untimed_copy: bytes | None  # for double transmission
     event: tuple[int, int] | None  # its id and revision; None for a change of health
 
 
@@ -33,9 +34,9 @@ class ReportLog:
         self._readers: list[Reader] = []
         self._resume_after: dict[str, int] = {}
 
-    def append(self, asdu: bytes, event: tuple[int, int] | None) -> None:
+    def append(self, asdu: bytes, untimed_copy: bytes | None, event: tuple[int, int] | None) -> None:
         self._last_number += 1
-        self._reports.append(Report(self._last_number, asdu, event))
+        self._reports.append(Report(self._last_number, asdu, untimed_copy, event))
         if len(self._reports) > self._length:
             self._drop_one()
 

@@ -35,7 +35,7 @@ def open_uplinks(settings: Settings) -> Links:
 
 
 def _open_scada(table: ScadaTable) -> Iec104Server:
-    outstation = Outstation(table.common_address, table.buffer_reports)
+    outstation = Outstation(table.common_address, table.buffer_reports, table.double_transmission)
     timing = Timing(table.k, table.w, table.t1_s, table.t2_s, table.t3_s)
     return Iec104Server(table.address, outstation, table.allowed_networks, table.max_connections, timing)
 

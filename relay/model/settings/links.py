@@ -27,6 +27,7 @@ class ScadaTable(Table, frozen=True):
     allowed_masters: Annotated[tuple[Name, ...], Meta(max_length=64)] = ()
     max_connections: Annotated[int, Meta(ge=1, le=16)] = 4
     buffer_reports: BufferLength = 1000
+    double_transmission: bool = True
     k: Window = 12
     w: Window = 8
     t1_s: Timeout = 15.0

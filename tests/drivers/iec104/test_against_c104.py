@@ -46,6 +46,16 @@ def test_an_event_is_sent_with_its_time_to_both_masters(server, port):
         assert wait_until(server.take_delivered) == [(41, 1)]
 
 
+@pytest.mark.parametrize("declared", [c104.Type.M_ME_NC_1, c104.Type.M_ME_TF_1, None])
+def test_the_distance_reaches_a_point_that_is_bound_to_one_type(server, port, declared):
+    with C104Master(port) as master:
+        if declared:
+            master.station.add_point(100, declared)
+        master.interrogate()
+        server.report_event(event())
+        assert wait_until(lambda: master.station.get_point(100).value) == 8.75
+
+
 def test_a_master_that_comes_late_gets_the_buffer_and_the_interrogation(server, port):
     for number in range(1, 31):  # more than k
         server.report_event(event(number, distance_km=number / 4))

@@ -111,6 +111,19 @@ def test_a_refinement_is_sent_unless_newer_news_has_been(outstation):
     assert outstation.take_delivered() == [(1, 1), (1, 2), (2, 1)]
 
 
+@pytest.mark.parametrize(("double", "types"), [(True, [13, 36] * 9 + [1, 30]), (False, [36] * 9 + [30])])
+def test_a_master_that_has_interrogated_also_gets_each_report_without_its_time(double, types):
+    outstation = Outstation(1, 20, double)
+    master = Master(outstation)
+    master.ask(INTERROGATION)
+    report(outstation, *range(1, 10))  # more frames than k
+    outstation.report_health(health())
+    asdus = master.take()
+    assert [(asdu[0], asdu[2]) for asdu in asdus] == [(type_id, 3) for type_id in types]
+    assert [distance(asdu) for asdu in asdus if asdu[0] == types[0]] == list(range(1, 10))
+    assert outstation.take_delivered() == [(number, 1) for number in range(1, 10)]
+
+
 def test_what_was_not_acknowledged_goes_to_the_next_connection(outstation):
     first = Master(outstation)
     report(outstation, 1)
