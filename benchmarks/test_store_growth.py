@@ -5,6 +5,7 @@ import time
 import timeit
 import tracemalloc
 from contextlib import closing
+from unittest import mock
 
 from msgspec.structs import replace
 
@@ -13,12 +14,13 @@ from relay.service.store.archive import Archive
 from relay.service.store.store import Store
 from tests.stories import fault, story
 
-USUAL = 300
+USUAL = 1000
 
 
 def measure(folder, event, count):
     """For each job, its least processor time and its peak of memory."""
-    with closing(Store(folder, "", 1e12)) as store:
+    unsynced = {"_PRAGMAS": "PRAGMA synchronous = OFF", "_sync": lambda _: None}  # only to fill it quickly
+    with mock.patch.multiple("relay.service.store.store", **unsynced), closing(Store(folder, "", 1e12)) as store:
         for number in range(1, count + 1):
             store.save(replace(event, id=number), (b"cfg", b"dat"))
     archive = Archive(folder)
