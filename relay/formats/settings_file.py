@@ -12,6 +12,7 @@ from relay.formats.settings_errors import Keys, find_mistake
 from relay.model.errors import InputError
 from relay.model.feeder_builder import build_feeder
 from relay.model.settings import Settings
+from relay.model.settings.cross_checks import check_across_tables
 
 _SYNTAX_MENDS = (
     ("[\xa0\u200b\u202f\u3000]", "Type the line's spaces again: one is a no-break space, as word processors write."),
@@ -45,6 +46,7 @@ def parse_settings(text: str, source: str) -> Settings:
         mistake = find_mistake(document, Settings)
         raise InputError(source, mistake.cause, mistake.mend, _place(text, mistake.keys)) from None
     build_feeder(settings, source)
+    check_across_tables(settings, source)
     return settings
 
 

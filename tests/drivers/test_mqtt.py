@@ -206,11 +206,6 @@ def test_an_unusable_file_is_named(tmp_path, connect, key, content):
     assert refusal.value.source == str(tmp_path / "file")
 
 
-def test_a_unit_cannot_be_its_own_peer(connect):
-    with pytest.raises(InputError, match="own name"):
-        connect(free_port(), peer="Mill Road")
-
-
 def test_nothing_is_opened_unless_it_is_set():
     assert open_uplinks(branched()) == ((), None)
 

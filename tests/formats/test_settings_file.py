@@ -26,6 +26,7 @@ to = "Farm"
 conductor = "Al 95"
 length_km = 3.5
 """
+ADC = '[adc]\ndriver = "dataq"\nport = "usb"\nscale = { va = 1 }\n'
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -57,6 +58,10 @@ def test_however_the_file_was_saved(tmp_path, encoding):
         ("3.5\n", '3.5\n[adc]\ndriver = "dataq"\n', "line 23 (adc)", "needs a port. Add port = "),
         ("frequency_hz = 50", "frequency_hz = 400", "frequency_hz", "Write 50 or 60"),
         ('to = "Farm"', 'to = "Mill"', 'segment 2 (to = "Mill")', "form a loop"),
+        ("3.5\n", f"3.5\n{ADC}breaker_input = 0\n[gpio]\nbreaker_line = 0\n", "gpio.breaker_line", "Keep one"),
+        ("3.5\n", f"3.5\n{ADC}lockout_input = 0\n[gpio]\nlockout_line = 0\n", "gpio.lockout_line", "Keep one"),
+        ("3.5\n", f'3.5\n{ADC}[couplers]\nport = "usb"\n', "couplers.port", "adc.port is the same"),
+        ("3.5\n", '3.5\n[mqtt]\npeer = "Süd"\n', "mqtt.peer", "own name"),
         (TEXT, "# nothing\n", "", "holds no settings"),
     ],
     ids=lambda value: value[:24],

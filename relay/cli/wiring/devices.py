@@ -29,16 +29,10 @@ def open_digitiser(settings: Settings) -> Digitiser:
 def open_contacts(settings: Settings, rate_hz: float) -> Contacts | None:
     """None if no contact is wired. Each may be on the converter or on a GPIO line."""
     adc, gpio = settings.adc or AdcTable(driver="sim"), settings.gpio or GpioTable()
-    breaker = _one_of(
-        "breaker",
-        _on_converter(adc, adc.breaker_input, adc.breaker_inverted, rate_hz),
-        _on_gpio(gpio, gpio.breaker_line, gpio.breaker_inverted, rate_hz),
-    )
-    lockout = _one_of(
-        "lockout",
-        _on_converter(adc, adc.lockout_input, adc.lockout_inverted, rate_hz),
-        _on_gpio(gpio, gpio.lockout_line, gpio.lockout_inverted, rate_hz),
-    )
+    breaker = _on_converter(adc, adc.breaker_input, adc.breaker_inverted, rate_hz)
+    breaker = breaker or _on_gpio(gpio, gpio.breaker_line, gpio.breaker_inverted, rate_hz)
+    lockout = _on_converter(adc, adc.lockout_input, adc.lockout_inverted, rate_hz)
+    lockout = lockout or _on_gpio(gpio, gpio.lockout_line, gpio.lockout_inverted, rate_hz)
     return DebouncedContacts(breaker, lockout) if breaker or lockout else None
 
 
@@ -104,9 +98,3 @@ def _on_gpio(table: GpioTable, line: int | None, inverted: bool, rate_hz: float)
 
 def _debounced(source: ContactInput, keys: ContactKeys, rate_hz: float) -> Contact:
     return Contact(source, Debouncer(round(keys.glitch_ms * rate_hz / 1000), round(keys.debounce_ms * rate_hz / 1000)))
-
-
-def _one_of(name: str, on_converter: Contact | None, on_gpio: Contact | None) -> Contact | None:
-    if on_converter and on_gpio:
-        raise InputError("", f"adc.{name}_input names this contact too", "Keep one of them.", f"gpio.{name}_line")
-    return on_converter or on_gpio

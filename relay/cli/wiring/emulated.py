@@ -39,8 +39,6 @@ def serve_devices(
         emulators["couplers"] = _oscilloscope(settings, digitiser)
     if indicators is not None:
         emulators["indicators"] = _stations(settings, indicators)
-    if len({port for _, port in emulators.values()}) < len(emulators):
-        raise InputError("", "two devices have the same port", "Give each its own.")
     with contextlib.ExitStack() as stack:
         yield {table: stack.enter_context(_serve(table, *served)) for table, served in emulators.items()}
 

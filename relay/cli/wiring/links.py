@@ -46,9 +46,6 @@ def _open_mqtt(table: MqttTable, default_unit: str) -> "MqttLink":
 
     topics = Topics(table.prefix, table.unit or default_unit)
     peer = Topics(table.prefix, table.peer) if table.peer else None
-    if peer and peer.root == topics.root:
-        mend = "Give each end of the line its own `unit`, and the other's as `peer`."
-        raise InputError("", f"`peer` is this unit's own name, {topics.unit!r}", mend, "[mqtt]")
     tls = _tls_context(table) if table.uses_tls else None
     password = read_password(table, "mqtt")
     broker = Broker(table.host, table.broker_port, table.keepalive_s, tls, table.username, password)

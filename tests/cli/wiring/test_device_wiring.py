@@ -83,11 +83,6 @@ def test_what_is_not_wired_is_not_opened(tmp_path):
     assert devices.open_health_output(town_cable(gpio={"breaker_line": 1})) is None
 
 
-def test_a_contact_cannot_be_wired_twice():
-    with pytest.raises(InputError, match="breaker_input"):
-        devices.open_contacts(town_cable(adc={"driver": "sim", "breaker_input": 0}, gpio={"breaker_line": 1}), 4000)
-
-
 def refusal(settings):
     with pytest.raises(InputError) as refused, serve_devices(settings, adc=Source(signal)):
         pass
