@@ -79,6 +79,13 @@ def test_the_comtrade_package_reads_it(tmp_path):
     assert (peer.start_timestamp, peer.trigger_time) == (START.replace(tzinfo=None), pytest.approx(0.02))
 
 
+def test_the_comtrade_package_places_later_shots_in_time_but_for_their_first_sample(tmp_path):
+    offsets_s = (0, 0.4, 1.7)
+    write_comtrade(tmp_path / "r.cfg", [noise(offset_s=offset_s) for offset_s in offsets_s], "", 50)
+    times_s = np.reshape(comtrade.load(str(tmp_path / "r.cfg")).time, (3, 200))
+    assert_allclose(times_s[:, 1:], np.add.outer(offsets_s, np.arange(1, 200) / 4000), rtol=1e-6)
+
+
 def test_overlapping_records_are_a_mistake():
     with pytest.raises(ValueError, match="without overlap"):
         encode_comtrade([noise(), replace(noise(), offset_s=0.01)], "", 50)
