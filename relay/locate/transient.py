@@ -205,8 +205,7 @@ def _residual_v(waveforms: Floats, unknowns: Floats) -> Floats:
 
 def _inverse_normal(slopes: Floats, restraint: Floats) -> Floats:
     normal = slopes @ slopes.T
-    inverse: Floats = np.linalg.inv(normal + np.diag(restraint + 1e-12 * normal.diagonal() + 1e-200))
-    return inverse
+    return np.asarray(np.linalg.inv(normal + np.diag(restraint + 1e-12 * normal.diagonal() + 1e-200)), np.float64)
 
 
 def _noise_m(left_v: Floats, gain: Floats) -> float:
