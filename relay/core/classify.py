@@ -183,7 +183,8 @@ def _load(c: Contrast) -> Verdict | None:
     slack_ohm = abs(apparent_ohm.real) * math.tan(math.radians(25 if c.feeder.far_source else 8))
     on_line = -slack_ohm - line_ohm.imag / 2 < apparent_ohm.imag < 1.5 * line_ohm.imag + slack_ohm
     on_line = on_line and apparent_ohm.real > -abs(line_ohm)
-    if c.hints.second_harmonic > _INRUSH_HARMONIC and not on_line:
+    too_small_to_saturate = abs(loop_a) < 3 * c.levels.load_step_a and c.dip < _SAG / 2 and not c.has_residual
+    if c.hints.second_harmonic > _INRUSH_HARMONIC and (too_small_to_saturate or not on_line):
         return _harmless("transformer inrush")
     if c.dip > _DEEP_DIP or (on_line and abs(apparent_ohm) < 3 * abs(line_ohm)):
         return None

@@ -29,10 +29,14 @@ def feeds_earth_fault(c: Contrast) -> bool | None:
     own_f = c.levels.earth_capacitance_f
     if np.abs(c.currents_during).max() + c.noise_a < _LEAST_CAPACITANCE * c.levels.charging_a:
         return False  # it draws no charging current, so it is switched off
+    own_a = 2 * math.pi * c.feeder.frequency_hz * own_f * abs(c.du[0])
+    charges = (c.di[0] * c.du[0].conjugate()).imag / abs(c.du[0]) > max(_LEAST_CAPACITANCE * own_a, c.noise_a / 3)
     if first := c.hints.first_cycle:
-        surplus_f = first.charged_f - _LEAST_CAPACITANCE * own_f
-        if abs(surplus_f) > first.charged_doubt_f:
-            return surplus_f < 0
+        if first.charged_f > _LEAST_CAPACITANCE * own_f + first.charged_doubt_f:
+            return False
+        # A lone feeder takes no energy and draws no residual current. On any other, the fault sends energy out.
+        if first.charged_f < _LEAST_CAPACITANCE * (-own_f if charges else own_f) - first.charged_doubt_f:
+            return True
     if negative_a > doubt_a:
         return True
     if c.feeder.earthing in ("resistance", "solid"):  # the neutral's current would have to pass here
@@ -41,9 +45,7 @@ def feeds_earth_fault(c: Contrast) -> bool | None:
         c.feeder.earthing == "resonant"
     ):  # behind a tuned coil, the faulted feeder seems to draw its charging current too
         return None
-    charging_a = (c.di[0] * c.du[0].conjugate()).imag / abs(c.du[0])
-    own_a = 2 * math.pi * c.feeder.frequency_hz * own_f * abs(c.du[0])
-    return False if charging_a > max(_LEAST_CAPACITANCE * own_a, c.noise_a / 3) else None
+    return False if charges else None
 
 
 def displaced_phase(c: Contrast, forward: bool) -> FaultType:

@@ -11,6 +11,7 @@ from relay.core.sequences import IA, IN, VA, between_phases
 from relay.model.arrays import Floats
 
 _SIGMAS = 3
+_LEAD_SCANS = 2  # a bolted fault moves most of the charge within one sample, which the onset must not cut off
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +27,8 @@ def measure_first_cycle(signals: Signals, cycle: float, steady_from: int, onset:
     if first > onset:
         return None
     added = cycle_differences(signals.samples, cycle, first, min(onset + int(cycle), limit))
-    quiet, added = added[:, : onset - first], added[:, onset - first :]
+    split = max(onset - first - _LEAD_SCANS, 0)
+    quiet, added = added[:, :split], added[:, split:]
     noise_a = math.sqrt(np.mean(quiet[IN] ** 2)) if quiet.size else 0.0
     charged_f, doubt_f_a = _charged_f(added[VA:IA].mean(axis=0), added[IN] / 3, signals.rate_hz)
     return FirstCycle(

@@ -26,10 +26,12 @@ def sequel_of(fault: Verdict, shot: Shot, reading: Reading) -> Sequel:
     stretch, opened = reading.stretch, reading.opened
     if _settles(fault, shot, reading):
         return Sequel.SETTLES
+    if opened.all() and fault.kind == "forward" and not stretch.is_brief:
+        return Sequel.TRIPS
     grows = reading.early_added_a > _BREAKDOWN * reading.fault_a and not fault.displaced
     if stretch.is_brief or (stretch.cycles <= _OPENING_CYCLES and not stretch.is_last and not grows):
         return Sequel.STANDS
-    if opened.any() and fault.kind == "forward" and (opened.all() or not fault.displaced):
+    if opened.any() and fault.kind == "forward" and not fault.displaced:
         return Sequel.TRIPS
     if _is_over(fault, reading):
         return Sequel.TRIPS if opened.all() else Sequel.CLEARS

@@ -87,11 +87,12 @@ class _Story:
 
     def _absorbs(self, gone_out: Verdict, verdict: Verdict, stretch: Stretch) -> bool:
         """Whether a displaced neutral is the last fault's doing: it swings on, or the fault has struck again."""
-        if verdict.is_surely_forward and (gone_out.kind, gone_out.fault_type) != (verdict.kind, verdict.fault_type):
+        is_other = (gone_out.kind, gone_out.fault_type) != (verdict.kind, verdict.fault_type)
+        if is_other and verdict.is_surely_forward and not stretch.is_brief:
             return False
         self._gone_out_at = stretch.stop
         raised = abs(stretch.early[VA:IA].sum()) > abs(self._lasting[VA:IA].sum()) + self._levels.displacement_v
-        if gone_out.displaced and (raised or verdict.is_surely_forward):
+        if gone_out.displaced and (raised or (verdict.is_surely_forward and not is_other)):
             self._fault = gone_out
             self._amend(cleared=False, reason="the earth fault is intermittent")
         return True
