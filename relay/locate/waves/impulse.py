@@ -78,7 +78,7 @@ class _Shot:
         found, overlapped = list(self._matches()), self._overlapped_echo()
         matches = self._plausible(found)
         if self._tree and not (matches and matches[0].support > _BEFORE_ANY_TEE):
-            return self._tree.echoes()
+            return self._tree.echoes() if self._complete else ()
         if overlapped and not (matches and matches[0].support > overlapped.coefficient - _PERFECT_FIT / 2):
             if not self._is_near(overlapped, found):
                 return ()
