@@ -73,8 +73,8 @@ class _Shot:
 
     def echoes(self) -> tuple[Echo, ...]:
         """The likeliest first."""
-        if self._tree and self._breakdown.passive:
-            return ()
+        if self._breakdown.passive and (self._tree or self._waves.lost.any()):
+            return ()  # tees and clipping both bend a healthy cable's echoes into a fault's
         found, overlapped = list(self._matches()), self._overlapped_echo()
         matches = self._plausible(found)
         if self._tree and not (matches and matches[0].support > _BEFORE_ANY_TEE):
@@ -82,7 +82,10 @@ class _Shot:
         if overlapped and not (matches and matches[0].support > overlapped.coefficient - _PERFECT_FIT / 2):
             if not self._is_near(overlapped, found):
                 return ()
-            return (overlapped,) if overlapped.coefficient > _CLEAR else (overlapped, *self._rivals(matches)[:1])
+            if overlapped.coefficient > _CLEAR:  # then only a far echo that explains the long window is a rival
+                far = 10 * self._breakdown.spike_width
+                matches = [match for match in matches if match.fit.lag > far and match.support > _SURE_SUPPORT]
+            return (overlapped, *self._rivals(matches)[:1])
         return self._rivals(matches)
 
     def _rivals(self, matches: list[_Match]) -> tuple[Echo, ...]:
