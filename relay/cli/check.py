@@ -44,6 +44,10 @@ def run(arguments: argparse.Namespace) -> int:
         from relay.cli.wiring.simulated import check_events
 
         check_events(settings, str(arguments.settings))
+    if settings.adc:
+        from relay.cli.wiring.board import check_runnable
+
+        check_runnable(settings, str(arguments.settings))
     wiring = _check_record(arguments.record, settings, feeder) if arguments.record else None
     findings = wiring.findings if wiring else []
     warnings = implausible_values(feeder) + [finding.message for finding in findings]

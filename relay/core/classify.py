@@ -34,6 +34,7 @@ class Verdict:
     fault_type: FaultType | None = None
     reason: str = ""
     displaced: bool = False  # an earth fault that moves the neutral and leaves the line voltages whole
+    directed: bool = True  # False where `forward` is only the safer guess
 
     @property
     def is_fault(self) -> bool:
@@ -41,7 +42,7 @@ class Verdict:
 
     @property
     def is_surely_forward(self) -> bool:
-        return self.kind == "forward" and self.reason != _NO_DIRECTION
+        return self.kind == "forward" and self.directed
 
 
 def classify(before: Complexes, during: Complexes, feeder: Feeder, hints: Hints | None = None) -> Verdict:
@@ -145,7 +146,9 @@ def _displaced_neutral(c: Contrast) -> Verdict | None:
     if abs(c.u_during[0]) < levels.displacement_v and not (feeds and fault_current_a > c.residual_pickup_a):
         return _harmless("the neutral moved, but less than an earth fault moves it") if c.is_slight else None
     forward, doubt = feeds is not False, _NO_DIRECTION if feeds is None else ""
-    return Verdict("forward" if forward else "reverse", displaced_phase(c, forward), doubt, displaced=True)
+    return Verdict(
+        "forward" if forward else "reverse", displaced_phase(c, forward), doubt, displaced=True, directed=not doubt
+    )
 
 
 def _behind(c: Contrast) -> Verdict | None:

@@ -22,7 +22,7 @@ def feeds_earth_fault(c: Contrast) -> bool | None:
     A third of the fault's current flows in the negative sequence, and only on the faulted feeder. But a tuned coil
     leaves little of it. Then the first cycle tells: a healthy feeder takes energy into its own capacitance.
     """
-    negative_a, zero_a = abs(c.di[2]), abs(c.di[0])
+    negative_a, zero_a = float(abs(c.di[2])), float(abs(c.di[0]))
     doubt_a = c.noise_a + c.passive_s * abs(c.du[2]) + c.levels.mismatch * (zero_a + abs(c.di[1]))
     if negative_a > 2 * doubt_a + 0.2 * zero_a:
         return True
@@ -36,7 +36,7 @@ def feeds_earth_fault(c: Contrast) -> bool | None:
             return False
         # A lone feeder takes no energy and draws no residual current. On any other, the fault sends energy out.
         if first.charged_f < _LEAST_CAPACITANCE * (-own_f if charges else own_f) - first.charged_doubt_f:
-            return True
+            return bool(negative_a > doubt_a) or c.feeder.earthing in ("isolated", "resonant")
     if negative_a > doubt_a:
         return True
     if c.feeder.earthing in ("resistance", "solid"):  # the neutral's current would have to pass here

@@ -35,5 +35,6 @@ def _involves_earth(c: Contrast) -> bool:
     if c.is_single_phase:
         return bool(zero_a > 0.1 * negative_a)
     # A saturated transformer makes up a residual current, but no residual voltage to go with it.
-    saturated = c.hints.second_harmonic > _DISTORTED and zero_v * negative_a < 0.2 * negative_v * zero_a
+    suspect = c.hints.second_harmonic > _DISTORTED or not c.hints.residual_measured
+    saturated = suspect and zero_v * negative_a < 0.2 * negative_v * zero_a
     return c.has_residual and not saturated

@@ -52,8 +52,9 @@ def refine_cycle(samples: Samples, cycle: float, live_v: float) -> float:
 
 
 def _fit(samples: Samples, cycle: float, terms: int) -> tuple[Floats, Floats]:
+    """The samples go in with one layout, or the kernel would be compiled again at the first real event."""
     work, errors = np.zeros((_MOST_TERMS + 1, _MOST_TERMS + samples.shape[1])), np.empty(samples.shape[::-1])
-    _rotate_in(samples, 2 * math.pi / cycle, terms, work, errors)
+    _rotate_in(np.ascontiguousarray(samples, np.float32), 2 * math.pi / cycle, terms, work, errors)
     return work[:_MOST_TERMS, _MOST_TERMS:], errors
 
 

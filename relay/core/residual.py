@@ -9,7 +9,7 @@ from relay.model.arrays import Floats
 from relay.model.record import CURRENTS, RESIDUAL, Record
 
 _PHASE_ERROR = 0.03  # of the phase currents: what their transformers' errors can leave in the sum
-_AGREEMENT = 0.15
+_AGREEMENT = 0.05
 _MOST_MISSING = 0.01
 
 
@@ -35,29 +35,35 @@ def residual_current(record: Record, frequency_hz: float) -> Residual:
         flaw = "has missing samples"
     else:
         limits = np.array([record.full_scale.get(role, math.inf) for role in (*CURRENTS, RESIDUAL)])
-        flaw = _disagreement(np.vstack([phases, own]), limits, record.rate_hz / frequency_hz)
+        currents, cycle = np.vstack([phases, own]), record.rate_hz / frequency_hz
+        currents[np.abs(currents) >= 0.99 * limits[:, None]] = np.nan  # clipped
+        # The load's errors hide a small residual current, but they cancel in its change.
+        lag = round(2 * cycle)
+        flaw = _disagreement(currents, cycle) or _disagreement(
+            currents[:, lag:] - currents[:, : max(len(own) - lag, 0)], cycle
+        )
     if flaw is None:
         return Residual(own, measured=True)
     return Residual(total, False, f"The residual current channel {flaw}, so ia + ib + ic is used in its place.")
 
 
-def _disagreement(currents: Floats, full_scale: Floats, cycle: float) -> str | None:
+def _disagreement(currents: Floats, cycle: float) -> str | None:
     """Compare the two cycle by cycle, wherever one of them stands clear of the phase transformers' errors."""
     length = round(cycle)
     count = currents.shape[1] // length if length > 3 else 0
     if not count:
         return None
     cycles = currents[:, : count * length].reshape(len(currents), count, length)
-    usable = (np.abs(cycles).max(axis=2) < 0.99 * full_scale[:, None]).all(axis=0)  # neither missing nor clipped
-    cycles = cycles[:, usable]
+    cycles = cycles[:, np.isfinite(cycles.sum(axis=(0, 2)))]
+    cycles = np.concatenate([cycles, cycles[:3].sum(axis=0, keepdims=True)])
     angle = 2 * math.pi / length * np.arange(length)
     phasors = (cycles @ np.cos(angle) - 1j * (cycles @ np.sin(angle))) * (2 / length)
-    total, own = phasors[:3].sum(axis=0), phasors[3]
+    own, total = phasors[3:]
     variance = np.square(cycles).sum(axis=2) / length - np.square(cycles.sum(axis=2) / length)
     # Noise, harmonics and saturation all show as what is left beside the fundamental.
-    rest = np.sqrt(np.maximum(variance - np.abs(phasors) ** 2 / 2, 0)).sum(axis=0)
+    rest = np.sqrt(np.maximum(variance - np.abs(phasors) ** 2 / 2, 0))[3:].sum(axis=0)
     error = _PHASE_ERROR * np.abs(phasors[:3]).sum(axis=0) + 2 * rest
-    clear = np.maximum(np.abs(total), np.abs(own)) > 2 * error
+    clear = np.maximum(np.abs(total), np.abs(own)) > 1.5 * error
     total, own, error = total[clear], own[clear], error[clear]
     wrong = np.abs(own - total) > error + _AGREEMENT * np.abs(total)
     if wrong.sum() <= len(wrong) / 2:
@@ -65,6 +71,6 @@ def _disagreement(currents: Floats, full_scale: Floats, cycle: float) -> str | N
     ratio = np.vdot(total, own) / max(np.vdot(total, total).real, 1e-30)
     if np.linalg.norm(own - ratio * total) > 0.3 * np.linalg.norm(own) or abs(ratio.imag) > 0.3 * abs(ratio):
         return "does not follow ia + ib + ic"
-    if abs(ratio + 1) < _AGREEMENT:
+    if abs(ratio + 1) < 3 * _AGREEMENT:
         return "is reversed"
     return f"reads {ratio.real:.3g} times ia + ib + ic" if abs(ratio) > 1e-4 else "reads nothing"

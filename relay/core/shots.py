@@ -149,6 +149,7 @@ class _Story:
             frequency_hz=self._rate_hz / stretch.cycle,
             reason="; ".join(filter(None, reasons)),
             began_unseen=stretch.follows_gap,
+            directed=verdict.directed,
         )
         self.shots.append(replace(shot, **fields))
         self._fault, self._gone_out = verdict if verdict.is_fault else None, None

@@ -7,6 +7,7 @@ import numpy as np
 
 from relay.core.fourier import LEAST_SAMPLES_PER_CYCLE, Samples
 from relay.core.levels import installed_current_a, levels_of, rated_current_a
+from relay.core.neutral_check import lacks_residual_voltage
 from relay.core.phasor_fit import fit_phasors, refine_cycle
 from relay.core.prepare import decimated, runs
 from relay.core.residual import residual_current
@@ -48,7 +49,8 @@ def check_wiring(record: Record, feeder: Feeder, stop: int | None = None) -> lis
     if not record.has(*POWER_ROLES[:IN]):
         return []
     load = measure_load(record, feeder, stop)
-    residual = residual_current(decimated(record)[0], feeder.frequency_hz)
+    record, factor = decimated(record)
+    residual = residual_current(record, feeder.frequency_hz)
     findings: list[WiringFinding] = []
     current_findings: list[WiringFinding] = []
     voltages, currents = load.voltages, load.currents
@@ -61,6 +63,9 @@ def check_wiring(record: Record, feeder: Feeder, stop: int | None = None) -> lis
             current_findings += _current_ratios(currents, load.noise_a, feeder)
         findings += current_findings + _current_size(currents, feeder)
     findings += _phase_order(voltages, currents, feeder)
+    if stop is not None and not findings and lacks_residual_voltage(record, feeder, stop // factor):
+        message = "The voltages have no residual part in an earth fault. Wire three transformers from phase to earth."
+        findings.append(WiringFinding(message, serious=True))
     if residual.warning and not any(finding.serious for finding in current_findings):
         findings.append(WiringFinding(residual.warning, serious=False))
     return findings
@@ -154,7 +159,7 @@ def _voltage_ratios(voltages: Complexes, feeder: Feeder) -> list[WiringFinding]:
             findings.append(WiringFinding(message, serious=False))
     elif abs(ratio - 1) > 0.06 + 2 * feeder.accuracy.gain_pct / 100:
         message = f"{VOLTAGES[phase]} reads {ratio:.2f} times the other two phases. Check its fuse and its ratio."
-        findings.append(WiringFinding(message, serious=abs(ratio - 1) > 0.15))
+        findings.append(WiringFinding(message, serious=True))
     elif _unbalance(voltages) > _UNBALANCE:
         message = "The voltages are not 120° apart. Check that each input has a phase of its own."
         findings.append(WiringFinding(message, serious=True))
@@ -247,4 +252,4 @@ def _power_flow(voltages: Complexes, currents: Complexes, feeder: Feeder) -> lis
         f"Power flows out of the feeder: the currents lag the voltages by {lag_deg % 360:.0f}°. Either all three "
         "current transformers are reversed, or each is on the wrong phase, or the settings lack a [far_source]."
     )
-    return [WiringFinding(message, serious=False)]
+    return [WiringFinding(message, serious=True)]

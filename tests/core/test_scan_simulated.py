@@ -50,7 +50,7 @@ def test_an_earth_fault_is_placed_on_its_feeder(earthing, resistance_ohm, residu
     if resistance_ohm < 2000:
         assert faults(others) == [("reverse", "CG")]
     else:  # it may pass unnoticed, or leave a doubt
-        assert all(shot.kind != "forward" or "too small to tell" in shot.reason for shot in others)
+        assert all(shot.kind != "forward" or not shot.directed for shot in others)
 
 
 def test_a_lone_isolated_feeder_needs_no_residual_current():

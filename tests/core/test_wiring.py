@@ -55,8 +55,8 @@ def test_a_swapped_pair_is_named(one, other):
     [
         (changed(RECORD, vb=SIGNALS["vc"], vc=SIGNALS["vb"], ib=SIGNALS["ic"], ic=SIGNALS["ib"]), "A-C-B", True),
         (changed(RECORD, vb=SIGNALS["va"]), "120°", True),
-        (changed(RECORD, ia=SIGNALS["ib"], ib=SIGNALS["ic"], ic=SIGNALS["ia"]), "wrong phase", False),
-        (scaled(-1, *CURRENTS, "in"), "reversed", False),
+        (changed(RECORD, ia=SIGNALS["ib"], ib=SIGNALS["ic"], ic=SIGNALS["ia"]), "wrong phase", True),
+        (scaled(-1, *CURRENTS, "in"), "reversed", True),
         (scaled(1e-3, *VOLTAGES), "kilovolts", True),
         (scaled(1e3, *VOLTAGES), "kilovolts", True),
         (scaled(3**0.5, *VOLTAGES), "line voltage", True),
@@ -65,6 +65,12 @@ def test_a_swapped_pair_is_named(one, other):
         (scaled(10, *CURRENTS, "in"), "installed load", False),
         (scaled(1000, *CURRENTS, "in"), "installed load", False),
         (scaled(-1, "in"), "residual current channel is reversed", False),
+        (scaled(1.2, "in"), "reads 1.2 times", False),
+        (
+            changed(RECORD, **{v: SIGNALS[v] - sum(SIGNALS[u] for u in VOLTAGES) / 3 for v in VOLTAGES}),
+            "no residual",
+            True,
+        ),
         (scaled(1 / 3, "in"), "reads 0.333 times", False),
         (changed(RECORD, **{"in": SIGNALS["vb"] / 10}), "does not follow", False),
     ],
@@ -94,6 +100,14 @@ def test_a_standing_earth_fault_is_no_wiring_mistake():
     (finding,) = check_wiring(paint(FEEDER, (displaced(LOAD), 5)), FEEDER)
     assert "earth fault" in finding.message
     assert not finding.serious
+
+
+@pytest.mark.parametrize("factor", [-1, 0])
+def test_a_small_residual_current_is_checked_by_its_change(factor):
+    heavy = load(FEEDER, 300)
+    record = paint(FEEDER, (heavy, 5), (heavy + state([0, 0, 0], [3j, 3j, 3j]), 5))
+    assert residual_current(record, 60).measured
+    assert not residual_current(changed(record, **{"in": factor * record.signals["in"]}), 60).measured
 
 
 def test_the_residual_channel_is_used_only_where_it_agrees():
