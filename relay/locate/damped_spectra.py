@@ -65,7 +65,7 @@ def transform(
     weights = np.where(np.arange(bins), 2.0, 1.0) / count * np.exp((s * smoothing_s) ** 2 / 2)
     steps = np.broadcast_to(np.exp(s * (times_s[1] - times_s[0])), (len(times_s), bins)).copy()
     steps[0] = weights * np.exp(s * first_s)
-    return s, spectra, steps.cumprod(axis=0).conj().view(np.float64).T, times_s
+    return s, spectra, steps.cumprod(axis=0).conj().view(np.float64).T.copy(), times_s
 
 
 def _rise(share: Floats) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hal.jit import vector_kernel
 from relay.locate.case import Measurement
 from relay.locate.damped_spectra import transform
 from relay.locate.fault_loop import load_scale
@@ -28,53 +29,79 @@ _LOAD_SHAPE = Cause("how the load behaves in the fault", "above the power freque
 
 @dataclass(frozen=True, eq=False)
 class EarthLoop:
-    """Spectra have the axes [trial, zero or aerial mode, frequency], and the flows a last one for the segments."""
+    """Spectra have the axes [zero or aerial mode, frequency], and the flows a last one for the segments."""
 
-    causes: tuple[Cause, ...]  # those of `lines`, then those of `head`
-    lines: Flow  # the measured signals, through each trial of the feeder's data
-    head: Complexes  # [voltage or current, ...]: the measured signals, then each trial of the instruments
-    response: Flow  # of the settings' feeder to one volt at the head, and to one ampere
+    causes: tuple[Cause, ...]  # the instruments', then those of each of `trials`
+    head: Complexes  # [voltage or current, ...]: the measured signals
+    head_errors: Complexes  # [voltage or current, cause, ...]
+    response: Flow  # [one volt or one ampere at the head, ...]: of the settings' feeder
+    trials: tuple[Flow, Flow]  # [trial, frequency]: each mode's measured signals, through the trials that touch it
     synthesis: Floats  # [real and imaginary part of each frequency, time]: from a spectrum to its filtered waveform
     times_s: Floats  # from the inception
 
-    def waveforms(self, segment: int, past_m: float, *, every_trial: bool = False) -> Floats:
-        """[row, trial, time], for a fault at this point."""
-        head = self.head if every_trial else self.head[:, :1]
-        response = self.response.probe(segment, past_m)[:, :, None]
-        found, head_current = response[:, 0] * head[0] + response[:, 1] * head[1], head[1, :, 0]
-        if every_trial:
-            of_lines = self.lines.probe(segment, past_m)
-            found = np.concatenate((of_lines, found[:, 1:]), axis=1)
-            head_current = np.concatenate((head_current[[0] * of_lines.shape[1]], head_current[1:]))
-        voltage, arriving, drawn = found
-        near = 3 * (arriving[:, 0] - head_current)
-        charging = near - 3 * drawn[:, 0]
-        spectra = np.array([voltage[:, 0] + voltage[:, 1], 3 * head_current + charging, charging, near])
-        rows: Floats = spectra.view(np.float64).reshape(-1, len(self.synthesis)) @ self.synthesis
-        rows = rows.reshape(4, len(voltage), -1)
-        # The two sides' currents are nearly alike. As they are, each side's capacitance would pull on the distance.
-        whole = rows[CHARGING, 0]
-        rows[SHIFTED] -= rows[SHIFTED, 0] @ whole / (whole @ whole + 1e-300) * rows[CHARGING]
-        return rows
+    def waveforms(self, segment: int, past_m: float) -> Floats:
+        """[row, time], for a fault at this point."""
+        return _synthesise(self.response.probe(segment, past_m), self.head, self.synthesis)
+
+    def instrument_errors_v(self, segment: int, past_m: float, resistance_ohm: float) -> Floats:
+        """[cause, time]: the change in u_f − R_f·i_f."""
+        by_head, current = self.response.at(segment, past_m)
+        by_head[:, 0] -= 3 * resistance_ohm * current[:, 0]
+        return self._in_time((by_head[:, None] * self.head_errors).sum(axis=(0, 2)))
+
+    def errors_v(self, segment: int, past_m: float, resistance_ohm: float) -> Floats:
+        """The same for every cause."""
+        zero, aerial = (flow.at(segment, past_m) for flow in self.trials)
+        lines = (zero[0] - 3 * resistance_ohm * zero[1], aerial[0])
+        changes = np.concatenate([spectra[1:] - spectra[0] for spectra in lines]) / NUDGE
+        return np.concatenate((self.instrument_errors_v(segment, past_m, resistance_ohm), self._in_time(changes)))
+
+    def _in_time(self, spectra: Complexes) -> Floats:
+        return spectra.view(np.float64) @ self.synthesis
+
+
+@vector_kernel
+def _synthesise(response: Complexes, head: Complexes, synthesis: Floats) -> Floats:
+    rows = np.zeros((4, synthesis.shape[1]))
+    for k in range(head.shape[2]):
+        u, i = head[0, 0, k], head[1, 0, k]
+        aerial = response[0, 0, 1, k] * head[0, 1, k] + response[0, 1, 1, k] * head[1, 1, k]
+        voltage = aerial + response[0, 0, 0, k] * u + response[0, 1, 0, k] * i
+        near = 3 * (response[1, 0, 0, k] * u + response[1, 1, 0, k] * i - i)
+        charging = near - 3 * (response[2, 0, 0, k] * u + response[2, 1, 0, k] * i)
+        for row, value in enumerate((voltage, 3 * i + charging, charging, near)):
+            for n in range(rows.shape[1]):
+                rows[row, n] += value.real * synthesis[2 * k, n] + value.imag * synthesis[2 * k + 1, n]
+    # The two sides' currents are nearly alike. As they are, each side's capacitance would pull on the distance.
+    alike, whole = 0.0, 1e-300
+    for n in range(rows.shape[1]):
+        alike, whole = alike + rows[SHIFTED, n] * rows[CHARGING, n], whole + rows[CHARGING, n] ** 2
+    for n in range(rows.shape[1]):
+        rows[SHIFTED, n] -= alike / whole * rows[CHARGING, n]
+    return rows
 
 
 def earth_loop(feeder: Feeder, record: Record, measurement: Measurement, phase: int) -> EarthLoop:
     s, spectra, synthesis, times_s = transform(record, measurement, _smoothing_s(feeder, record.rate_hz))
     s_per_omega = s / (2 * math.pi * measurement.frequency_hz)
-    channel_causes, head = _modes(feeder, measurement.roles, spectra, s_per_omega, phase)
+    channel_causes, head, head_errors = _modes(feeder, measurement.roles, spectra, s_per_omega, phase)
 
-    trials = line_trials(feeder).extended([_LOAD_SHAPE])
-    series, shunt = trials.lines(s, [0, 1])
-    tap = np.zeros_like(series)
-    scale = load_scale(trials, measurement, np.ones((1, 6), np.complex128))
-    tap[:, 1] = _load_admittance(trials, scale, s_per_omega)[:, :, None] * trials.load_s[:, None, :]
+    zero_trials, aerial_trials = (
+        line_trials(feeder).touching(0),
+        line_trials(feeder).touching(1).extended([_LOAD_SHAPE]),
+    )
+    scale = load_scale(aerial_trials, measurement, np.ones((1, 6), np.complex128))
+    zero = zero_trials.mode_network(s, 0)
+    aerial = aerial_trials.mode_network(s, 1, _load_admittance(aerial_trials, scale, s_per_omega))
+    parts = ((zero.series, aerial.series), (zero.shunt, aerial.shunt), (zero.tap, aerial.tap))
+    nominal = Network(zero.parent, zero.length_m, *(np.array([[one[0], other[0]]] * 2) for one, other in parts))
     unit = np.eye(2, dtype=np.complex128)[:, :, None, None]
-    nominal = Network(trials.parent, trials.length_m, series[[0, 0]], shunt[[0, 0]], tap[[0, 0]])
     return EarthLoop(
-        causes=(*trials.causes, *channel_causes),
-        lines=Network(trials.parent, trials.length_m, series, shunt, tap).walk(head[0, 0], head[1, 0]),
+        causes=(*channel_causes, *zero_trials.causes, *aerial_trials.causes),
         head=head,
+        head_errors=head_errors,
         response=nominal.walk(unit[0], unit[1]),
+        trials=(zero.walk(head[0, 0], head[1, 0]), aerial.walk(head[0, 1], head[1, 1])),
         synthesis=synthesis,
         times_s=times_s,
     )
@@ -82,8 +109,8 @@ def earth_loop(feeder: Feeder, record: Record, measurement: Measurement, phase: 
 
 def _modes(
     feeder: Feeder, roles: tuple[str, ...], spectra: Complexes, s_per_omega: Complexes, phase: int
-) -> tuple[list[Cause], Complexes]:
-    """The instruments' causes, and [voltage or current, trial, mode, frequency] at the head."""
+) -> tuple[list[Cause], Complexes, Complexes]:
+    """The instruments' causes, the modes at the head, and what each cause does to them."""
     # Karenbauer's two aerial modes travel alike, so their sum serves: the faulted phase less the zero mode.
     modes = np.zeros((2, 2, len(roles)))
     modes[0, :, :3] = modes[1, :, 3:6] = np.full(3, 1 / 3), np.eye(3)[phase] - 1 / 3
@@ -96,8 +123,8 @@ def _modes(
     # The phase tolerance is for the power frequency. Above it, an error may grow as a delay's does, or level off.
     named += [Cause(cause.group, f"{cause.member} above the power frequency") for cause in named[len(roles) :]]
     shapes = gain, angle * s_per_omega, angle * (_quadrature(s_per_omega) - s_per_omega)
-    measured = by_channel.sum(axis=1, keepdims=True)
-    return named, np.concatenate((measured, *(measured + NUDGE * shape * by_channel for shape in shapes)), axis=1)
+    head = np.ascontiguousarray(by_channel.sum(axis=1))
+    return named, head, np.concatenate([shape * by_channel for shape in shapes], axis=1)
 
 
 def _quadrature(s_per_omega: Complexes) -> Complexes:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -45,23 +46,31 @@ class FaultLoop:
     arc_v: Complexes  # [trial, 1]: what an arc adds to the aligned voltage
     control_v: Floats | None = None  # [trial]: zero but for errors, some of which the readings share
 
+    @cached_property
+    def _weights(self) -> Complexes:
+        return _weights_of(self.readings)
+
     def aligned_voltage_v(self, segment: int, past_m: float) -> Complexes:
         """[trial, reading]: U·I_f*/|I_f|, the voltage there with the fault's current as the real axis."""
-        voltage, current = self._read(segment, past_m, self.readings)
+        voltage, current = self._read(segment, past_m, self._weights)
         aligned: Complexes = voltage * np.exp(-1j * np.angle(current)) + self.arc_v
         return aligned
 
     def resistance_ohm(self, segment: int, past_m: float) -> float | None:
         if self.resistance is None:
             return None
-        voltage, current = self._read(segment, past_m, (self.resistance,))
+        voltage, current = self._read(segment, past_m, _weights_of((self.resistance,)))
         return max(float((voltage[0, 0] / current[0, 0]).real), 0.0) if current[0, 0] else None
 
-    def _read(self, segment: int, past_m: float, readings: tuple[Reading, ...]) -> tuple[Complexes, Complexes]:
+    def _read(self, segment: int, past_m: float, weights: Complexes) -> tuple[Complexes, Complexes]:
         change, fault_current = self.change.at(segment, past_m)
         voltage = change + self.before.probe(segment, past_m)[0]
-        voltage_weights, current_weights = np.array([(way.voltage, way.current) for way in readings]).transpose(1, 2, 0)
-        return voltage @ voltage_weights, fault_current @ current_weights
+        return voltage @ weights[0], fault_current @ weights[1]
+
+
+def _weights_of(readings: tuple[Reading, ...]) -> Complexes:
+    """[voltage or current, sequence, reading]"""
+    return np.array([(way.voltage, way.current) for way in readings]).transpose(1, 2, 0).copy()
 
 
 def service_loop(feeder: Feeder, measurement: Measurement, fault_type: FaultType) -> FaultLoop:
@@ -134,7 +143,8 @@ def dead_cable_loop(
     noise_causes = [causes.noise(f"phasors {k}") for k in range(len(noise))]
     trials = line_trials(feeder).extended([*channel_causes, *noise_causes])
     measured = phasors * (1 + trials.nudges(channel_causes, channel_errors)) + trials.nudges(noise_causes, noise)
-    series, shunt = (part[:, :, 0] for part in trials.lines(np.array([2j * math.pi * frequency_hz]), [0, 1]))
+    unloaded = trials.sequence_network(frequency_hz, np.zeros(len(measured), np.complex128))
+    series, shunt = unloaded.series[:, :2], unloaded.shunt[:, :2]
     if len(roles) == 2:
         # The idle cores carry neither current nor charge.
         share = np.array([1 / 3, 2 / 3])[:, None]

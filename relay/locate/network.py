@@ -65,10 +65,10 @@ def _walk(
     at_start: Complexes,
     at_end: Complexes,
     passive: Flags,
+    head: Complexes,
     voltage: Complexes,
     current: Complexes,
 ) -> None:
-    """On entry `voltage` and `current` hold the head's values for every segment."""
     for case in range(len(series)):
         at_head = 0j
         for k in range(len(parent)):
@@ -76,7 +76,7 @@ def _walk(
                 at_head += at_start[case, k]
         for k in range(len(parent)):
             up = parent[k]
-            u, i, at_point = voltage[case, k], current[case, k], at_head
+            u, i, at_point = head[0, case], head[1, case], at_head
             if up >= 0:
                 u, i = carry(voltage[case, up], current[case, up], series[case, up], shunt[case, up], length_m[up])
                 at_point = at_end[case, up]
@@ -144,7 +144,8 @@ class Network:
         `passive` receives only what it draws itself.
         """
         shape = self.tap.shape
-        flow = Flow(self, filled(shape, voltage[..., None]), filled(shape, current[..., None]))
+        head, flow = np.empty((2, *shape[:-1]), np.complex128), Flow(self, *np.empty((2, *shape), np.complex128))
+        head[0], head[1] = voltage, current
         at_start, at_end = self.ahead
         _walk(
             self.parent,
@@ -154,6 +155,7 @@ class Network:
             _rows(at_start),
             _rows(at_end),
             np.zeros(shape[-1], np.bool_) if passive is None else passive,
+            head.reshape(2, -1),
             _rows(flow.voltage),
             _rows(flow.current),
         )
@@ -178,17 +180,18 @@ class Flow:
 
     def probe(self, segment: int, past_m: float) -> Complexes:
         """U(x), I(x) and Y_beyond(x)·U(x), along a new first axis."""
-        network = self.network
         found = np.empty((3, *self.voltage.shape[:-1]), np.complex128)
-        _probe(
+        left_m = float(self.network.length_m[segment] - past_m)
+        _probe(*self._by_case, segment, float(past_m), left_m, found.reshape(3, -1))
+        return found
+
+    @cached_property
+    def _by_case(self) -> tuple[Complexes, Complexes, Complexes, Complexes, Complexes]:
+        network = self.network
+        return (
             _rows(network.series),
             _rows(network.shunt),
             _rows(network.ahead[1]),
             _rows(self.voltage),
             _rows(self.current),
-            segment,
-            float(past_m),
-            float(network.length_m[segment] - past_m),
-            found.reshape(3, -1),
         )
-        return found

@@ -16,7 +16,6 @@ from relay.locate.earth_loop import CURRENT, LOWEST_RATE_HZ, VOLTAGE, EarthLoop,
 from relay.locate.finding import SIGMA_PER_LIMIT, Estimate, Finding, NotApplicableError
 from relay.locate.route_curve import RouteCurve, carry_through_line, with_bounds, with_own_error
 from relay.locate.sequences import faulted_phases
-from relay.locate.trials import effects
 from relay.model.arrays import Floats
 from relay.model.chart import Chart, Curve
 from relay.model.feeder import Feeder, Segment, point_on, segment_at
@@ -24,7 +23,7 @@ from relay.model.record import Record
 
 _SCAN_POINTS = 12
 _MOST_ITERATIONS = 12
-_CONVERGED_M = 0.02
+_CONVERGED_M = 0.2
 _NUDGE_M = 0.05
 _MOST_HONEST_SHARPENING = 2.0
 # The capacitances are held to the settings' within their tolerance, but never more tightly than this share.
@@ -90,15 +89,15 @@ class _Search:
         self._feeder, self._loop = feeder, loop
         self._waveforms_at = cache(loop.waveforms)
 
-    def _waveforms(self, route: tuple[Segment, ...], distance_m: float, *, every_trial: bool = False) -> Floats:
+    def _waveforms(self, route: tuple[Segment, ...], distance_m: float) -> Floats:
         """Beyond the route's ends they go on in a straight line: an imagined line there would have false minima."""
-        on_route_m = min(max(distance_m, 0.0), route[-1].end_m)
-        found = self._waveforms_at(*point_on(route, on_route_m), every_trial=every_trial)
-        if beyond_m := distance_m - on_route_m:
+        segment, past_m = _nearest_point(route, distance_m)
+        found = self._waveforms_at(segment, past_m)
+        if not 0 <= distance_m <= route[-1].end_m:
+            beyond_m = distance_m - (route[-1].end_m if distance_m > 0 else 0.0)
             inward_m = -math.copysign(_NUDGE_M, beyond_m)
-            inside = self._waveforms_at(*point_on(route, on_route_m + inward_m), every_trial=False)
-            found = found + (inside - found[:, :1]) * (beyond_m / inward_m)
-        return found if every_trial else found[:, 0]
+            return found + (self._waveforms_at(segment, past_m + inward_m) - found) * (beyond_m / inward_m)
+        return found
 
     def _first_solution(self, route: tuple[Segment, ...]) -> Floats:
         """The best of a coarse scan, with the settings' capacitances. The misfit has local minima."""
@@ -150,21 +149,21 @@ class _Search:
 
     def _restraint(self, route: tuple[Segment, ...], unknowns: Floats) -> Floats:
         """The weights that keep the capacitances from soaking up the instruments' errors, which do not average out."""
-        left = _residual_v(self._waveforms(route, unknowns[_DISTANCE], every_trial=True), unknowns)
+        distance_m, resistance_ohm = unknowns[:_BOTH_SIDES]
+        errors_v = self._loop.instrument_errors_v(*_nearest_point(route, distance_m), resistance_ohm)
+        systematic = np.vdot(errors_v, errors_v) + _residual_v(self._waveforms(route, distance_m), unknowns).var()
         doubt = max(self._feeder.accuracy.c_pct / 100 * SIGMA_PER_LIMIT, _LEAST_CAPACITANCE_DOUBT)
         restraint = np.zeros_like(unknowns)
-        others = [cause.group != causes.CONSTANT_GROUPS["c0"] for cause in self._loop.causes]
-        systematic = (effects(left)[others] ** 2).sum() + left[0].var()
         restraint[[_BOTH_SIDES, _ONE_SIDE]] = systematic / (doubt * max(unknowns[_RESISTANCE], 1e-3)) ** 2
         return restraint
 
     def estimate(self, fit: _Fit, best: _Fit, arc_v: float) -> Estimate:
         route, distance_m, gain = fit.route, float(fit.unknowns[_DISTANCE]), fit.gain[_DISTANCE] * fit.flattery
-        left = _residual_v(self._waveforms(route, distance_m, every_trial=True), fit.unknowns)
-        errors_v = effects(left)
+        left = _residual_v(self._waveforms(route, distance_m), fit.unknowns)
+        errors_v = self._loop.errors_v(*_nearest_point(route, distance_m), fit.unknowns[_RESISTANCE])
         errors_m = dict(zip(self._loop.causes, (errors_v @ gain).tolist(), strict=True))
         floor_m = _FLOOR * abs(fit.unknowns[_RESISTANCE]) / fit.line_ohm * self._feeder.length_m
-        errors_m[causes.noise("waveforms")] = math.hypot(_noise_m(left[0], gain), floor_m)
+        errors_m[causes.noise("waveforms")] = math.hypot(_noise_m(left, gain), floor_m)
         errors_m[ARC] = arc_v * math.sqrt(len(gain) * (gain @ gain))
         # The waveforms can tell branches apart, where one fits worse than the tolerances and the noise explain.
         explained = (errors_v**2).sum() / len(gain) + best.misfit_v**2 + 1e-12
@@ -172,7 +171,7 @@ class _Search:
         estimate = Estimate(route, distance_m, errors_m, max(float(fit.unknowns[_RESISTANCE]), 0.0), float(doubt))
 
         def miss_m(at_m: float) -> tuple[float, float]:
-            return float((_residual_v(self._waveforms(route, at_m), fit.unknowns) - left[0]) @ gain), estimate.sigma_m
+            return float((_residual_v(self._waveforms(route, at_m), fit.unknowns) - left) @ gain), estimate.sigma_m
 
         if 0 < distance_m < route[-1].end_m and fit.flattery == 1:
             estimate = with_bounds(estimate, RouteCurve(route, miss_m, ()).band_m(distance_m), "transient")
@@ -197,9 +196,12 @@ class _Search:
         return (chart,)
 
 
+def _nearest_point(route: tuple[Segment, ...], distance_m: float) -> tuple[int, float]:
+    return point_on(route, min(max(distance_m, 0.0), route[-1].end_m))
+
+
 def _residual_v(waveforms: Floats, unknowns: Floats) -> Floats:
-    explained = unknowns[_RESISTANCE:_OFFSET] @ waveforms[CURRENT:].reshape(3, -1)
-    left: Floats = waveforms[VOLTAGE] - explained.reshape(waveforms.shape[1:]) - unknowns[_OFFSET]
+    left: Floats = waveforms[VOLTAGE] - unknowns[_RESISTANCE:_OFFSET] @ waveforms[CURRENT:] - unknowns[_OFFSET]
     return left
 
 

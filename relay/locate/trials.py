@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from hal.jit import kernel
 from relay.locate import causes
 from relay.locate.finding import SIGMA_PER_LIMIT, Cause
 from relay.locate.network import Network, filled
@@ -54,17 +55,24 @@ class Trials:
             self.feeder, named, self.parent, self.length_m, self.constants[rows], self.leakage_s_m, self.load_s[rows]
         )
 
-    def lines(self, s: Complexes, modes: list[int]) -> tuple[Complexes, Complexes]:
-        """Series impedance and shunt admittance per metre at complex frequencies: [trial, mode, s, segment]."""
-        resistance, inductance, capacitance = (self.constants[:, modes, k, None, :] for k in range(3))
-        series, shunt = resistance + inductance * s[:, None], self.leakage_s_m + capacitance * s[:, None]
-        return np.ascontiguousarray(series), np.ascontiguousarray(shunt)
+    def touching(self, mode: int) -> "Trials":
+        """Only the trials that change this mode."""
+        changed = (self.constants[:, mode] != self.constants[0, mode]).any(axis=(1, 2))
+        rows = np.flatnonzero(changed | (mode > 0) & (self.load_s != self.load_s[0]).any(axis=1))
+        return self._with(tuple(self.causes[row - 1] for row in rows), np.concatenate(([0], rows)))
+
+    def mode_network(self, s: Complexes, mode: int, load_scale: Complexes | None = None) -> Network:
+        """[trial, complex frequency, segment], with the loads scaled by [trial, complex frequency] or left out."""
+        scale = filled((len(self.constants), len(s)), 0 if load_scale is None else load_scale)
+        return self._network(np.full(len(s), mode), s, scale)
 
     def sequence_network(self, frequency_hz: float, load_scale: Complexes) -> Network:
         """[trial, sequence 0 1 2, segment]. Loads lie between phases, so they draw no zero-sequence current."""
-        series, shunt = (part[:, :, 0] for part in self.lines(np.array([2j * math.pi * frequency_hz]), [0, 1, 1]))
-        tap = np.zeros_like(series)
-        tap[:, 1:] = (load_scale[:, None] * self.load_s)[:, None]
+        modes = np.array([0, 1, 1])
+        return self._network(modes, filled((3,), 2j * math.pi * frequency_hz), load_scale[:, None] * modes)
+
+    def _network(self, modes: Integers, s: Complexes, load_scale: Complexes) -> Network:
+        series, shunt, tap = _per_metre(self.constants, self.leakage_s_m, self.load_s, modes, s, load_scale)
         return Network(self.parent, self.length_m, series, shunt, tap)
 
     def load_scale(self, frequency_hz: float, head_admittance_s: Complexes | None) -> Complexes:
@@ -72,11 +80,10 @@ class Trials:
         count = len(self.constants)
         if head_admittance_s is None or self.feeder.far_source:
             return filled((count,), _USUAL_LOAD)
-        series, shunt = (part[:, 0, 0] for part in self.lines(np.array([2j * math.pi * frequency_hz]), [1]))
+        s = np.array([2j * math.pi * frequency_hz])
 
         def excess_s(scale: Complexes) -> Complexes:
-            network = Network(self.parent, self.length_m, series, shunt, scale[:, None] * self.load_s)
-            return network.head_admittance - head_admittance_s
+            return self.mode_network(s, 1, scale[:, None]).head_admittance[:, 0] - head_admittance_s
 
         # The admittance is nearly a ratio of two linear functions of the scale, so the secant method is quick.
         scale, excess = filled((count,), 0), excess_s(filled((count,), 0))
@@ -88,6 +95,22 @@ class Trials:
             slope = np.divide(after - excess, step, out=slope, where=moved)
             scale, excess = scale + step, after
         return scale - excess / slope
+
+
+@kernel
+def _per_metre(
+    constants: Floats, leakage_s_m: Floats, load_s: Floats, modes: Integers, s: Complexes, load_scale: Complexes
+) -> Complexes:
+    """[series, shunt or tap; trial; pair of mode and frequency; segment]"""
+    found = np.empty((3, len(constants), len(s), len(leakage_s_m)), np.complex128)
+    for trial in range(len(constants)):
+        for pair in range(len(s)):
+            line = constants[trial, modes[pair]]
+            for k in range(len(leakage_s_m)):
+                found[0, trial, pair, k] = line[0, k] + line[1, k] * s[pair]
+                found[1, trial, pair, k] = leakage_s_m[k] + line[2, k] * s[pair]
+                found[2, trial, pair, k] = load_s[trial, k] * load_scale[trial, pair]
+    return found
 
 
 def effects(values: Floats) -> Floats:
@@ -126,7 +149,7 @@ def line_trials(feeder: Feeder) -> Trials:
         causes=(*constant_errors, *load_errors),
         parent=np.array([segment.parent for segment in feeder.segments], np.int64),
         length_m=np.array([segment.length_m for segment in feeder.segments]),
-        constants=np.array([constants, *constant_rows] + [constants] * len(load_rows)),
+        constants=np.array([constants, *constant_rows] + [constants] * len(load_rows), order="C"),
         leakage_s_m=np.array([conductor.g_s_m for conductor in conductors]),
         load_s=np.array([load_s] * (1 + len(constant_rows)) + load_rows),
     )
