@@ -73,7 +73,7 @@ class _Shot:
 
     def echoes(self) -> tuple[Echo, ...]:
         """The likeliest first."""
-        if self._breakdown.passive and (self._tree or self._waves.lost.any()):
+        if (self._tree and self._breakdown.passive) or (self._waves.lost.any() and not self._breakdown.steep):
             return ()  # tees and clipping both bend a healthy cable's echoes into a fault's
         found, overlapped = list(self._matches()), self._overlapped_echo()
         matches = self._plausible(found)
@@ -200,8 +200,9 @@ class _Shot:
                 f"The record ends before the echo could return. Record {length_us:.3g} µs or more after the breakdown."
             )
             return NoEchoError("unlocated", reason)
-        if breakdown.clipped:
-            return NoEchoError("unlocated", "The shot is clipped and shows no clear echo. Set a larger range.")
+        if self._waves.lost.any():
+            reason = "Samples are clipped or missing, and the rest show no sure echo. Set a larger range."
+            return NoEchoError("unlocated", reason)
         if breakdown.passive and (self._tree or self._open_end() > _OPEN_END_SUPPORT):
             return NoEchoError(
                 "no-fault", "The gap held: the shot shows only a healthy cable's echoes. Raise the voltage."
