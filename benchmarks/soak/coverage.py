@@ -14,7 +14,8 @@ from relay.locate.analysis import METHODS
 
 LEAST_SHARE = 0.93
 _MIX = (
-    *[scenarios.distribution] * 3,
+    *[scenarios.distribution] * 2,
+    scenarios.live_waves,
     *[scenarios.unearthed] * 2,
     *[scenarios.transmission] * 2,
     scenarios.railway,

@@ -43,7 +43,8 @@ def read_test(case: Case) -> DeadCableTest | Finding:
     except UnmeasurableError as error:
         return Finding("unlocated", reason=str(error))
     if abs(fit.phasors[0]) <= 10 * np.linalg.norm(fit.noise[:, 0]):
-        return Finding("unlocated", reason=f"{roles[0].upper()} holds no steady sine, so this is no a.c. test.")
+        reason = f"{roles[0].upper()} holds no steady sine near {case.feeder.frequency_hz:g} Hz."
+        return Finding("unlocated", reason=reason)
     if abs(fit.phasors[1]) < abs(fit.phasors[-1]) / 2:
         return Finding("unlocated", reason=f"More returns in {roles[2].upper()} than {roles[1].upper()} delivers.")
     loop = dead_cable_loop(case.feeder, frequency_hz, roles, fit.phasors, fit.noise)
@@ -65,9 +66,10 @@ def _cores_under_test(record: Record) -> str:
 
 def _without_shunt_fault(loop: FaultLoop) -> Finding | None:
     """A core that takes only charging current is sound if it takes all of it, and broken if it takes less."""
-    sound_s = loop.change.network.head_admittance[:, 0]
+    (reading,) = loop.readings
     voltage, unexplained = loop.change.at(0, 0.0)
-    excess_s = unexplained[:, 0] / voltage[:, 0]
+    sound = loop.change.network.head_admittance * voltage
+    sound_s, excess_s = (current @ reading.current / (voltage @ reading.voltage) for current in (sound, unexplained))
     floor_s = 1e-4 * abs(sound_s[0])
 
     def plain(values_s: Floats) -> bool:

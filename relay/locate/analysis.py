@@ -104,6 +104,9 @@ def _judge(evidence: Evidence, found: Survey, opinions: list[Opinion], declined:
         return unlocated(feeder, section, reason or _lacks(declined), Result("unlocated", seen.shot.fault_type))
     if behind := [seen.shot for seen in found.head.sightings if seen.shot.kind == "reverse"]:
         return Result("outside", behind[0].fault_type, reason="The fault is behind the relay.")
+    if found.seen_only_afar:
+        reason = "Only the far end's record shows the fault. Locate it from there, with that end's settings."
+        return unlocated(feeder, section, reason, Result("unlocated", found.seen_only_afar.fault_type))
     if found.cases and (evidence.test or not evidence.records or not found.head.scanned):
         raise InputError(
             _source(evidence), f"no method applies. {_lacks(declined).rstrip('.')}", "Supply what one lacks."

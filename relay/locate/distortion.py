@@ -13,7 +13,7 @@ from relay.model.arrays import Flags, Floats
 # Second and third harmonic, as a share of the fundamental. Arcs and supplies stay below this in a fault current.
 _SUSPECT_DISTORTION = 0.03
 # A saturating current collapses, where one that swells and fades, as behind a series capacitor, stays smooth.
-_SUSPECT_KINK = 0.1
+_SUSPECT_KINK = 0.15
 # A knee is sought at these shares of the core's flux swing, on either side.
 _KNEES = (1.0, 0.95, 0.85, 0.7, 0.55)
 
@@ -79,7 +79,7 @@ def saturation(window: Window, channel: int) -> Saturation | None:
     if misfit(best) < misfit(known) / 3:
         return Saturation(~best, misfit(best) / best.mean())
     return (
-        Saturation(~known, distortion) if distortion > 3 * _SUSPECT_DISTORTION and kink > 2.5 * _SUSPECT_KINK else None
+        Saturation(~known, distortion) if distortion > 3 * _SUSPECT_DISTORTION and kink > 2 * _SUSPECT_KINK else None
     )
 
 

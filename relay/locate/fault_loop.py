@@ -143,22 +143,20 @@ def dead_cable_loop(
     noise_causes = [causes.noise(f"phasors {k}") for k in range(len(noise))]
     trials = line_trials(feeder).extended([*channel_causes, *noise_causes])
     measured = phasors * (1 + trials.nudges(channel_causes, channel_errors)) + trials.nudges(noise_causes, noise)
-    unloaded = trials.sequence_network(frequency_hz, np.zeros(len(measured), np.complex128))
-    series, shunt = unloaded.series[:, :2], unloaded.shunt[:, :2]
+    network = trials.sequence_network(frequency_hz, np.zeros(len(measured), np.complex128))
     if len(roles) == 2:
-        # The idle cores carry neither current nor charge.
-        share = np.array([1 / 3, 2 / 3])[:, None]
-        series = (series * share).sum(axis=1, keepdims=True)
-        shunt = shunt.prod(axis=1, keepdims=True) / ((shunt * share[::-1]).sum(axis=1, keepdims=True) + 1e-300)
-        current = measured[:, 1:]
+        # The idle cores carry no current, and float at the voltage that leaves them without charge.
+        drawn_s = network.head_admittance + 1e-300
+        voltage = measured[:, :1] / drawn_s / (1 / drawn_s).sum(axis=1, keepdims=True)
+        current = measured[:, 1:] / 3 * TO_PHASES[0]
+        reading = Reading(TO_PHASES[0], TO_PHASES[0])
     else:
-        # The difference between two cores travels as the positive sequence does, through both of them.
-        series, shunt = 2 * series[:, 1:], shunt[:, 1:] / 2
-        current = (measured[:, 1:2] - measured[:, 2:]) / 2
-    network = Network(trials.parent, trials.length_m, series, shunt, np.zeros_like(series))
-    reading = Reading(np.ones(1, np.complex128), np.ones(1, np.complex128))
-    dead = network.walk(0 * current, 0 * current)
-    return FaultLoop(trials.causes, dead, network.walk(measured[:, :1], current), (reading,), reading, 0 * current)
+        # Only the difference between the two cores reaches the fault.
+        difference = np.column_stack((measured[:, 0], measured[:, 1] - measured[:, 2])) / 2
+        voltage, current = sequences(np.kron(difference, [1, -1, 0]))
+        _, reading = fault_readings("AB")
+    dead = network.walk(0 * voltage, 0 * current)
+    return FaultLoop(trials.causes, dead, network.walk(voltage, current), (reading,), reading, 0 * measured[:, :1])
 
 
 def fault_readings(fault_type: FaultType) -> tuple[tuple[Reading, ...], Reading]:

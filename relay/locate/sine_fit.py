@@ -12,8 +12,8 @@ from relay.model.arrays import Complexes, Flags, Floats, Integers
 SHORTEST_CYCLES = 0.6
 
 _HARMONICS = (2, 3, 4, 5, 7, 9, 11, 13)
-# Together these imitate any one decay from a third of a cycle up. A short window can tell fewer of them from a sine.
-_DECAY_CYCLES = (2.0, 0.6, 6.0)
+# Together these imitate any one decay from a sixth of a cycle up. A short window can tell fewer of them from a sine.
+_DECAY_CYCLES = (1.5, 0.3, 6.0)
 _MOST_WITHOUT_HARMONICS = 3 + len(_DECAY_CYCLES)  # terms
 # The noise is sampled this many turns per window away from the power frequency.
 _NOISE_TURNS = np.array([-7, -5, -4, -3, -2, -1, 1, 2])

@@ -11,6 +11,7 @@ from relay.model.evidence import Evidence
 from relay.model.feeder import Feeder
 from relay.model.phasors import EndPhasors
 from relay.model.record import WAVE_RATE_HZ, Record
+from relay.model.shot import Shot
 
 _MOST_SHOTS = 16
 
@@ -19,6 +20,7 @@ _MOST_SHOTS = 16
 class Survey:
     cases: list[Case]
     head: Lookout
+    seen_only_afar: Shot | None = None  # a fault that the far end saw on the line, and the head did not
 
 
 def survey(evidence: Evidence) -> Survey:
@@ -36,7 +38,7 @@ def survey(evidence: Evidence) -> Survey:
         cases[0] = _with_far_end(cases[0], faults[0], head.warnings)
     measured = {seen.record.offset_s for seen in faults}
     cases += [Case(evidence, r) for r in records if r.rate_hz >= WAVE_RATE_HZ and r.offset_s not in measured]
-    return Survey(cases, head)
+    return Survey(cases, head, None if faults or cases else _seen_only_afar(evidence, head))
 
 
 def measure_end(records: Sequence[Record], feeder: Feeder) -> EndPhasors | None:
@@ -51,6 +53,20 @@ def _first_disturbance(found: Lookout) -> Sighting | None:
     return next(iter(found.faults()), None) or next((sight(seen.record, seen.shot) for seen in found.sightings), None)
 
 
+def _seen_only_afar(evidence: Evidence, head: Lookout) -> Shot | None:
+    if isinstance(evidence.remote, EndPhasors):
+        return None
+    shots = [seen.shot for seen in look(evidence.remote, evidence.feeder).faults()]
+    if shots and not head.sightings:
+        raise _unrelated(evidence.records[0])
+    return next((shot for shot in shots if shot.kind == "forward"), None)
+
+
+def _unrelated(quiet: Record) -> InputError:
+    cause = "it shows no disturbance, so it is not a record of the fault that the other end saw"
+    return InputError(quiet.source, cause, "Give both ends' records of the same event.")
+
+
 def _with_far_end(case: Case, near: Sighting, warnings: list[str]) -> Case:
     """Where both records are at hand, both ends are measured over the same time."""
     remote = case.evidence.remote
@@ -59,8 +75,7 @@ def _with_far_end(case: Case, near: Sighting, warnings: list[str]) -> Case:
     far_end = look(remote, case.feeder)
     far = _first_disturbance(far_end)
     if far is None:
-        cause = "it shows no disturbance, so it is not the far end's record of this fault"
-        raise InputError(remote[0].source, cause, "Give --remote the record of the same event.")
+        raise _unrelated(remote[0])
     warnings += [f"Far end: {warning}" for warning in far_end.warnings]
     common_s = min((seen.shot.end - seen.shot.inception) / seen.record.rate_hz for seen in (near, far))
     near, far = (_shortened(seen, common_s) for seen in (near, far))

@@ -7,7 +7,7 @@ from relay.cli.wiring.simulated import simulate_ac
 from relay.model.errors import InputError
 from relay.model.record import Record
 from tests.analyses import altered, fault, holds, located
-from tests.feeders import EXACT, dead_cable, network, segment
+from tests.feeders import CONDUCTORS, EXACT, dead_cable, network, segment
 
 OMEGA = 2 * np.pi * 50
 SERIES_OHM_KM, SHUNT_S_KM = 3.2568e-2 + 1j * OMEGA * 1.228e-4, 8.1325e-9 + 1j * OMEGA * 3.296e-7
@@ -84,3 +84,11 @@ def test_a_test_set_that_is_switched_off_gives_no_distance():
 def test_another_frequency_is_refused():
     with pytest.raises(InputError, match=r"measured frequency is 60\.0 Hz"):
         located(paper_cable(), record_of(faulted_cable_s(2, 1), 60), test="ac")
+
+
+def test_idle_cores_float_across_belted_and_screened_cable():
+    belted = CONDUCTORS["cable"] | {"c0_uf_km": 0.15}
+    spans = [segment("Joint", "belted", 1.0), segment("End", "cable", 1.5)]
+    settings = network(50, 11, "solid", spans, conductors=CONDUCTORS | {"belted": belted}, accuracy=EXACT)
+    result = located(settings, simulate_ac(settings, fault("AG", 1.4, 100)).head, test="ac")
+    assert result.distance_km == pytest.approx(1.4, abs=0.01)

@@ -32,7 +32,7 @@ def measured(record):
     return measure_shot(record, Shot("forward", "AG", INCEPTION, record.sample_count, False, False, False, 50.0))
 
 
-@pytest.mark.parametrize("decay_s", [0.008, 0.03, 0.2])
+@pytest.mark.parametrize("decay_s", [0.004, 0.03, 0.2])
 @pytest.mark.parametrize("skew_s", [0.0, 1.2e-4])
 def test_phasors_are_free_of_offset_harmonics_skew_and_the_nominal_frequency(decay_s, skew_s):
     found = measured(painted(decay_s=decay_s, skew_s=skew_s))

@@ -8,7 +8,7 @@ from relay.cli.wiring.simulated import simulate_fault
 from relay.locate.analysis import measure_end
 from relay.model.errors import InputError
 from relay.model.phasors import EndPhasors
-from relay.model.settings.sim import Fault
+from relay.model.settings.sim import Fault, Switching
 from tests.analyses import altered, fault, holds, located, outcome, width_km
 from tests.feeders import CLASS_HALF, EXACT, feeder_of, network, segment, tie_line
 
@@ -71,6 +71,12 @@ def test_a_far_record_of_plain_load_is_refused():
     head, far = simulate_fault(FIELD_LINE, fault("AG", 30)).head, simulate_fault(FIELD_LINE, None).far
     with pytest.raises(InputError, match="shows no disturbance"):
         located(FIELD_LINE, head, remote=(far,))
+
+
+def test_a_fault_that_only_the_far_end_saw_is_not_called_harmless():
+    head = simulate_fault(FIELD_LINE, Switching(kind="capacitor", size_kva=100_000)).head
+    result = located(FIELD_LINE, head, remote=(simulate_fault(FIELD_LINE, fault("AG", 80)).far,))
+    assert (result.status, result.fault_type) == ("unlocated", "AG")
 
 
 def scaled_currents(factor):
