@@ -157,7 +157,7 @@ def test_readings_beyond_a_tables_range_widen_the_interval_and_then_are_refused(
         )
 
     def beyond_m(finding):
-        return next(size for cause, size in finding.estimates[0].errors_m.items() if "beyond" in cause.group)
+        return next(size for cause, size in finding.estimates[0].errors_m.items() if "extrapolation" in cause.group)
 
     assert beyond_m(locate(5.32, 144, 68)) == 0
     assert beyond_m(locate(5.32, 120, 44)) > 1000

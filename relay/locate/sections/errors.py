@@ -17,7 +17,7 @@ from relay.locate.trials import NUDGE, effects, line_trials
 from relay.model.formulas import Formulas, SectionFormula
 
 _RESIDUAL = Cause("the formula's residual")
-_EXTRAPOLATION = Cause("readings beyond the fitted range")
+_EXTRAPOLATION = Cause("extrapolation of the formula")
 _HARMONICS = Cause("harmonics in the far end's reading")
 _SUPPLY = "the unknown supply and load"
 _LOAD_OR_BUS = Cause(_SUPPLY, "load or other feeders")

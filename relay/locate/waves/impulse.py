@@ -49,9 +49,11 @@ class _Match:
 def search(record: Record, timetable: Timetable) -> Search:
     """It raises NoEchoError where the shot gives no place."""
     verdicts: list[NoEchoError] = []
+    # From overhead line a cable looks like a short circuit, and from a cable little gets into the line and back.
+    reach_s = timetable.first_echo_s * (1 - 2 * timetable.leeway) if timetable.is_mixed else math.inf
     for waves in directional_waves(record, timetable.first_echo_s * record.rate_hz):
         shot = _Shot(waves, timetable, record.rate_hz, likely=not verdicts)
-        if echoes := shot.echoes():
+        if echoes := tuple(echo for echo in shot.echoes() if echo.round_trip_s < reach_s):
             return Search(echoes, shot.chart, shot.correlation, shot.warnings)
         verdicts.append(shot.verdict())
     raise verdicts[0]
@@ -63,7 +65,9 @@ class _Shot:
         self._waves, self._round_trip, self._rate_hz = waves, round_trip, rate_hz
         self._breakdown = breakdown = find_breakdown(waves, round_trip * (1 + timetable.leeway))
         self._complete = breakdown.spike_end + breakdown.longest_lag < len(waves.forward)
-        self._tree = TreeModel(waves, breakdown, timetable, rate_hz) if len(timetable.feeder.routes) > 1 else None
+        self._mixed = timetable.is_mixed
+        irregular = self._mixed or len(timetable.feeder.routes) > 1
+        self._tree = TreeModel(waves, breakdown, timetable, rate_hz) if irregular else None
         self._sure = likely and self._complete and not breakdown.passive and self._tree is None
         self._returned, self._sent = self._long_window()
 
@@ -78,7 +82,8 @@ class _Shot:
         found, overlapped = list(self._matches()), self._overlapped_echo()
         matches = self._plausible(found)
         if self._tree and not (matches and matches[0].support > _BEFORE_ANY_TEE):
-            return self._tree.echoes() if self._complete else ()
+            # A gentle front may have crossed overhead line, and then too little of the fault shows.
+            return self._tree.echoes() if self._complete and (self._breakdown.steep or not self._mixed) else ()
         if overlapped and not (matches and matches[0].support > overlapped.coefficient - _PERFECT_FIT / 2):
             if not self._is_near(overlapped, found):
                 return ()
@@ -203,6 +208,9 @@ class _Shot:
         if self._waves.lost.any():
             reason = "Samples are clipped or missing, and the rest show no sure echo. Set a larger range."
             return NoEchoError("unlocated", reason)
+        if self._mixed:
+            reason = "Too little of a wave gets between cable and overhead line to rule out or place a breakdown there."
+            return NoEchoError("unlocated", f"{reason} Test each cable on its own.")
         if breakdown.passive and (self._tree or self._open_end() > _OPEN_END_SUPPORT):
             return NoEchoError(
                 "no-fault", "The gap held: the shot shows only a healthy cable's echoes. Raise the voltage."

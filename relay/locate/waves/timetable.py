@@ -1,7 +1,7 @@
 """When a wave from the head passes each point of the feeder, and so where an echo came from."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 import numpy as np
 
@@ -46,10 +46,18 @@ class Timetable:
         return 2 * max(self._end_s)
 
     @property
+    def is_mixed(self) -> bool:
+        """Between cable and overhead line, the surge impedance changes tenfold."""
+        return len({segment.conductor.is_cable for segment in self.feeder.segments}) > 1
+
+    @property
     def first_echo_s(self) -> float:
-        """The round trip to the nearest tee or end."""
-        onward = Counter(segment.parent for segment in self.feeder.segments)
-        return min(self.round_trip_s(each) for each in self.feeder.segments if onward[each.index] != 1)
+        """The round trip to the nearest tee, end, or change between cable and overhead line."""
+        onward = defaultdict(list)
+        for segment in self.feeder.segments:
+            onward[segment.parent].append(segment.conductor.is_cable)
+        reflecting = (each for each in self.feeder.segments if onward[each.index] != [each.conductor.is_cable])
+        return min(map(self.round_trip_s, reflecting))
 
     @property
     def far_round_trip_s(self) -> float:

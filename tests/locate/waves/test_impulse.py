@@ -168,6 +168,19 @@ def test_a_gap_that_held_is_no_fault(surges_ohm):
     assert "held" in finding.reason
 
 
+def test_a_breakdown_that_overhead_line_hides_is_not_called_no_fault():
+    feeder = cable(segment("Pole", "cable", 0.6), segment("End", "overhead", 1.5))
+    hidden, near = (shoot(ImpulseTest(fault_m, bits=8).record(feeder), feeder) for fault_m in (1500, 400))
+    assert hidden.status == "unlocated"
+    assert "each cable on its own" in hidden.reason
+    assert holds(near.estimates[0], 400)
+
+
+def test_a_cable_behind_overhead_line_is_not_taken_for_the_fault():
+    feeder = cable(segment("Pole", "overhead", 1.0), segment("End", "cable", 1.0))
+    assert shoot(ImpulseTest(1600, bits=8).record(feeder), feeder).status == "unlocated"
+
+
 def test_noise_alone_is_no_fault(shot):
     assert shoot(cut(shot, 0, 450)).status == "no-fault"
 
