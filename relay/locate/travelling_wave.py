@@ -56,7 +56,7 @@ def _usable_record(case: Case) -> Record:
     if test is None and record.rate_hz < 0.999 * LOWEST_RATE_HZ:  # a rate may come from rounded time stamps
         raise NotApplicableError(f"it needs 500 kHz or more, and the record has {record.rate_hz / 1e3:g} kHz")
     if test is None and not record.has(*CURRENTS):
-        raise NotApplicableError("it needs the three phase currents")
+        raise NotApplicableError("it needs the three phase currents, or --test impulse")
     if record.sample_count < _FEWEST_SAMPLES:
         raise NotApplicableError(f"it needs {_FEWEST_SAMPLES} samples or more")
     return record
