@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from relay.locate.reactive_search import add_reactive_power_left
+from relay.locate.balance.reactive_search import add_reactive_power_left
 
 OMEGA = 2 * math.pi * 50
 SERIES, SHUNT = 3.2568e-5 + 1j * OMEGA * 1.228e-7, 8.1325e-12 + 1j * OMEGA * 3.296e-10

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from msgspec import structs
 
 from relay.locate import power_balance, section_fit, transient, travelling_wave, two_ended
-from relay.locate.ac_test import OPEN_CIRCUIT
+from relay.locate.answer.combine import Opinion
+from relay.locate.answer.outcomes import Answer, method_outcomes, shot_outcomes
+from relay.locate.answer.verdict import decide, unlocated
+from relay.locate.balance.steady_sine import OPEN_CIRCUIT
 from relay.locate.case import Case
-from relay.locate.combine import Opinion
-from relay.locate.end_checks import UnrelatedEndsError
+from relay.locate.ends.checks import UnrelatedEndsError
 from relay.locate.finding import Finding, NotApplicableError
-from relay.locate.outcomes import Answer, method_outcomes, shot_outcomes
 from relay.locate.survey import Survey, measure_end, survey
-from relay.locate.verdict import decide, unlocated
 from relay.model.chart import Chart
 from relay.model.errors import InputError
 from relay.model.evidence import Evidence

@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 
 from relay.locate import causes
-from relay.locate.ac_test import DeadCableTest, read_test
+from relay.locate.balance.reactive_search import search_segment
+from relay.locate.balance.steady_sine import DeadCableTest, read_test
 from relay.locate.case import Case
-from relay.locate.fault_loop import FaultLoop, service_loop
 from relay.locate.finding import Estimate, Finding, NotApplicableError
-from relay.locate.reactive_search import search_segment
-from relay.locate.route_curve import RouteCurve, with_bounds, with_own_error
-from relay.locate.trials import effects, spread
+from relay.locate.line.fault_loop import FaultLoop, service_loop
+from relay.locate.line.route_curve import RouteCurve, with_bounds, with_own_error
+from relay.locate.line.trials import effects, spread
 from relay.locate.weights import least_variance_weights
 from relay.model.arrays import Complexes, Floats
 from relay.model.chart import Chart, Curve

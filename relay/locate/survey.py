@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from relay.locate.admission import require_frequency
 from relay.locate.case import Case
-from relay.locate.lookout import Lookout, Sighting, look, sight
+from relay.locate.measuring.admission import require_frequency
+from relay.locate.measuring.lookout import Lookout, Sighting, look, sight
 from relay.model.errors import InputError
 from relay.model.evidence import Evidence
 from relay.model.feeder import Feeder

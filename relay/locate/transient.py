@@ -10,12 +10,12 @@ from functools import cache, partial
 import numpy as np
 
 from relay.locate import causes
-from relay.locate.arc import ARC, arc_sigma_v
 from relay.locate.case import Case, Measurement
-from relay.locate.earth_loop import CURRENT, LOWEST_RATE_HZ, VOLTAGE, EarthLoop, earth_loop
 from relay.locate.finding import SIGMA_PER_LIMIT, Estimate, Finding, NotApplicableError
-from relay.locate.route_curve import RouteCurve, carry_through_line, with_bounds, with_own_error
-from relay.locate.sequences import faulted_phases
+from relay.locate.line.arc import ARC, arc_sigma_v
+from relay.locate.line.route_curve import RouteCurve, carry_through_line, with_bounds, with_own_error
+from relay.locate.line.sequences import faulted_phases
+from relay.locate.transients.earth_loop import CURRENT, LOWEST_RATE_HZ, VOLTAGE, EarthLoop, earth_loop
 from relay.model.arrays import Floats
 from relay.model.chart import Chart, Curve
 from relay.model.feeder import Feeder, Segment, point_on, segment_at

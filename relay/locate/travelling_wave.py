@@ -14,9 +14,8 @@ from relay.locate.waves.correlation import best_matches
 from relay.locate.waves.echo import NoEchoError, Search
 from relay.locate.waves.timetable import Timetable
 from relay.model.chart import Chart, Curve
-from relay.model.record import COUPLERS, CURRENTS, Record
+from relay.model.record import COUPLERS, CURRENTS, WAVE_RATE_HZ, Record
 
-LOWEST_RATE_HZ = 500e3
 _FEWEST_SAMPLES = 64
 # An impulse shot needs this many samples in the cable's round trip.
 _FEWEST_PER_ROUND_TRIP = 16
@@ -53,7 +52,7 @@ def _usable_record(case: Case) -> Record:
         raise NotApplicableError("it needs an impulse test, or a live line's currents sampled at 500 kHz or more")
     if test == "impulse" and not record.has(*COUPLERS):
         raise NotApplicableError("it needs the couplers of the faulted core and of the healthy one")
-    if test is None and record.rate_hz < 0.999 * LOWEST_RATE_HZ:  # a rate may come from rounded time stamps
+    if test is None and record.rate_hz < 0.999 * WAVE_RATE_HZ:  # a rate may come from rounded time stamps
         raise NotApplicableError(f"it needs 500 kHz or more, and the record has {record.rate_hz / 1e3:g} kHz")
     if test is None and not record.has(*CURRENTS):
         raise NotApplicableError("it needs the three phase currents, or --test impulse")

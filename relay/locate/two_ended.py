@@ -8,13 +8,13 @@ import numpy as np
 
 from relay.locate import causes
 from relay.locate.case import Case
-from relay.locate.end_checks import Stray, compare_load, passes_through, require_one_event, require_resistive
-from relay.locate.fault_loop import fault_readings
+from relay.locate.ends.checks import Stray, compare_load, passes_through, require_one_event, require_resistive
+from relay.locate.ends.line_ends import BEFORE, POSITIVE, LineEnds, Meeting
+from relay.locate.ends.nested_division import Line, amplitude, divide_line, nominal_line
 from relay.locate.finding import Cause, Estimate, Finding, NotApplicableError
-from relay.locate.line_ends import BEFORE, POSITIVE, LineEnds, Meeting
-from relay.locate.nested_division import Line, amplitude, divide_line, nominal_line
-from relay.locate.route_curve import carry_through_line, with_own_error
-from relay.locate.trials import effects
+from relay.locate.line.fault_loop import fault_readings
+from relay.locate.line.route_curve import carry_through_line, with_own_error
+from relay.locate.line.trials import effects
 from relay.model.arrays import Floats
 from relay.model.chart import Chart, Curve
 from relay.model.feeder import Feeder, Segment

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from relay.cli.wiring.simulated import simulate_fault
-from relay.locate.distortion import clipped
-from relay.locate.measure import UnmeasurableError, measure_shot
-from relay.locate.sine_fit import Window, fit_sines
+from relay.locate.measuring.distortion import clipped
+from relay.locate.measuring.measure import UnmeasurableError, measure_shot
+from relay.locate.measuring.sine_fit import Window, fit_sines
 from relay.model.record import CURRENTS, VOLTAGES, Record
 from relay.model.shot import Shot
 from tests.analyses import altered, fault, holds, located, simulated_and_located

@@ -8,11 +8,11 @@ from relay.cli.wiring.simulated import simulate_fault
 from relay.locate import causes, section_fit
 from relay.locate.case import Case
 from relay.locate.finding import NotApplicableError
+from relay.locate.line.trials import line_trials
 from relay.locate.sections.earth_fault import Supply, look_from
 from relay.locate.sections.fitting import fit_to_model, fit_to_table
 from relay.locate.sections.regression import UnfittableError
 from relay.locate.survey import survey
-from relay.locate.trials import line_trials
 from relay.model.errors import InputError
 from relay.model.evidence import Evidence
 from relay.model.formulas import FaultTable, Formulas, Readings, fingerprint

@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from relay.locate.combine import Opinion
+from relay.locate.answer.combine import Opinion
+from relay.locate.answer.verdict import decide
 from relay.locate.finding import Cause, Estimate, Finding
-from relay.locate.verdict import decide
 from tests.analyses import width_km
 from tests.feeders import branched, feeder_of
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay.locate.network import Network
-from relay.locate.transfer import seen_from
+from relay.locate.line.network import Network
+from relay.locate.line.transfer import seen_from
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
 

@@ -4,10 +4,10 @@ from dataclasses import fields
 
 import numpy as np
 
+from relay.locate.line.trials import line_trials
 from relay.locate.sections.earth_fault import Places, Supply, look_from
 from relay.locate.sections.regression import UnfittableError, fit_section
 from relay.locate.sections.supply import assumed_supply
-from relay.locate.trials import line_trials
 from relay.model.arrays import Floats
 from relay.model.feeder import Feeder, Segment
 from relay.model.formulas import FaultTable, SectionFormula

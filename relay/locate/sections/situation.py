@@ -8,12 +8,12 @@ from msgspec.structs import astuple
 
 from relay.locate.case import Case, Measurement
 from relay.locate.finding import NotApplicableError
-from relay.locate.network import Network
+from relay.locate.line.network import Network
+from relay.locate.line.sequences import faulted_phases, sequences
+from relay.locate.line.trials import Trials, line_trials
 from relay.locate.sections.earth_fault import Places, Supply, look_from
 from relay.locate.sections.fitting import modelled_table, sections_of, trial_distances_m
 from relay.locate.sections.supply import likeliest_resistance, likeliest_supply, measured_supply
-from relay.locate.sequences import faulted_phases, sequences
-from relay.locate.trials import Trials, line_trials
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
 from relay.model.formulas import FaultTable, Readings

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from relay.locate.case import Measurement
+from relay.locate.line.sequences import sequences
 from relay.locate.sections.earth_fault import Places, Supply
-from relay.locate.sequences import sequences
 from relay.model.arrays import Floats
 from relay.model.feeder import Feeder
 from relay.model.formulas import Readings

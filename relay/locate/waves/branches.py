@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay.locate.network import Network, filled
-from relay.locate.transfer import seen_from
+from relay.locate.line.network import Network, filled
+from relay.locate.line.transfer import seen_from
 from relay.locate.waves import fronts
 from relay.locate.waves.breakdown import Breakdown
 from relay.locate.waves.correlation import correlate, maxima, summit

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hal.jit import kernel
-from relay.locate.line_ends import POSITIVE, LineEnds
-from relay.locate.network import carry
+from relay.locate.ends.line_ends import POSITIVE, LineEnds
+from relay.locate.line.network import carry
 from relay.model.arrays import Complexes, Floats
 
 _FIRST_PARTS = 60

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal.jit import kernel
-from relay.locate.sine_fit import Window, basis, solver
+from relay.locate.measuring.sine_fit import Window, basis, solver
 from relay.model.arrays import Flags, Floats
 
 # Second and third harmonic, as a share of the fundamental. Arcs and supplies stay below this in a fault current.
@@ -78,9 +78,7 @@ def saturation(window: Window, channel: int) -> Saturation | None:
     best = min(enough, key=lambda kept: misfit(kept) / kept.mean() ** 2, default=known)
     if misfit(best) < misfit(known) / 3:
         return Saturation(~best, misfit(best) / best.mean())
-    return (
-        Saturation(~known, distortion) if distortion > 3 * _SUSPECT_DISTORTION and kink > 2 * _SUSPECT_KINK else None
-    )
+    return Saturation(~known, distortion) if distortion > 3 * _SUSPECT_DISTORTION and kink > 2 * _SUSPECT_KINK else None
 
 
 def _sharpest_kink(current: Floats, samples_per_cycle: float) -> float:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from relay.locate import causes
-from relay.locate.fault_loop import Reading
 from relay.locate.finding import Cause
-from relay.locate.network import Flow, Network
-from relay.locate.sequences import sequences
-from relay.locate.trials import instrument_errors, line_trials
+from relay.locate.line.fault_loop import Reading
+from relay.locate.line.network import Flow, Network
+from relay.locate.line.sequences import sequences
+from relay.locate.line.trials import instrument_errors, line_trials
 from relay.model.arrays import Complexes, Integers
 from relay.model.feeder import Feeder, Segment, segment_at
 from relay.model.phasors import EndPhasors, Phasor

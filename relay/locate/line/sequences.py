@@ -1,13 +1,13 @@
-"""Symmetrical components of measured phasors."""
+"""Symmetrical components of measured phasors, for many trials at once."""
 
 import numpy as np
 
+from relay.core.sequences import BALANCED
 from relay.model.arrays import Complexes
 from relay.model.shot import FaultType
 
-_TURN = np.exp(2j * np.pi / 3)
 # [phase, sequence]: the phases from the zero, positive and negative sequence.
-TO_PHASES: Complexes = np.array([[1, 1, 1], [1, _TURN**2, _TURN], [1, _TURN, _TURN**2]])
+TO_PHASES: Complexes = np.array([np.ones(3), BALANCED, BALANCED.conj()])
 _TO_SEQUENCES: Complexes = TO_PHASES.conj() / 3
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from relay.locate.case import Measurement
 from relay.locate.finding import Cause
-from relay.locate.sequences import faulted_phases
+from relay.locate.line.sequences import faulted_phases
 from relay.model.feeder import Feeder
 from relay.model.shot import FaultType
 

@@ -9,7 +9,7 @@ import numpy as np
 from hal.jit import kernel
 from relay.locate import causes
 from relay.locate.finding import SIGMA_PER_LIMIT, Cause
-from relay.locate.network import Network, filled
+from relay.locate.line.network import Network, filled
 from relay.model.arrays import Complexes, Floats, Integers
 from relay.model.feeder import Feeder
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from hal.jit import vector_kernel
 from relay.locate.case import Measurement
-from relay.locate.damped_spectra import transform
-from relay.locate.fault_loop import load_scale
 from relay.locate.finding import SIGMA_PER_LIMIT, Cause
-from relay.locate.network import Flow, Network
-from relay.locate.trials import NUDGE, Trials, instrument_errors, line_trials
+from relay.locate.line.fault_loop import load_scale
+from relay.locate.line.network import Flow, Network
+from relay.locate.line.trials import NUDGE, Trials, instrument_errors, line_trials
+from relay.locate.transients.damped_spectra import transform
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
 from relay.model.record import RESIDUAL, Record

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from relay.locate import causes
-from relay.locate.arc import ARC, arc_sigma_v
 from relay.locate.case import Measurement
 from relay.locate.finding import Cause
-from relay.locate.network import Flow, Network
-from relay.locate.sequences import TO_PHASES, faulted_phases, sequences
-from relay.locate.surroundings import far_source_admittance, tap_errors
-from relay.locate.trials import NUDGE, Trials, instrument_errors, line_trials, spread
+from relay.locate.line.arc import ARC, arc_sigma_v
+from relay.locate.line.network import Flow
+from relay.locate.line.sequences import TO_PHASES, faulted_phases, sequences
+from relay.locate.line.surroundings import far_source_admittance, tap_errors
+from relay.locate.line.trials import NUDGE, Trials, instrument_errors, line_trials, spread
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
 from relay.model.shot import FaultType

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay.locate.fault_loop import Reading
-from relay.locate.line_ends import BEFORE, CHANGES, LineEnds, Meeting, line_ends
-from relay.locate.trials import spread
+from relay.locate.ends.line_ends import BEFORE, CHANGES, LineEnds, Meeting, line_ends
+from relay.locate.line.fault_loop import Reading
+from relay.locate.line.trials import spread
 from relay.model.feeder import Feeder
 from relay.model.phasors import EndPhasors
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relay.locate.network import Network, filled
+from relay.locate.line.network import Network, filled
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Segment, segment_at
 

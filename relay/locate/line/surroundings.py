@@ -7,7 +7,7 @@ import numpy as np
 
 from relay.locate.case import Measurement
 from relay.locate.finding import SIGMA_PER_LIMIT, Cause
-from relay.locate.sequences import sequences
+from relay.locate.line.sequences import sequences
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from relay.core.frequency import measure_frequency
 from relay.locate.case import Case
-from relay.locate.fault_loop import FaultLoop, dead_cable_loop
 from relay.locate.finding import Finding, NotApplicableError
-from relay.locate.measure import UnmeasurableError, measure_steady
-from relay.locate.trials import spread
+from relay.locate.line.fault_loop import FaultLoop, dead_cable_loop
+from relay.locate.line.trials import spread
+from relay.locate.measuring.measure import UnmeasurableError, measure_steady
 from relay.model.arrays import Floats
 from relay.model.record import Record
 from relay.model.shot import FaultType

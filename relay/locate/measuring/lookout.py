@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from relay.core.residual import residual_current
 from relay.core.scan import scan
 from relay.core.wiring import check_wiring
-from relay.locate.admission import suits_the_core
 from relay.locate.case import Measurement
-from relay.locate.measure import UnmeasurableError, measure_shot
-from relay.locate.sequences import sequences
+from relay.locate.line.sequences import sequences
+from relay.locate.measuring.admission import suits_the_core
+from relay.locate.measuring.measure import UnmeasurableError, measure_shot
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
 from relay.model.record import RESIDUAL, Record

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal.jit import kernel, vector_kernel
-from relay.locate.network import Flow, carry, two_port
+from relay.locate.line.network import Flow, carry, two_port
 from relay.model.arrays import Floats
 
 _BLOCK = 128

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from relay.locate.combine import Merged, Opinion, merge
+from relay.locate.answer.combine import Merged, Opinion, merge
+from relay.locate.answer.interval import Place, confine
 from relay.locate.finding import Estimate
-from relay.locate.interval import Place, confine
 from relay.model.feeder import Feeder
 from relay.model.result import Candidate, Cause, Interval, Result
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from relay.locate.case import Measurement
-from relay.locate.distortion import clipped, saturation
-from relay.locate.sine_fit import SHORTEST_CYCLES, SineFit, Window, fit_sines, frequency_error
+from relay.locate.measuring.distortion import clipped, saturation
+from relay.locate.measuring.sine_fit import SHORTEST_CYCLES, SineFit, Window, fit_sines, frequency_error
 from relay.model.arrays import Complexes, Floats
 from relay.model.record import POWER_ROLES, RESIDUAL, VOLTAGES, Record
 from relay.model.shot import Shot

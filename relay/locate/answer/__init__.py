@@ -1,0 +1,1 @@
+"""From what the methods found to one result."""

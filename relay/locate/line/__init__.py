@@ -1,0 +1,1 @@
+"""The feeder as a circuit, with its tolerances: what the impedance methods share."""

@@ -1,0 +1,1 @@
+"""From records to shots with phasors: what the methods work on."""
