@@ -88,7 +88,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object a line")
     add("--csv", type=Path, metavar="FILE", help="also write one row for each record")
-    add("--report", type=Path, metavar="FILE.html", help="also write a report; one for each record, if there are many")
+    add("--report", metavar="FILE.html", help="also write a report; one for each record, if there are many")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,5 +1,6 @@
 """Names the files that `locate` writes, and refuses any that would destroy something."""
 
+import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -8,8 +9,11 @@ from relay.formats.files import RECORD_SUFFIXES, companion, is_list
 from relay.model.errors import InputError
 
 
-def report_paths(report: Path, records: Sequence[Path]) -> list[Path]:
-    """One file for each record: in the folder that `report` names, or beside it with the record's name added."""
+def report_paths(typed: str, records: Sequence[Path]) -> list[Path]:
+    """One file for each record: in the folder that was typed, or beside that file with the record's name added."""
+    report = Path(typed)
+    if typed.endswith(("/", os.sep)):  # only the slash tells a new folder from a file
+        report.mkdir(exist_ok=True)
     if len(records) == 1 and not report.is_dir():
         return [report]
     stems = Counter(record.stem.casefold() for record in records)

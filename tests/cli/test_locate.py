@@ -151,6 +151,13 @@ def test_reports(here):
     assert "Phase B to C fault (BC)" in (here / "all-b.html").read_text()
 
 
+def test_a_folder_for_reports_is_made(here):
+    assert faultrelay("locate", "records/a.cfg", "records/b.cfg", *SETTINGS, "--report", "new/").status == 0
+    assert sorted(path.name for path in (here / "new").iterdir()) == ["a.html", "b.html"]
+    refused = faultrelay("locate", "records/a.cfg", *SETTINGS, "--report", "absent/new/")
+    assert (refused.status, "absent/new" in refused.err) == (2, True)
+
+
 @pytest.mark.parametrize("flag", ["--csv", "--report"])
 @pytest.mark.parametrize(
     "target", ["records/a.dat", "records/../settings.toml", "records/b.cfg", "link.html", "scope.csv"]
