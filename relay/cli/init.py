@@ -6,6 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from relay.formats.limits import write_bytes
+from relay.model.errors import InputError
 from relay.report.plain import printable
 
 
@@ -15,6 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.file and arguments.settings:
+        raise InputError("init", "FILE and --settings both name the file to write", "Give one or the other.")
     path = arguments.file or arguments.settings or Path()
     if path.is_dir():
         path /= "settings.toml"

@@ -29,6 +29,11 @@ def test_it_never_overwrites(tmp_path):
     assert "exists already" in ran.err
 
 
+def test_two_names_are_refused(tmp_path):
+    assert faultrelay("init", tmp_path / "a.toml", "--settings", tmp_path / "b.toml").status == 2
+    assert list(tmp_path.iterdir()) == []
+
+
 def test_a_folder_that_is_not_there(tmp_path):
     ran = faultrelay("init", tmp_path / "absent" / "s.toml")
     assert (ran.status, "cannot be written (No such file or directory)" in ran.err) == (2, True)
