@@ -31,11 +31,11 @@ class LinkError(Exception):
 class SerialLink:
     """For one thread. Its user catches LinkError, whether the link or the user raised it, and calls `fail`."""
 
-    def __init__(self, url: str, baud: int = 115200, parity: str = "N", stop_bits: int = 1) -> None:
+    def __init__(self, url: str, baud: int = 115200, parity: str = "N") -> None:
         self.url = url
         self.problem = "not connected yet"  # empty from `confirm` until the next failure
         self.reconnects = 0
-        self._baud, self._parity, self._stop_bits = baud, parity, stop_bits
+        self._baud, self._parity = baud, parity
         self._backoff = Backoff()
         self._port: serial.SerialBase | None = None
         self._opening: Future[serial.SerialBase] | None = None
@@ -124,7 +124,7 @@ class SerialLink:
             opening.set_exception(LinkError(f"cannot open {self.url}: {_reason(error)}"))
 
     def _open(self) -> serial.SerialBase:
-        port = serial.serial_for_url(self.url, self._baud, stopbits=self._stop_bits, timeout=_POLL_S, do_not_open=True)
+        port = serial.serial_for_url(self.url, self._baud, timeout=_POLL_S, do_not_open=True)
         if isinstance(port, _SELECTABLE):
             port.timeout, port.write_timeout = 0, _WRITE_TIMEOUT_S
         if isinstance(port, serial.Serial):

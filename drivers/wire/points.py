@@ -49,22 +49,22 @@ _FLOAT = c.Sequence(c.Float32l, c.Byte)
 
 # By type: the element, and the size of the time tag that follows it.
 _ELEMENTS: dict[int, tuple[Any, int]] = {
-    1: (_SINGLE, 0),
-    2: (_SINGLE, 3),
-    30: (_SINGLE, 7),
-    3: (_DOUBLE, 0),
-    4: (_DOUBLE, 3),
-    31: (_DOUBLE, 7),
-    9: (_NORMALISED, 0),
-    10: (_NORMALISED, 3),
-    34: (_NORMALISED, 7),
-    21: (c.Sequence(_FRACTION, c.Computed(0)), 0),
-    11: (_SCALED, 0),
-    12: (_SCALED, 3),
-    35: (_SCALED, 7),
-    13: (_FLOAT, 0),
-    14: (_FLOAT, 3),
-    36: (_FLOAT, 7),
+    TypeId.SINGLE: (_SINGLE, 0),
+    TypeId.SINGLE_SHORT_TIMED: (_SINGLE, 3),
+    TypeId.SINGLE_TIMED: (_SINGLE, 7),
+    TypeId.DOUBLE: (_DOUBLE, 0),
+    TypeId.DOUBLE_SHORT_TIMED: (_DOUBLE, 3),
+    TypeId.DOUBLE_TIMED: (_DOUBLE, 7),
+    TypeId.NORMALISED: (_NORMALISED, 0),
+    TypeId.NORMALISED_SHORT_TIMED: (_NORMALISED, 3),
+    TypeId.NORMALISED_TIMED: (_NORMALISED, 7),
+    TypeId.NORMALISED_NO_QUALITY: (c.Sequence(_FRACTION, c.Computed(0)), 0),
+    TypeId.SCALED: (_SCALED, 0),
+    TypeId.SCALED_SHORT_TIMED: (_SCALED, 3),
+    TypeId.SCALED_TIMED: (_SCALED, 7),
+    TypeId.FLOAT: (_FLOAT, 0),
+    TypeId.FLOAT_SHORT_TIMED: (_FLOAT, 3),
+    TypeId.FLOAT_TIMED: (_FLOAT, 7),
 }
 
 

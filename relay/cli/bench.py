@@ -19,6 +19,7 @@ from relay.cli.terminal import print_json
 from relay.cli.truth import describe_truth, truth_of
 from relay.cli.wiring.emulated import replay_adc, serve_devices
 from relay.cli.wiring.simulated import simulated_devices
+from relay.cli.wiring.simulated.board import SHOT_INTERVAL_S
 from relay.cli.wiring.simulated.events import scheduled
 from relay.formats.files import read_records
 from relay.model.errors import InputError
@@ -31,7 +32,6 @@ from relay.report.plain import aligned
 
 _PORTS = {"adc": "adc", "couplers": "digitiser", "indicators": "indicators"}
 _TURN_S = 0.02
-_SHOT_INTERVAL_S = 2.0
 _BYTES_PER_SCAN = 16
 
 
@@ -74,7 +74,7 @@ def _replayed(settings: Settings, path: Path, test: Test | None) -> dict[str, An
     if test is None:
         return {"adc": replay_adc(settings, records)}
     shots = [
-        (number * _SHOT_INTERVAL_S, partial(Capture, record.rate_hz, *(record.signals[role] for role in COUPLERS)))
+        (number * SHOT_INTERVAL_S, partial(Capture, record.rate_hz, *(record.signals[role] for role in COUPLERS)))
         for number, record in enumerate(records, start=1)
     ]
     return {"digitiser": SimDigitiser(shots, SystemClock())}

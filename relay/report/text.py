@@ -2,6 +2,7 @@
 
 import math
 
+from relay.model.feeder import HEAD
 from relay.model.result import Candidate, Interval, MethodOutcome, Result, ShotOutcome
 from relay.model.shot import FaultType
 from relay.report.plain import aligned, printable
@@ -86,7 +87,7 @@ def _places(result: Result) -> list[tuple[str, str]]:
 
 def _whereabouts(place: Candidate) -> str:
     past = kilometres(place.past_km, place.interval_km)
-    point = "the head" if place.past_point == "head" else place.past_point
+    point = "the head" if place.past_point == HEAD else place.past_point
     return f"{past} km past {point}, on the segment to {place.segment}"
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from relay.cli.main import main
 from relay.cli.wiring.devices import open_adc, open_digitiser
-from relay.cli.wiring.links import open_indicators
+from relay.cli.wiring.indicators import open_indicators
 from relay.service.store.settings_text import as_toml
 from tests.feeders import EXACT, branched, dead_cable, tie_line, town_cable
 from tests.peers.loopback import wait_until

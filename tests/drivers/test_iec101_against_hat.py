@@ -6,7 +6,7 @@ import pytest
 from hat.drivers import iec101 as hat
 
 from hal.ports import Indications
-from relay.cli.wiring.links import open_indicators
+from relay.cli.wiring.indicators import open_indicators
 from tests.drivers.bench import read_until
 from tests.feeders import branched
 from tests.peers.hat_stations import HatStations

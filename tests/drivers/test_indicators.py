@@ -8,7 +8,7 @@ import pytest
 from drivers.emulators.endpoints import Pty
 from drivers.emulators.server import EmulatorServer
 from hal.ports import Indications
-from relay.cli.wiring.links import indicator_emulator, open_indicators
+from relay.cli.wiring.indicators import indicator_emulator, open_indicators
 from tests.drivers.bench import read_until
 from tests.feeders import branched
 

@@ -13,7 +13,7 @@ from drivers.emulators.modbus import ModbusEmulator
 from drivers.modbus import SICAM_FCM_INPUTS, UnitMap
 from drivers.wire.modbus_rtu import find_request, find_response
 from hal.ports import Indications
-from relay.cli.wiring.links import open_indicators
+from relay.cli.wiring.indicators import open_indicators
 from tests.feeders import branched
 from tests.peers.loopback import DEADLINE_S, free_port
 

@@ -9,7 +9,7 @@ from drivers.iec104.server import Iec104Server
 from drivers.wire.iec104_session import Timing
 from drivers.wire.topics import Topics
 from hal.ports import PeerLink, Uplink
-from relay.cli.wiring.indicators import indicator_emulator, open_indicators
+from relay.cli.wiring.indicators import open_indicators
 from relay.cli.wiring.passwords import read_password
 from relay.model.errors import InputError
 from relay.model.settings import Settings
@@ -18,7 +18,7 @@ from relay.model.settings.links import MqttTable, ScadaTable
 if TYPE_CHECKING:  # paho is imported only by a unit that uses it
     from drivers.mqtt.link import MqttLink
 
-__all__ = ["Links", "indicator_emulator", "open_indicators", "open_uplinks"]
+__all__ = ["Links", "open_indicators", "open_uplinks"]
 
 
 class Links(NamedTuple):

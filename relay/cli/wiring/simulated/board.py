@@ -20,7 +20,8 @@ from relay.model.settings.sim import Fault
 
 _LONGEST_STEP_S = 20e-6
 _STEPS_PER_SAMPLE = 4
-_SHOTS, _SHOT_INTERVAL_S = 3, 2.0
+SHOT_INTERVAL_S = 2.0
+_SHOTS = 3
 _SCREEN_FILLED = 0.8
 _SPARE_RANGE = 10.0
 
@@ -76,7 +77,7 @@ class SimulatedDevices:
     def digitiser(self) -> SimDigitiser:
         """A few shots of the surge generator at each fault on the feeder."""
         shots = [
-            (at_s + shot * _SHOT_INTERVAL_S, partial(self._capture, event, shot))
+            (at_s + shot * SHOT_INTERVAL_S, partial(self._capture, event, shot))
             for at_s, event in scheduled(self._sim)
             if isinstance(event, Fault) and event.place == "feeder"
             for shot in range(_SHOTS)

@@ -85,7 +85,9 @@ def _on_dead_cable(feeder: Feeder, sim: SimTable, fault: Fault | None, types: tu
     if fault is None:
         return None
     if fault.type not in types:
-        raise InputError(SOURCE, f"this test is not made on a {fault.type} fault", f"Use {' or '.join(types)}.", "type")
+        raise InputError(
+            SOURCE, f"this test is not made on a fault of type {fault.type}", f"Use {' or '.join(types)}.", "type"
+        )
     if fault.place != "feeder":
         raise InputError(SOURCE, "a test set sees only the dead cable", "Put the fault on the feeder.", "place")
     if fault.arc_v:
