@@ -19,6 +19,7 @@ ROWS = (
     ("line fed from both ends", scenarios.transmission, ("power-balance", "two-ended")),
     ("railway line", scenarios.railway, ("power-balance", "section-fit")),
     ("a.c. test", scenarios.ac_test, ("power-balance",)),
+    ("live line, fast record", scenarios.live_waves, ("travelling-wave",)),
     ("impulse test", scenarios.impulse_test, ("travelling-wave",)),
 )
 

@@ -152,8 +152,10 @@ def dead_cable_loop(
         reading = Reading(TO_PHASES[0], TO_PHASES[0])
     else:
         # Only the difference between the two cores reaches the fault.
-        difference = np.column_stack((measured[:, 0], measured[:, 1] - measured[:, 2])) / 2
-        voltage, current = sequences(np.kron(difference, [1, -1, 0]))
+        phases = np.zeros((len(measured), 6), np.complex128)
+        phases[:, 0], phases[:, 3] = measured[:, 0] / 2, (measured[:, 1] - measured[:, 2]) / 2
+        phases[:, 1::3] = -phases[:, 0::3]
+        voltage, current = sequences(phases)
         _, reading = fault_readings("AB")
     dead = network.walk(0 * voltage, 0 * current)
     return FaultLoop(trials.causes, dead, network.walk(voltage, current), (reading,), reading, 0 * measured[:, :1])
