@@ -8,7 +8,7 @@ import numpy as np
 
 from relay.core.fourier import TICKS_PER_CYCLE, WINDOW_TICKS, Registers, Samples
 from relay.core.levels import Levels
-from relay.core.onset import find_joining, find_onset
+from relay.core.onset import find_first_pole, find_joining, find_onset
 from relay.core.phasor_fit import refine_cycle
 from relay.core.sequences import BALANCED, IA, IN, VA, sequences
 from relay.core.suspects import YOUNG_TICKS, contrast, next_suspect
@@ -67,6 +67,8 @@ class ChangeFinder:
             if onset is None and (not is_young or self._has_faded(before, tick, size)):
                 onset = earliest  # it has no sharp start, but it cannot be older than this
             if onset is not None:
+                if not is_start:
+                    onset = find_first_pole(self._samples, cycle, range(settled, self._span.stop), onset)
                 return Change(onset, cycle, _STIRRED * size * is_young)
         if faded_at == len(self._ends):
             return None

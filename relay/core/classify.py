@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay.core.contrast import STARTING_CURRENT, Contrast, Hints
+from relay.core.contrast import DEEP_DIP, STARTING_CURRENT, Contrast, Hints
 from relay.core.displaced import displaced_phase, feeds_earth_fault
 from relay.core.fault_type import shunt_fault_type
 from relay.core.levels import levels_of
@@ -19,8 +19,6 @@ from relay.model.feeder import Feeder
 from relay.model.shot import FaultType, ShotKind
 
 _NO_DIRECTION = "the currents are too small to tell whether the earth fault is on this feeder"
-
-_DEEP_DIP = 0.2  # of the voltage: no load that a network is built for draws it down so far
 
 _SAG = 0.1
 _MEASURABLE = 0.001  # of the nominal voltage
@@ -91,7 +89,8 @@ def _open_circuit(c: Contrast) -> Verdict | None:
     fallen = (during < OPEN_SHARE * before) & (before > c.levels.current_a)
     if fallen.all():
         return _interruption(c)
-    if c.is_balanced or abs(c.di[2]) < 2 * c.noise_a + 0.02 * c.load_a:
+    inrush = c.hints.second_harmonic > _INRUSH_HARMONIC and abs(c.du[0]) < c.levels.displacement_v
+    if c.is_balanced or inrush or abs(c.di[2]) < 2 * c.noise_a + 0.02 * c.load_a:
         return None
     fallen[c.lone_phase] |= _only_charges(c, c.lone_phase)
     grown = during.max() > 1.3 * before.max() + c.levels.current_a
@@ -137,7 +136,11 @@ def _interruption(c: Contrast) -> Verdict:
 def _displaced_neutral(c: Contrast) -> Verdict | None:
     """An earth fault where the neutral is not solidly earthed."""
     levels, displacement_v = c.levels, abs(c.du[0])
-    if displacement_v < max(4 * abs(c.du[2]), levels.displacement_v / 20) or c.dip > _DEEP_DIP:
+    if c.hints.voltages_clipped:
+        lines_whole = displacement_v > 1.5 * abs(c.du[2])
+    else:
+        lines_whole = displacement_v > 4 * abs(c.du[2]) and c.dip <= DEEP_DIP
+    if not lines_whole or displacement_v < levels.displacement_v / 20:
         return None
     if abs(c.di[2]) > 0.25 * levels.load_step_a and abs(c.du[2]) > 0.01 * levels.voltage_v and not c.is_single_phase:
         return None  # two phases and earth
@@ -163,7 +166,8 @@ def _behind(c: Contrast) -> Verdict | None:
         behind = c.flows_into_feeder(sequence) and abs(di) > c.levels.current_a / 3
     else:
         own_s = 2 * c.levels.charging_s + c.load_a / c.levels.voltage_v
-        behind = c.flows_into_feeder(sequence) or abs(di) < own_s * abs(du) + c.levels.current_a / 3
+        feeds_back = c.flows_into_feeder(sequence) and not c.hints.voltages_clipped
+        behind = feeds_back or abs(di) < own_s * abs(du) + c.levels.current_a / 3
     if not behind:
         return None
     if c.is_balanced:
@@ -178,7 +182,7 @@ def _behind(c: Contrast) -> Verdict | None:
 
 def _load(c: Contrast) -> Verdict | None:
     """A change in front of us that switching explains."""
-    if c.dip > _DEEP_DIP and c.hints.second_harmonic < _INRUSH_HARMONIC:
+    if c.dip > DEEP_DIP and c.hints.second_harmonic < _INRUSH_HARMONIC:
         return None
     loop_v, loop_a, line_ohm = c.loop()
     apparent_ohm = loop_v / loop_a if loop_a else complex(math.inf)
@@ -189,7 +193,7 @@ def _load(c: Contrast) -> Verdict | None:
     too_small_to_saturate = abs(loop_a) < 3 * c.levels.load_step_a and c.dip < _SAG / 2 and not c.has_residual
     if c.hints.second_harmonic > _INRUSH_HARMONIC and (too_small_to_saturate or not on_line):
         return _harmless("transformer inrush")
-    if c.dip > _DEEP_DIP or (on_line and abs(apparent_ohm) < 3 * abs(line_ohm)):
+    if c.dip > DEEP_DIP or (on_line and abs(apparent_ohm) < 3 * abs(line_ohm)):
         return None
     if c.has_residual and c.feeder.earthing != "solid":
         return None

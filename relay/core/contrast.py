@@ -15,6 +15,7 @@ from relay.model.feeder import Feeder
 
 # The negative sequence is half the positive or more in any fault of one or two phases, short of a very low Z0.
 _BALANCED = 0.25
+DEEP_DIP = 0.2  # of the voltage: no load that a network is built for draws it down so far
 STARTING_CURRENT = 7.0  # a motor's, over its rated current; also its admittance to the negative sequence
 
 
@@ -24,6 +25,7 @@ class Hints:
 
     residual_measured: bool = False  # by a transformer of its own
     breaker_opened: bool = False
+    voltages_clipped: bool = False  # then the line voltages seem to change when only the neutral moves
     second_harmonic: float = 0.0  # in the currents, as a share of the change of their fundamental
     noise_a: float = 0.0  # what noise alone may do to the change of a sequence current
     first_cycle: FirstCycle | None = None
@@ -97,6 +99,8 @@ class Contrast:
 
     @cached_property
     def is_balanced(self) -> bool:
+        if self.dip > DEEP_DIP and max(abs(self.du[0]), abs(self.du[2])) < 0.1 * abs(self.du[1]):
+            return True  # whatever a saturated transformer makes of the currents
         return bool(np.abs(self.pattern[[0, 2]]).max() <= _BALANCED * abs(self.pattern[1]))
 
     @cached_property

@@ -12,7 +12,7 @@ import numpy as np
 from hal.jit import kernel
 from relay.core.fourier import Samples
 from relay.core.phasor_fit import PREDICTOR_TERMS, fit_errors
-from relay.core.sequences import IA, VA, between_phases
+from relay.core.sequences import IA, IN, VA, between_phases
 from relay.model.arrays import Floats
 
 _FITTED_CYCLES = 3.0
@@ -43,6 +43,20 @@ def find_onset(
     onsets = [onset for contrast, onset in found if contrast >= least]
     # Only a change that builds up slowly can be older than the phasors say, and then every channel agrees.
     return min([onset for onset in onsets if onset >= earliest_peak] or onsets, default=None)
+
+
+def find_first_pole(samples: Samples, cycle: float, span: range, onset: int) -> int:
+    """Move an onset back to where a phase's current stopped for good, however small it was beside a fault's."""
+    length = round(cycle)
+    first = max(onset - 2 * length, span.start)
+    if onset - first < length / 2 or span.stop - onset < length / 2:
+        return onset
+    after = samples[onset : min(onset + length, span.stop), IA:IN]
+    highest, lowest = after.max(axis=0), after.min(axis=0)
+    sizes = np.abs(samples[first:onset, IA:IN] - (highest + lowest) / 2)
+    flowing = sizes > np.maximum(highest - lowest, 0.02 * sizes.max(axis=0))
+    stopped = (highest - lowest < 0.15 * sizes.max(axis=0)).nonzero()[0]
+    return min([onset, *(onset - int(flowing[::-1, phase].argmax()) for phase in stopped)])
 
 
 def find_joining(samples: Samples, cycle: float, onset: int, stop: int) -> int | None:

@@ -5,6 +5,7 @@ from enum import Enum, auto
 from relay.core.classify import Verdict
 from relay.core.reading import Reading, is_swing
 from relay.core.sequences import IA, VA
+from relay.core.stretch import Stretch
 from relay.model.shot import Shot
 
 _SETTLING_CYCLES = 2.5  # sooner than the far end's breaker can open
@@ -22,9 +23,9 @@ class Sequel(Enum):
     TRIPS = auto()
 
 
-def sequel_of(fault: Verdict, shot: Shot, reading: Reading) -> Sequel:
+def sequel_of(fault: Verdict, shot: Shot, previous: Stretch, reading: Reading) -> Sequel:
     stretch, opened = reading.stretch, reading.opened
-    if _settles(fault, shot, reading):
+    if _settles(fault, shot, previous, reading):
         return Sequel.SETTLES
     if opened.all() and fault.kind == "forward" and not stretch.is_brief:
         return Sequel.TRIPS
@@ -45,19 +46,20 @@ def _is_same(fault: Verdict, verdict: Verdict) -> bool:
     return (fault.kind, fault.fault_type) == (verdict.kind, verdict.fault_type)
 
 
-def _settles(fault: Verdict, shot: Shot, reading: Reading) -> bool:
+def _settles(fault: Verdict, shot: Shot, previous: Stretch, reading: Reading) -> bool:
     """While an arc forms, a coil charges or a series capacitor is bypassed, a fault changes and is still the same."""
     stretch = reading.stretch
-    adjoins = not stretch.follows_gap and stretch.start - shot.end < stretch.cycle / 8
-    young = stretch.start - shot.inception <= _SETTLING_CYCLES * stretch.cycle
-    if not (adjoins and young and stretch.cycles >= 0.5) or reading.opened.any():
+    if stretch.follows_gap or stretch.start - shot.end >= stretch.cycle / 8 or previous.cycles > _SETTLING_CYCLES:
         return False
-    if fault.displaced:
+    if fault.displaced:  # it may ring and build up for many cycles, but the neutral stays up
         verdict = reading.later_verdict
         agrees = _is_same(fault, verdict) or (verdict.displaced and not verdict.is_surely_forward)
-        return agrees and not is_swing(verdict, stretch)
+        held = abs(stretch.early[VA:IA].sum()) > 0.9 * abs(previous.late[VA:IA].sum())
+        return agrees and held and not is_swing(verdict, stretch) and not reading.opened.all()
+    young = stretch.start - shot.inception <= _SETTLING_CYCLES * stretch.cycle
     alike = reading.fault_a / _BREAKDOWN < reading.early_added_a < reading.fault_a * _BREAKDOWN
-    return alike and stretch.cycles <= _SETTLING_CYCLES and _is_same(fault, reading.later_verdict)
+    passing = 0.5 <= stretch.cycles <= _SETTLING_CYCLES
+    return young and alike and passing and not reading.opened.any() and _is_same(fault, reading.later_verdict)
 
 
 def _is_over(fault: Verdict, reading: Reading) -> bool:

@@ -36,6 +36,7 @@ class _Story:
     def __init__(self, first: Stretch, feeder: Feeder, rate_hz: float) -> None:
         self.shots: list[Shot] = []
         self._feeder, self._levels, self._rate_hz = feeder, levels_of(feeder), rate_hz
+        self._previous = first
         self._healthy = first.early  # what the state would be without a fault or an open pole
         self._lasting = first.early  # the last state that was not brief
         self._stirred_at: int | None = None  # where the brief stretches since that state began
@@ -99,7 +100,7 @@ class _Story:
 
     def _after_fault(self, fault: Verdict, reading: Reading) -> None:
         stretch, shot = reading.stretch, self.shots[-1]
-        sequel = sequel_of(fault, shot, reading)
+        sequel = sequel_of(fault, shot, self._previous, reading)
         if sequel is Sequel.SETTLES:
             self._amend(end=_end_of(stretch))
         elif sequel in (Sequel.MATURES, Sequel.EVOLVES) and stretch.follows_gap:
@@ -160,6 +161,7 @@ class _Story:
 
     def _pass(self, stretch: Stretch) -> None:
         """Carry the states to the end of the stretch."""
+        self._previous = stretch
         if not self._fault and stretch.stop - self._gone_out_at > RESTRIKE_S * self._rate_hz:
             self._gone_out = None
         disturbed = self._fault or self._open.any() or self._gone_out or self._stirred_at

@@ -9,6 +9,7 @@ import numpy as np
 from relay.core.changes import Change
 from relay.core.contrast import Hints
 from relay.core.first_cycle import measure_first_cycle
+from relay.core.fourier import Samples
 from relay.core.onset import cycle_differences
 from relay.core.phasor_fit import fit_phasors
 from relay.core.prepare import Signals
@@ -102,10 +103,11 @@ def _measure(
     added = early - previous.late if previous else early
     zero_v, _, negative_v = sequences(added, VA)
     earlier_v = abs(sequences(previous.late, VA)[0]) if previous else 0.0
-    displaced = abs(zero_v) > 2 * max(abs(negative_v), 2 * earlier_v)  # newly: a neutral that swings holds energy
+    displaced = abs(zero_v) > max(1.5 * abs(negative_v), 4 * earlier_v)  # newly: a neutral that swings holds energy
     hints = replace(
         hints,
         breaker_opened=_opens(signals, start - round(2 * cycle), start + round(3 * cycle)),
+        voltages_clipped=_is_clipped(signals.samples[start:stop, VA:IA][: round(2 * cycle)], cycle),
         second_harmonic=largest_current_a(second) / max(largest_current_a(added), 1e-9),
         first_cycle=measure_first_cycle(signals, cycle, previous.start, start, limit)
         if previous and displaced
@@ -113,6 +115,13 @@ def _measure(
     )
     closed = None if signals.breaker_closed is None else bool(signals.breaker_closed[(start + stop) // 2])
     return Stretch(start, stop, cycle, early, late, hints, closed, follows_gap=previous is None, is_last=stop == limit)
+
+
+def _is_clipped(voltages: Samples, cycle: float) -> bool:
+    """No sine stays at its very crest for a sixteenth of a cycle."""
+    run = max(round(cycle / 16), 2)
+    at_top = voltages == voltages.max(initial=0)
+    return bool(voltages.any() and (at_top[run:] & at_top[:-run]).any())
 
 
 def _opens(signals: Signals, start: int, stop: int) -> bool:

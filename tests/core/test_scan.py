@@ -93,6 +93,26 @@ def test_a_fault_that_breaks_down_at_once_is_one_shot():
     assert (shot.evolved_from, shot.inception) == pytest.approx((5 * CYCLE, 6.2 * CYCLE), abs=2)
 
 
+def test_a_healthy_pole_that_opens_first_ends_the_shot():
+    fault, zero_at = faulted(LOAD, "BC"), 7 + 110 / 360
+    (shot,) = shots_of((LOAD, 5), (fault, zero_at - 5), (switched_off(fault, (1, 0, 0)), 0.4), (OFF, 3))
+    assert shot.fault_type == "BC"
+    assert zero_at - 0.15 < shot.end / CYCLE <= zero_at
+
+
+def test_a_saturated_transformer_leaves_three_phases_three():
+    record = paint(FEEDER, (LOAD, 5), (faulted(LOAD, "ABC"), 4))
+    assert faults(scan(changed(record, ic=record.signals["ic"].clip(-900, 900)), FEEDER)) == [("forward", "ABC")]
+
+
+def test_inrush_that_cancels_a_charging_current_is_no_broken_conductor():
+    record = paint(FEEDER, (load(FEEDER, 10, lag_deg=-90), 11))
+    angle = 2 * np.pi / CYCLE * np.arange(record.sample_count)
+    inrush = 40 * np.maximum(np.sin(angle + 2 * np.pi / 3) - 0.3, 0) * (angle > 10.8 * np.pi)
+    drawn = {role: record.signals[role] + share * inrush for role, share in (("ia", -0.5), ("ib", -0.5), ("ic", 1))}
+    assert [shot.kind for shot in scan(changed(record, **drawn), FEEDER)] == ["no-fault"]
+
+
 def test_the_far_end_opening_first_ends_the_shot():
     (shot,) = shots_of(
         (LOAD, 5), (faulted(LOAD, "AG", fault_ohm=3), 3), (faulted(LOAD, "AG", fault_ohm=1), 9), (OFF, 3)

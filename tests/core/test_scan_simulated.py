@@ -53,6 +53,23 @@ def test_an_earth_fault_is_placed_on_its_feeder(earthing, resistance_ohm, residu
         assert all(shot.kind != "forward" or not shot.directed for shot in others)
 
 
+@pytest.mark.parametrize("earthing", EARTHINGS[1:])
+@pytest.mark.parametrize(("place", "kind"), [("feeder", "forward"), ("other-feeder", "reverse")])
+def test_clipped_voltages_do_not_turn_the_direction(earthing, place, kind):
+    settings = feeders.town_cable(earthing=earthing)
+    head = simulate_fault(settings, Fault(type="BG", place=place, resistance_ohm=5), field_errors=True).head
+    clipped = changed(head, **{role: head.signals[role].clip(-19e3, 19e3) for role in ("va", "vb", "vc")})
+    assert faults(scan(clipped, feeders.feeder_of(settings))) == [(kind, "BG")]
+
+
+@pytest.mark.parametrize("resistance_ohm", [2, 300])
+def test_a_shot_goes_on_while_a_resonant_neutral_rings_and_builds_up(resistance_ohm):
+    fault = Fault(type="BG", resistance_ohm=resistance_ohm, angle_deg=45)
+    records, (shot,) = run(feeders.branched(earthing="resonant"), fault, other_feeders_uf=25)
+    assert shot.inception == pytest.approx(records.inception_s * 4000, abs=3)
+    assert shot.end == records.head.sample_count
+
+
 def test_a_lone_isolated_feeder_needs_no_residual_current():
     _, shots = run(feeders.town_cable(earthing="isolated"), Fault(type="BG", resistance_ohm=100), other_feeders_uf=0)
     assert faults(shots) == [("forward", "BG")]
