@@ -75,7 +75,8 @@ def _lost_voltage(c: Contrast) -> Verdict | None:
         return None
     before, during = np.abs(c.voltages_before), np.abs(c.voltages_during)
     untouched = np.abs(c.voltages_during - c.voltages_before) < _SAG / 3 * c.levels.voltage_v
-    fuse = (untouched | (during < 0.7 * before)).all() and (untouched.any() or (during < _SAG * before).all())
+    leaves_residual = untouched.any() and abs(c.du[0]) > abs(c.du[2]) / 2  # a fault between two phases leaves none
+    fuse = (untouched | (during < 0.7 * before)).all() and (leaves_residual or (during < _SAG * before).all())
     if c.voltage_change * c.load_a > 2 * c.levels.current_a or (fuse and c.load_a > c.levels.current_a):
         return _harmless("a voltage was lost while the currents stayed as they were: a voltage transformer's fuse")
     if fuse or c.feeder.far_source:
@@ -207,8 +208,9 @@ def _load(c: Contrast) -> Verdict | None:
 
 def _most_load_a(c: Contrast) -> float:
     """The largest step that a purely resistive load on these phases can be."""
-    if c.is_balanced:
-        return c.levels.load_step_a
+    if c.is_balanced:  # after an outage, a cold load draws up to twice what is installed
+        cold = c.dip < _SAG / 3 and not c.feeder.far_source and c.feeder.triggers.load_step_a is None
+        return c.levels.load_step_a * (2 if cold else 1)
     if c.feeder.voltage_v <= _LOW_VOLTAGE_V:
         return c.levels.load_step_a / 2
     return 0.0 if c.has_residual else c.levels.load_step_a / 4

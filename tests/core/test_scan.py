@@ -166,9 +166,20 @@ def test_switching_is_no_fault(added_a, lag_deg, dip, named):
     assert named in shot.reason
 
 
+def test_a_cold_load_is_no_fault():
+    installed_a = 1850 / 3**0.5 / 13.8
+    assert classify(LOAD, LOAD + state(-0.01 * LOAD[:3], 1.7 * installed_a * ABC), FEEDER).kind == "no-fault"
+
+
+def test_a_bolted_fault_behind_an_unloaded_feeder_is_no_lost_fuse():
+    idle = load(FEEDER, 0)
+    verdict = classify(idle, state(idle[0] * np.array([1, -0.5, -0.5]), [0, 0, 0]), FEEDER)
+    assert (verdict.kind, verdict.fault_type) == ("reverse", "BC")
+
+
 def test_the_load_step_setting_moves_the_border():
-    during = faulted(LOAD, "ABC", fault_ohm=50)
-    generous = feeders.feeder_of(feeders.branched(earthing="solid", triggers={"load_step_a": 200}))
+    during = faulted(LOAD, "ABC", fault_ohm=35)
+    generous = feeders.feeder_of(feeders.branched(earthing="solid", triggers={"load_step_a": 300}))
     assert (classify(LOAD, during, FEEDER).kind, classify(LOAD, during, generous).kind) == ("forward", "no-fault")
 
 
