@@ -27,7 +27,7 @@ class Measurement:
     window: tuple[int, int]  # the samples behind `during`
     calm_from: int  # no sample before this one is behind `before`
     has_residual: bool
-    distorted: bool = False  # a channel clipped or saturated
+    spoilt: tuple[str, ...] = ()  # the roles that clipped or saturated
     warnings: tuple[str, ...] = ()
 
     @property

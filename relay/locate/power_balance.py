@@ -1,6 +1,7 @@
 """Power balance (Xiong and Lin, 2002): a fault is a resistance, so it lies where no reactive power is left for it."""
 
 import math
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -74,7 +75,7 @@ class _Balance:
         if not np.isfinite(first).all():
             raise NotApplicableError("it needs a voltage at the head and a current into the fault")
         self._weights, self._correction_v = _weigh(first.imag, loop.control_v)
-        self.estimates = tuple(filter(None, map(self._search, feeder.routes)))
+        self.estimates = tuple(estimate for route in feeder.routes for estimate in self._search(route))
 
     def charts(self) -> tuple[Chart, ...]:
         routes = dict.fromkeys(estimate.route for estimate in sorted(self.estimates, key=lambda e: e.doubt))
@@ -104,8 +105,8 @@ class _Balance:
         voltage_v = self._voltage_v(segment, past_m)
         return float(voltage_v[0].imag), math.hypot(spread(voltage_v.imag), _FLOOR * abs(voltage_v[0]), 1e-12)
 
-    def _search(self, route: tuple[Segment, ...]) -> Estimate | None:
-        """The branch's one estimate. The balance need not be monotonic, so its interval spans all that fits."""
+    def _search(self, route: tuple[Segment, ...]) -> Iterator[Estimate]:
+        """One estimate for each stretch that fits. Where load rivals the fault's current, there can be several."""
 
         def reactive_v(at_m: float) -> tuple[float, float]:
             return self._reactive_v(*point_on(route, at_m))
@@ -117,18 +118,18 @@ class _Balance:
             return bool(active_v[0] > -4 * spread(active_v) - line_v / 4)
 
         curve = RouteCurve(route, reactive_v, (at_m for segment in route for at_m in self._starts_m[segment.index]))
-        places_m = list(filter(resistive, curve.roots_m() or [curve.closest_m()]))
-        if not places_m:
-            return None
-        # Of several roots, the one on the flattest stretch has the most line that fits.
-        at_m = min(places_m, key=lambda place_m: abs(curve.slope(place_m)))
-        estimate = self._estimate(route, at_m, curve.slope(at_m), *reactive_v(at_m))
-        places_m += filter(resistive, curve.allowed_m())
-        low_m, high_m = curve.band_m(min(places_m))[0], curve.band_m(max(places_m))[1]
-        # Where nothing on the route fits, the band says only how wide the errors are.
-        shift_m = 0.0 if curve.allowed_m() else estimate.distance_m - at_m
-        estimate = with_bounds(estimate, (low_m + shift_m, high_m + shift_m), "power-balance")
-        return with_own_error(estimate, causes.MODEL, causes.model_sigma_m(self._feeder))
+        roots_m, allowed_m = list(filter(resistive, curve.roots_m())), list(filter(resistive, curve.allowed_m()))
+        for places_m, (low_m, high_m) in curve.stretches_m(
+            roots_m + allowed_m or filter(resistive, [curve.closest_m()])
+        ):
+            # Of several roots in a stretch, the one where the curve is flattest has the most line that fits.
+            own_roots_m = sorted(set(places_m) & set(roots_m), key=lambda root_m: abs(curve.slope(root_m)))
+            at_m = own_roots_m[0] if own_roots_m else curve.closest_m(places_m)
+            estimate = self._estimate(route, at_m, curve.slope(at_m), *reactive_v(at_m))
+            # Where nothing on the route fits, the band says only how wide the errors are.
+            shift_m = 0.0 if roots_m or allowed_m else estimate.distance_m - at_m
+            estimate = with_bounds(estimate, (low_m + shift_m, high_m + shift_m), "power-balance")
+            yield with_own_error(estimate, causes.MODEL, causes.model_sigma_m(self._feeder))
 
     def _estimate(
         self, route: tuple[Segment, ...], at_m: float, slope: float, left_v: float, sigma_v: float

@@ -15,19 +15,21 @@ from relay.locate.finding import SIGMA_PER_LIMIT, Estimate, Finding, NotApplicab
 from relay.locate.line.arc import ARC, arc_sigma_v
 from relay.locate.line.route_curve import RouteCurve, carry_through_line, with_bounds, with_own_error
 from relay.locate.line.sequences import faulted_phases
-from relay.locate.transients.earth_loop import CURRENT, LOWEST_RATE_HZ, VOLTAGE, EarthLoop, earth_loop
+from relay.locate.transients.earth_loop import CHARGING, CURRENT, LOWEST_RATE_HZ, VOLTAGE, EarthLoop, earth_loop
 from relay.model.arrays import Floats
 from relay.model.chart import Chart, Curve
 from relay.model.feeder import Feeder, Segment, point_on, segment_at
 from relay.model.record import Record
 
-_SCAN_POINTS = 12
+_SCAN_POINTS = 6
+_MOST_STARTS = 8
 _MOST_ITERATIONS = 12
 _CONVERGED_M = 0.2
 _NUDGE_M = 0.05
 _MOST_HONEST_SHARPENING = 2.0
 # The capacitances are held to the settings' within their tolerance, but never more tightly than this share.
 _LEAST_CAPACITANCE_DOUBT = 0.005
+_LEAST_SYSTEMATIC = 5e-3  # of the voltage
 # Filtered samples one and a half standard deviations apart count for this much less than independent ones.
 _NOISE_CORRELATION = 1.55
 # A misfit that comes from wrong data has a few independent shapes, however many samples show it.
@@ -51,11 +53,13 @@ def locate(case: Case) -> Finding:
         raise NotApplicableError(f"it needs {LOWEST_RATE_HZ} samples a second, and the record has {record.rate_hz:g}")
     if not measurement.before.any():
         raise NotApplicableError("it needs the healthy feeder's waveforms just before the inception")
-    if measurement.distorted or _clips(record, measurement):
+    if measurement.spoilt or _clips(record, measurement):
         raise NotApplicableError("it needs waveforms that are neither clipped nor saturated")
 
     search = _Search(feeder, earth_loop(feeder, record, measurement, faulted_phases(fault_type)[0]))
-    fits = [fit for route in feeder.routes if (fit := search.fit(route)).unknowns[_RESISTANCE] > -fit.line_ohm / 4]
+    fits = [
+        fit for route in feeder.routes for fit in search.fits(route) if fit.unknowns[_RESISTANCE] > -fit.line_ohm / 4
+    ]
     if not fits:
         return Finding("unlocated", reason="No place on the feeder explains the transient with a resistance.")
     best = min(fits, key=lambda fit: fit.misfit_v)
@@ -99,19 +103,35 @@ class _Search:
             return found + (self._waveforms_at(segment, past_m + inward_m) - found) * (beyond_m / inward_m)
         return found
 
-    def _first_solution(self, route: tuple[Segment, ...]) -> Floats:
-        """The best of a coarse scan, with the settings' capacitances. The misfit has local minima."""
-        scan_m = [*np.arange(0, route[-1].end_m, self._feeder.length_m / _SCAN_POINTS).tolist(), route[-1].end_m]
-        waveforms = np.array([self._waveforms(route, point_m) for point_m in scan_m])
+    def fits(self, route: tuple[Segment, ...]) -> list[_Fit]:
+        """Each minimum of the misfit. Where load rivals the fault's current, a mirror image fits nearly as well."""
+        found: list[_Fit] = []
+        for start in self._first_solutions(route):
+            fit = self._fit(route, start)
+            if all(abs(fit.unknowns[_DISTANCE] - other.unknowns[_DISTANCE]) > 10 * _CONVERGED_M for other in found):
+                found.append(fit)
+        return found
+
+    def _first_solutions(self, route: tuple[Segment, ...]) -> list[Floats]:
+        """From a coarse scan: wherever the voltage turns from leading the current to lagging it, or else the best."""
+        evenly_m = np.arange(0, route[-1].end_m, self._feeder.length_m / _SCAN_POINTS)
+        scan_m = np.unique([*evenly_m, *(segment.end_m for segment in route)])
+        waveforms = np.array([self._waveforms(route, point_m)[:CHARGING] for point_m in scan_m.tolist()])
         waveforms -= waveforms.mean(axis=2, keepdims=True)
         voltage, current = waveforms[:, VOLTAGE], waveforms[:, CURRENT]
         resistance_ohm = np.maximum((voltage * current).sum(axis=1) / ((current**2).sum(axis=1) + 1e-300), 0)
-        best = ((voltage - resistance_ohm[:, None] * current) ** 2).sum(axis=1).argmin()
-        return np.array([scan_m[best], resistance_ohm[best], 0.0, 0.0, 0.0])
+        left = voltage - resistance_ohm[:, None] * current
+        lead = (left[:, 1:-1] * (current[:, 2:] - current[:, :-2])).sum(axis=1)
+        turns = np.flatnonzero(np.signbit(lead[:-1]) != np.signbit(lead[1:]))
+        points = (turns + lead[turns] / (lead[turns] - lead[turns + 1] + 1e-300)).tolist()[:_MOST_STARTS]
+        best = int((left**2).sum(axis=1).argmin())
+        if all(abs(point - best) > 1 for point in points):
+            points.append(best)
+        along = np.arange(len(scan_m))
+        return [np.array([np.interp(k, along, scan_m), np.interp(k, along, resistance_ohm), 0, 0, 0]) for k in points]
 
-    def fit(self, route: tuple[Segment, ...]) -> _Fit:
+    def _fit(self, route: tuple[Segment, ...], unknowns: Floats) -> _Fit:
         """Gauss-Newton, each step halved until it improves the fit."""
-        unknowns = self._first_solution(route)
         restraint = self._restraint(route, unknowns)
         length_m = self._feeder.length_m
 
@@ -151,7 +171,12 @@ class _Search:
         """The weights that keep the capacitances from soaking up the instruments' errors, which do not average out."""
         distance_m, resistance_ohm = unknowns[:_BOTH_SIDES]
         errors_v = self._loop.instrument_errors_v(*_nearest_point(route, distance_m), resistance_ohm)
-        systematic = np.vdot(errors_v, errors_v) + _residual_v(self._waveforms(route, distance_m), unknowns).var()
+        waveforms = self._waveforms(route, distance_m)
+        systematic = (
+            np.vdot(errors_v, errors_v)
+            + _residual_v(waveforms, unknowns).var()
+            + (_LEAST_SYSTEMATIC * np.linalg.norm(waveforms[VOLTAGE])) ** 2
+        )
         doubt = max(self._feeder.accuracy.c_pct / 100 * SIGMA_PER_LIMIT, _LEAST_CAPACITANCE_DOUBT)
         restraint = np.zeros_like(unknowns)
         restraint[[_BOTH_SIDES, _ONE_SIDE]] = systematic / (doubt * max(unknowns[_RESISTANCE], 1e-3)) ** 2

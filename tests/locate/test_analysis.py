@@ -117,3 +117,12 @@ def test_a_fuse_that_blows_on_a_healthy_phase_withdraws_the_distance():
 def test_a_gross_ratio_error_on_one_phase_is_no_located_fault(role):
     result = located(FEEDER, altered(simulate_fault(FEEDER, None).head, **{role: lambda samples: 100 * samples}))
     assert result.distance_km is None
+
+
+@pytest.mark.parametrize("share", [0.6, 0.8])
+def test_clipped_voltages_do_not_turn_a_fault_round(share):
+    record = simulate_fault(FEEDER, fault("BG", 9.0, 10)).head
+    limit_v = share * 13.8e3 * np.sqrt(2 / 3)
+    result = located(FEEDER, altered(record, **dict.fromkeys(VOLTAGES, lambda v: np.clip(v, -limit_v, limit_v))))
+    assert result.status in ("located", "unlocated")
+    assert any("clipped" in warning for warning in result.warnings)

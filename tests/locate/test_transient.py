@@ -5,8 +5,8 @@ import pytest
 from relay.cli.wiring.simulated import simulate_fault
 from relay.model.errors import InputError
 from relay.model.settings.sim import Fault
-from tests.analyses import altered, fault, located, on_segment, outcome, simulated_and_located
-from tests.feeders import CLASS_HALF, CONDUCTORS, EXACT, branched, tie_line, town_cable
+from tests.analyses import altered, fault, holds, located, on_segment, outcome, simulated_and_located
+from tests.feeders import CLASS_HALF, CONDUCTORS, EXACT, branched, network, segment, tie_line, town_cable
 
 EXACT_CABLE = town_cable(accuracy=EXACT)
 
@@ -81,3 +81,13 @@ def test_it_declines_a_record_with_a_sample_missing_in_its_window():
     result = located(EXACT_CABLE, altered(found.head, va=lambda samples: np.where(lost, np.nan, samples)))
     assert "every sample" in outcome(result, "transient").reason
     assert result.distance_km == pytest.approx(3, abs=0.05)
+
+
+@pytest.mark.parametrize("distance_km", [5.0, 11.0, 17.0, 23.0, 29.0])
+def test_a_mirror_image_on_a_loaded_lone_line_does_not_win(distance_km):
+    spans = [segment(f"P{k}", *(("overhead", 5.2) if k % 2 else ("cable", 0.7)), None, 12) for k in range(12)]
+    settings = network(50, 6, "isolated", spans, accuracy=EXACT)
+    record = simulate_fault(settings, fault("AG", distance_km, 50), rate_hz=5000, other_feeders_uf=0).head
+    for method in (None, "transient"):
+        assert located(settings, record, method=method).distance_km == pytest.approx(distance_km, abs=0.03)
+    assert any(holds(place, distance_km) for place in located(settings, record, method="power-balance").candidates)

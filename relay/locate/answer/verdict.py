@@ -18,6 +18,8 @@ _USELESS_SHARE = 0.8
 _SHORT_SHARE = 0.05
 # A place whose χ² exceeds the best one's by this much is not worth a crew's time.
 _IMPLAUSIBLE_DOUBT = 25.0
+# One that comes within this much of it is at least a tenth as likely.
+_RIVAL_DOUBT = 4.6
 _MOST_CANDIDATES = 20
 
 
@@ -67,7 +69,7 @@ def _place(feeder: Feeder, opinions: Sequence[Opinion], section: str | None) -> 
     best, place = ranked[0]
     if best.dissent:
         warnings += [_disagreement(best, *other) for other in best.dissent]
-        ranked[0] = best, _stretched(place, best)
+    ranked[0] = best, _stretched(place, best, ranked[1:])
     candidates = _candidates(ranked)
     first = candidates[0]
     result = Result(
@@ -97,12 +99,18 @@ def _rank(merged: list[Merged], section: str | None, slack_m: float) -> list[tup
         least = min(place.doubt for _, place in agreed)
         plausible = (pair for pair in agreed if pair[1].doubt <= least + _IMPLAUSIBLE_DOUBT)
         return sorted(plausible, key=lambda pair: round(pair[1].doubt, 1))
-    return sorted(placed, key=lambda pair: (len(pair[0].dissent), pair[0].lead.method != "two-ended", pair[1].doubt))
+    return sorted(
+        placed, key=lambda pair: (len(pair[0].dissent), pair[0].lead.method != "two-ended", pair[0].estimate.sigma_m)
+    )
 
 
-def _stretched(place: Place, best: Merged) -> Place:
-    """One of two that disagree is wrong, and nothing says which: the interval holds both."""
+def _stretched(place: Place, best: Merged, others: list[tuple[Merged, Place]]) -> Place:
+    """The interval also holds what disagrees with it, and what fits as well further along the same branch."""
     bounds_m = [*place.interval_m, *(bound_m for _, other in best.dissent for bound_m in other.interval_m)]
+    # A wave's mirror image is left to its own candidate: the two are sharp, and nothing between them fits.
+    for entry, rival in others if best.lead.method != "travelling-wave" else ():
+        if entry.estimate.route[-1] is best.estimate.route[-1] and rival.doubt < place.doubt + _RIVAL_DOUBT:
+            bounds_m += rival.interval_m
     return replace(place, interval_m=(max(min(bounds_m), 0.0), min(max(bounds_m), best.estimate.route[-1].end_m)))
 
 

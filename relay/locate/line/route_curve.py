@@ -45,9 +45,20 @@ class RouteCurve:
         pairs = itertools.pairwise(self._knots)
         return [self._root_m(low, high) for low, high in pairs if (low.value < 0) != (high.value < 0)]
 
-    def closest_m(self) -> float:
-        """The knot that is the fewest standard deviations from zero."""
-        return min(self._knots, key=lambda knot: abs(knot.value) / knot.sigma).at_m
+    def closest_m(self, among_m: Iterable[float] = ()) -> float:
+        """The place, or else the knot, that is the fewest standard deviations from zero."""
+        knots = [*map(self._knot, among_m)] or self._knots
+        return min(knots, key=lambda knot: abs(knot.value) / knot.sigma).at_m
+
+    def stretches_m(self, places_m: Iterable[float]) -> list[tuple[list[float], tuple[float, float]]]:
+        """The places in groups whose bands touch, each group with its whole band."""
+        groups: list[tuple[list[float], tuple[float, float]]] = []
+        for at_m in sorted(places_m):
+            if groups and at_m <= groups[-1][1][1]:
+                groups[-1][0].append(at_m)
+            else:
+                groups.append(([at_m], self.band_m(at_m)))
+        return groups
 
     def allowed_m(self) -> list[float]:
         """The knots at which the value may be zero."""

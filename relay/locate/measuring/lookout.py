@@ -13,7 +13,7 @@ from relay.locate.measuring.admission import suits_the_core
 from relay.locate.measuring.measure import UnmeasurableError, measure_shot
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
-from relay.model.record import RESIDUAL, Record
+from relay.model.record import RESIDUAL, VOLTAGES, Record
 from relay.model.shot import Shot
 
 _AMPLE_CYCLES = 2.5
@@ -59,6 +59,8 @@ def look(records: Sequence[Record], feeder: Feeder) -> Lookout:
     for seen in found.faults():
         if seen.measurement and _voltages_contradict(seen.measurement, feeder):
             found.distrust = "The voltages changed in a way that the currents cannot explain, as when a fuse blows"
+        if seen.measurement and seen.shot.kind == "reverse" and set(VOLTAGES) & set(seen.measurement.spoilt):
+            found.distrust = "The voltages are clipped"
         if seen.shot.reason:
             found.warnings.append(f"{seen.shot.reason[0].upper()}{seen.shot.reason[1:]}.")
         found.warnings += seen.measurement.warnings if seen.measurement else ()

@@ -34,7 +34,7 @@ def measure_shot(record: Record, shot: Shot, calm_from: int = 0, healthy: Comple
         # A residual transformer is often far more sensitive than the phases', and the first to clip.
         with contextlib.suppress(UnmeasurableError):
             measurement = _measure(record, POWER_ROLES, shot, calm_from, healthy)
-            if not any(warning.startswith(RESIDUAL.upper()) for warning in measurement.warnings):
+            if RESIDUAL not in measurement.spoilt:
                 return measurement
         measurement = _measure(record, POWER_ROLES[:-1], shot, calm_from, healthy)
         return replace(measurement, warnings=(*measurement.warnings, _RESIDUAL_SPOILT))
@@ -70,8 +70,8 @@ def _measure(
         window=(start, stop),
         calm_from=calm_from,
         has_residual=RESIDUAL in roles,
-        distorted=bool(warnings),
-        warnings=tuple(warnings),
+        spoilt=tuple(warnings),
+        warnings=tuple(warnings.values()),
     )
 
 
@@ -83,7 +83,7 @@ def measure_steady(record: Record, roles: Sequence[str], frequency_hz: float) ->
     for span in (min(stop, round(_BEFORE_CYCLES * record.rate_hz / frequency_hz)), stop):
         frequency_hz = _refine_frequency(record, roles[:1], (0, span), frequency_hz)
     window, warnings = _window(record, roles, (0, stop), 0, frequency_hz)
-    return frequency_hz, _fit(window, record, roles, frequency_hz, decaying=False), warnings
+    return frequency_hz, _fit(window, record, roles, frequency_hz, decaying=False), list(warnings.values())
 
 
 def _fault_window(shot: Shot, cycle: float) -> tuple[int, int]:
@@ -125,16 +125,16 @@ def _refine_frequency(record: Record, roles: Sequence[str], span: tuple[int, int
 
 def _window(
     record: Record, roles: Sequence[str], span: tuple[int, int], origin: int, frequency_hz: float
-) -> tuple[Window, list[str]]:
+) -> tuple[Window, dict[str, str]]:
     """The samples with the clipped ones left out, and a warning for each channel that had any."""
     cycle = record.rate_hz / frequency_hz
     start, stop = span
     samples = np.array([record.signals[role][start:stop] for role in roles], np.float64).T
-    warnings = []
+    warnings = {}
     for role, signal in zip(roles, samples.T, strict=True):
         if (spoilt := clipped(signal, record.full_scale.get(role), cycle)) is not None:
             signal[spoilt] = np.nan
-            warnings.append(f"{role.upper()} is clipped in {spoilt.mean():.0%} of its samples; they were left out.")
+            warnings[role] = f"{role.upper()} is clipped in {spoilt.mean():.0%} of its samples; they were left out."
     cycles = (np.arange(start, stop) - origin) / cycle
     if (group := int(cycle // _MOST_SAMPLES_PER_CYCLE)) > 1:
         whole = len(cycles) // group * group
@@ -143,7 +143,7 @@ def _window(
     return Window(cycles, samples), warnings
 
 
-def _avoid_saturation(window: Window, roles: Sequence[str], before: SineFit | None, warnings: list[str]) -> Floats:
+def _avoid_saturation(window: Window, roles: Sequence[str], before: SineFit | None, warnings: dict[str, str]) -> Floats:
     """Blank the saturated samples. Returns the share by which each phasor may still be wrong."""
     doubts = np.zeros(len(roles))
     sizes_a = np.sqrt(np.mean(np.nan_to_num(window.samples[:, 3:]) ** 2, axis=0))
@@ -155,7 +155,7 @@ def _avoid_saturation(window: Window, roles: Sequence[str], before: SineFit | No
             doubts[channel] = found.doubt
             avoided = found.spoilt.mean() > 0.05
             outcome = "only its sound stretches were used" if avoided else "the interval is wider for it"
-            warnings.append(f"{roles[channel].upper()} shows a saturated current transformer; {outcome}.")
+            warnings[roles[channel]] = f"{roles[channel].upper()} shows a saturated current transformer; {outcome}."
     return doubts
 
 

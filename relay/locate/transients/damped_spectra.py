@@ -13,7 +13,6 @@ from relay.model.arrays import Complexes, Floats
 from relay.model.record import Record
 
 _DAMPING_NEPERS = 7.0
-_WINDOW_S = 0.03  # at least, where the fault lasts that long
 _LONGEST_LEAD_CYCLES = 3  # of an earlier state of the fault
 # These times count standard deviations of the low-pass filter.
 _WINDOW_SIGMAS = 40
@@ -23,18 +22,19 @@ _TAIL_SIGMAS = 5.3
 
 
 def transform(
-    record: Record, measurement: Measurement, smoothing_s: float
+    record: Record, measurement: Measurement, smoothing_s: float, window_s: float
 ) -> tuple[Complexes, Complexes, Floats, Floats]:
     """The complex frequencies, each channel's spectrum, the synthesis matrix and the times that it gives.
 
-    Every signal passes one Gaussian low-pass filter, whose standard deviation is `smoothing_s`.
+    Every signal passes one Gaussian low-pass filter, whose standard deviation is `smoothing_s`. The window is
+    at least `window_s` long, if the fault lasts.
     """
     shot, rate_hz, roles = measurement.shot, record.rate_hz, measurement.roles
     tail_s = _TAIL_SIGMAS * smoothing_s
     # Start once our filter and the recorder's own have forgotten the inception.
     first_s = tail_s + max(5 / rate_hz, 2e-4)
     last_s = min(
-        first_s + max(_WINDOW_SIGMAS * smoothing_s, _WINDOW_S), (shot.end - 2 - shot.inception) / rate_hz - 2 * tail_s
+        first_s + max(_WINDOW_SIGMAS * smoothing_s, window_s), (shot.end - 2 - shot.inception) / rate_hz - 2 * tail_s
     )
     if last_s < (least_s := first_s + _SHORTEST_WINDOW_SIGMAS * smoothing_s):
         raise NotApplicableError(f"it needs {(least_s + 2 * tail_s) * 1e3:.0f} ms of the fault")

@@ -22,8 +22,10 @@ LOWEST_RATE_HZ = 2000
 # capacitance supplies, and what moving capacitance from beyond the fault to before it would add.
 VOLTAGE, CURRENT, CHARGING, SHIFTED = range(4)
 
-# The range of the low-pass filter's standard deviation: −3 dB at 440 and at 110 Hz.
-_SMOOTHING_RANGE_S = (3e-4, 1.2e-3)
+# The range of the low-pass filter's standard deviation: −3 dB at 220 and at 110 Hz. Less lets aliases in.
+_SMOOTHING_RANGE_S = (6e-4, 1.2e-3)
+# Where the neutral is not earthed, the current is small and takes cycles to settle.
+_WINDOW_S, _LONG_WINDOW_S = 0.03, 0.06
 _LOAD_SHAPE = Cause("how the load behaves in the fault", "above the power frequency")
 
 
@@ -82,7 +84,8 @@ def _synthesise(response: Complexes, head: Complexes, synthesis: Floats) -> Floa
 
 
 def earth_loop(feeder: Feeder, record: Record, measurement: Measurement, phase: int) -> EarthLoop:
-    s, spectra, synthesis, times_s = transform(record, measurement, _smoothing_s(feeder, record.rate_hz))
+    window_s = _LONG_WINDOW_S if feeder.earthing in ("isolated", "resonant") else _WINDOW_S
+    s, spectra, synthesis, times_s = transform(record, measurement, _smoothing_s(feeder, record.rate_hz), window_s)
     s_per_omega = s / (2 * math.pi * measurement.frequency_hz)
     channel_causes, head, head_errors = _modes(feeder, measurement.roles, spectra, s_per_omega, phase)
 
