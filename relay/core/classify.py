@@ -194,7 +194,8 @@ def _load(c: Contrast) -> Verdict | None:
     too_small_to_saturate = abs(loop_a) < 3 * c.levels.load_step_a and c.dip < _SAG / 2 and not c.has_residual
     if c.hints.second_harmonic > _INRUSH_HARMONIC and (too_small_to_saturate or not on_line):
         return _harmless("transformer inrush")
-    if c.dip > DEEP_DIP or (on_line and abs(apparent_ohm) < 3 * abs(line_ohm)):
+    drags_line_down = on_line and abs(apparent_ohm) < 3 * abs(line_ohm) and (c.dip > _SAG / 3 or not c.is_balanced)
+    if c.dip > DEEP_DIP or drags_line_down:
         return None
     if c.has_residual and c.feeder.earthing != "solid":
         return None

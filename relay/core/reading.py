@@ -8,7 +8,7 @@ import numpy as np
 from relay.core.classify import Verdict, classify
 from relay.core.levels import Levels, installed_current_a, levels_of
 from relay.core.recorder import OPEN_SHARE
-from relay.core.sequences import IA, IN, VA, rotation
+from relay.core.sequences import IA, IN, VA, between_phases, rotation
 from relay.core.stretch import Stretch
 from relay.core.unseen import is_abnormal
 from relay.model.arrays import Complexes, Flags
@@ -104,6 +104,13 @@ class Reading:
 def is_swing(verdict: Verdict, stretch: Stretch) -> bool:
     """After an earth fault goes out, the neutral swings on and fades, with no fault current to drive it."""
     return verdict.displaced and not verdict.is_surely_forward and stretch.neutral_may_fade
+
+
+def is_spliced(healthy: Complexes, stretch: Stretch) -> bool:
+    """The line voltages jumped in angle and kept their size, as where a test set joins two records."""
+    earlier, later = between_phases(healthy[VA:IA]), between_phases(stretch.early[VA:IA])
+    sizes = np.abs(earlier)
+    return bool((np.abs(later - earlier) > 0.3 * sizes).all() and (np.abs(np.abs(later) - sizes) < 0.02 * sizes).all())
 
 
 def open_at_start(stretch: Stretch, feeder: Feeder) -> Flags:

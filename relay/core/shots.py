@@ -7,7 +7,7 @@ import numpy as np
 
 from relay.core.classify import Verdict
 from relay.core.levels import levels_of
-from relay.core.reading import Reading, is_swing, open_at_start
+from relay.core.reading import Reading, is_spliced, is_swing, open_at_start
 from relay.core.recorder import RESTRIKE_S
 from relay.core.sequel import Sequel, sequel_of
 from relay.core.sequences import IA, IN, VA, rotation
@@ -49,7 +49,7 @@ class _Story:
         self._pass(first)
 
     def take(self, stretch: Stretch, following: Stretch | None) -> None:
-        if stretch.follows_gap:  # of unknown length
+        if stretch.follows_gap or is_spliced(self._healthy, stretch):  # an unknown time has passed
             turn = rotation(self._lasting, stretch.early, self._levels.live_v)
             self._healthy, self._lasting = self._healthy * turn, self._lasting * turn
         reading = self._read(stretch)

@@ -166,6 +166,15 @@ def test_switching_is_no_fault(added_a, lag_deg, dip, named):
     assert named in shot.reason
 
 
+@pytest.mark.parametrize("jump_deg", [40, 130, 180, -100])
+def test_records_joined_out_of_phase_make_no_fault(jump_deg):
+    joined = LOAD * np.exp(1j * np.radians(jump_deg))
+    assert faults(shots_of((LOAD, 6), (joined, 6))) == []
+    feeder = feeders.feeder_of(feeders.branched(earthing="isolated"))
+    (shot,) = shots_of((LOAD, 6), (displaced(LOAD), 6), (joined, 6), feeder=feeder)
+    assert (shot.fault_type, shot.cleared) == ("AG", True)
+
+
 def test_a_cold_load_is_no_fault():
     installed_a = 1850 / 3**0.5 / 13.8
     assert classify(LOAD, LOAD + state(-0.01 * LOAD[:3], 1.7 * installed_a * ABC), FEEDER).kind == "no-fault"
