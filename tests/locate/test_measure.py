@@ -64,6 +64,7 @@ def test_a_flat_top_is_clipping_even_where_no_full_scale_is_known():
         np.round(120 * np.sin(np.arange(2000) * 2 * np.pi / 500)),  # an 8-bit crest is flat too
         np.where(np.arange(400) % 200 == 7, np.arange(400.0), 0.0),  # a silent channel with a blip
         np.zeros(400),
+        np.insert(np.sin(np.arange(2000) * 0.0126), 125, [1.0] * 4),  # a recorder repeated a sample on a crest
     ],
 )
 def test_what_only_looks_flat_is_not_clipping(samples):

@@ -14,6 +14,8 @@ from relay.model.arrays import Flags, Floats
 _SUSPECT_DISTORTION = 0.03
 # A saturating current collapses, where one that swells and fades, as behind a series capacitor, stays smooth.
 _SUSPECT_KINK = 0.15
+# Some recorders repeat a sample now and then, and one of those can fall on a crest.
+_REPEATED_SHARE = 0.005
 # A knee is sought at these shares of the core's flux swing, on either side.
 _KNEES = (1.0, 0.95, 0.85, 0.7, 0.55)
 
@@ -34,8 +36,9 @@ def clipped(samples: Floats, full_scale: float | None, samples_per_cycle: float)
         if run > 2 and top > bottom and abs(extreme) >= peak / 2:
             step = np.diff(np.unique(samples[np.isfinite(samples)])).min()
             crest = samples_per_cycle / math.pi * math.sqrt(4 * step / (top - bottom))
-            if run > 2 + 1.5 * crest and step < 0.02 * (top - bottom):
-                spoilt = samples == extreme if spoilt is None else spoilt | (samples == extreme)
+            flat = samples == extreme
+            if run > 2 + 1.5 * crest and step < 0.02 * (top - bottom) and flat.mean() > _REPEATED_SHARE:
+                spoilt = flat if spoilt is None else spoilt | flat
     return spoilt
 
 

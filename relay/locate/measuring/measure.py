@@ -134,7 +134,9 @@ def _window(
     for role, signal in zip(roles, samples.T, strict=True):
         if (spoilt := clipped(signal, record.full_scale.get(role), cycle)) is not None:
             signal[spoilt] = np.nan
-            warnings[role] = f"{role.upper()} is clipped in {spoilt.mean():.0%} of its samples; they were left out."
+            warnings[role] = (
+                f"{role.upper()} is clipped in {spoilt.sum()} of {len(spoilt)} samples; they were left out."
+            )
     cycles = (np.arange(start, stop) - origin) / cycle
     if (group := int(cycle // _MOST_SAMPLES_PER_CYCLE)) > 1:
         whole = len(cycles) // group * group
