@@ -58,6 +58,17 @@ def test_a_cable_whose_earth_path_differs_from_its_cores(kind):
     assert result.resistance_ohm == pytest.approx(3, rel=0.002)
 
 
+@pytest.mark.parametrize("c0_uf_km", [0.31, 0.15])
+@pytest.mark.parametrize("resistance_ohm", [100, 10_000])
+def test_idle_cores_that_carry_no_current_leave_one_line_of_self_impedance(c0_uf_km, resistance_ohm):
+    series, shunt = (0.82 + 0.36j + 2 * (0.125 + 0.122j)) / 3, 3j * OMEGA * 1e-6 / (1 / c0_uf_km + 2 / 0.31)
+    gamma, surge_ohm = np.sqrt(series * shunt), np.sqrt(series / shunt)
+    at_fault_s, tangent = 1 / resistance_ohm + np.tanh(gamma * 1.6) / surge_ohm, np.tanh(gamma * 1.0)
+    record = record_of((at_fault_s + tangent / surge_ohm) / (1 + at_fault_s * surge_ohm * tangent))
+    settings = dead_cable(conductors={"cable": CONDUCTORS["cable"] | {"c0_uf_km": c0_uf_km}}, accuracy=EXACT)
+    assert located(settings, record, test="ac").distance_km == pytest.approx(1.0, abs=0.0005)
+
+
 def test_a_sound_core_has_no_fault():
     assert located(paper_cable(), record_of(open_cable_s(5)), test="ac").status == "no-fault"
 

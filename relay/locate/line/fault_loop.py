@@ -146,10 +146,11 @@ def dead_cable_loop(
     network = trials.sequence_network(frequency_hz, np.zeros(len(measured), np.complex128))
     if len(roles) == 2:
         # The idle cores carry no current, and float at the voltage that leaves them without charge.
-        drawn_s = network.head_admittance + 1e-300
-        voltage = measured[:, :1] / drawn_s / (1 / drawn_s).sum(axis=1, keepdims=True)
-        current = measured[:, 1:] / 3 * TO_PHASES[0]
-        reading = Reading(TO_PHASES[0], TO_PHASES[0])
+        shares = 1 / (network.head_admittance + 1e-100)
+        shares /= shares.sum(axis=1, keepdims=True)
+        voltage, current = measured[:, :1] * shares, measured[:, 1:] / 3 * TO_PHASES[0]
+        # Each sequence carries a third of the fault's current. In these shares, an error in that voltage cancels.
+        reading = Reading(TO_PHASES[0], 3 * shares[0])
     else:
         # Only the difference between the two cores reaches the fault.
         phases = np.zeros((len(measured), 6), np.complex128)

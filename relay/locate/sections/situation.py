@@ -119,4 +119,4 @@ def _harmonic_share(record: Record, measurement: Measurement, role: str) -> floa
     shapes = np.transpose([np.cos(angles), np.sin(angles), np.ones(len(samples)), samples - stop])
     rest = signal - shapes @ np.linalg.lstsq(shapes, signal, rcond=None)[0]
     fundamental = abs(measurement.during[POWER_ROLES.index(role)])
-    return float(1 - fundamental / np.sqrt(fundamental**2 + np.mean(rest**2)))
+    return float(1 - fundamental / np.sqrt(fundamental**2 + np.mean(rest**2))) if fundamental else 0.0
