@@ -12,7 +12,7 @@ from relay.cli.outputs import check_outputs
 from relay.cli.terminal import print_json
 from relay.cli.truth import describe_truth, truth_of
 from relay.cli.wiring.board import simulated_relay
-from relay.formats.limits import write_bytes
+from relay.formats.disk import write_bytes
 from relay.formats.settings_file import parse_settings
 from relay.model.errors import InputError
 from relay.model.feeder_builder import build_feeder

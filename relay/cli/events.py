@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from relay.cli.outputs import check_outputs
 from relay.cli.terminal import print_json
-from relay.formats.limits import write_bytes
+from relay.formats.disk import write_bytes
 from relay.formats.settings_file import load_settings
 from relay.model.errors import InputError
 from relay.report.plain import aligned, printable

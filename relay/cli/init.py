@@ -5,7 +5,7 @@ import shlex
 from importlib.resources import files
 from pathlib import Path
 
-from relay.formats.limits import write_bytes
+from relay.formats.disk import write_bytes
 from relay.model.errors import InputError
 from relay.report.plain import printable
 

@@ -12,8 +12,8 @@ import msgspec
 from relay.cli.batch import progress, run_batch
 from relay.cli.outputs import check_outputs, report_paths
 from relay.cli.terminal import BAD_INPUT, DEFECT, DefectError, complain, defect, print_json
+from relay.formats.disk import write_bytes
 from relay.formats.files import read_records, records_in
-from relay.formats.limits import write_bytes
 from relay.formats.settings_file import load_settings
 from relay.locate.analysis import Analysis, analyse
 from relay.model.errors import InputError

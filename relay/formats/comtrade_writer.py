@@ -13,7 +13,7 @@ import numpy as np
 from relay.formats.comtrade_data import row_layout
 from relay.formats.comtrade_dates import NO_DATE
 from relay.formats.comtrade_header import OWN_DEVICE
-from relay.formats.limits import write_bytes
+from relay.formats.disk import write_bytes
 from relay.model.arrays import Floats
 from relay.model.record import COUPLERS, POWER_ROLES, Record
 

@@ -8,8 +8,9 @@ from relay.formats.comtrade_header import looks_like_header
 from relay.formats.comtrade_reader import read_comtrade
 from relay.formats.containers import is_cff, is_zip, split_cff, unzip_record
 from relay.formats.csv_reader import read_csv
+from relay.formats.disk import read_bytes
 from relay.formats.encodings import decode_text
-from relay.formats.limits import MAX_DATA_BYTES, MAX_HEADER_BYTES, read_bytes
+from relay.formats.limits import MAX_DATA_BYTES, MAX_HEADER_BYTES
 from relay.formats.roles import to_records
 from relay.model.errors import InputError
 from relay.model.evidence import Test

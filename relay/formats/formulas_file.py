@@ -4,8 +4,9 @@ from pathlib import Path
 
 import msgspec
 
+from relay.formats.disk import read_bytes, write_bytes
 from relay.formats.encodings import decode_text
-from relay.formats.limits import MAX_HEADER_BYTES, read_bytes, write_bytes
+from relay.formats.limits import MAX_HEADER_BYTES
 from relay.model.errors import InputError
 from relay.model.formulas import Formulas
 

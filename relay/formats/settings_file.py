@@ -6,8 +6,9 @@ from pathlib import Path
 
 import msgspec
 
+from relay.formats.disk import read_bytes
 from relay.formats.encodings import decode_text
-from relay.formats.limits import MAX_HEADER_BYTES, read_bytes
+from relay.formats.limits import MAX_HEADER_BYTES
 from relay.formats.settings_errors import Keys, find_mistake
 from relay.model.errors import InputError
 from relay.model.feeder_builder import build_feeder

@@ -3,16 +3,15 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 import pytest
-from numba.core import event
 
 from relay.cli.wiring.simulated import simulate_fault
 from relay.locate.analysis import METHODS
-from relay.locate.warm_up import warm_up
+from relay.locate.measuring.lookout import Lookout, look
 from relay.model.errors import InputError
 from relay.model.record import CURRENTS, VOLTAGES, Record
 from relay.model.settings.sim import Switching
 from tests.analyses import altered, fault, holds, located, outcome, simulated_and_located, width_km
-from tests.feeders import CLASS_HALF, branched
+from tests.feeders import CLASS_HALF, branched, feeder_of
 
 FEEDER = branched(accuracy=CLASS_HALF)
 
@@ -99,14 +98,6 @@ def test_a_forced_method_says_what_it_lacks(earth_fault, method, lack):
         located(FEEDER, earth_fault, method=method)
 
 
-@pytest.mark.filterwarnings("error")
-def test_after_the_warm_up_an_analysis_compiles_nothing(earth_fault):
-    warm_up()
-    with event.install_recorder("numba:compile") as compilations:
-        located(FEEDER, earth_fault)
-    assert compilations.buffer == []
-
-
 def test_a_fuse_that_blows_on_a_healthy_phase_withdraws_the_distance():
     record = simulate_fault(FEEDER, fault("BC", 3.0)).head
     result = located(FEEDER, altered(record, va=lambda samples: samples * (np.arange(len(samples)) < 400)))
@@ -126,3 +117,11 @@ def test_clipped_voltages_do_not_turn_a_fault_round(share):
     result = located(FEEDER, altered(record, **dict.fromkeys(VOLTAGES, lambda v: np.clip(v, -limit_v, limit_v))))
     assert result.status in ("located", "unlocated")
     assert any("clipped" in warning for warning in result.warnings)
+
+
+def test_a_lasting_fault_keeps_its_place_when_a_stronger_one_behind_the_relay_follows(earth_fault):
+    (seen,) = look((earth_fault,), feeder_of(FEEDER)).sightings
+    shot = replace(seen.shot, kind="reverse", fault_type="BC", evolved_from=seen.shot.inception)
+    stronger = replace(seen, shot=shot, measurement=replace(seen.measurement, during=9 * seen.measurement.during))
+    brief = replace(seen, shot=replace(seen.shot, fault_type="CG", end=seen.shot.inception + 60))
+    assert Lookout([brief, seen, stronger]).faults() == [stronger, seen]

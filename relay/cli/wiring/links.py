@@ -9,7 +9,6 @@ from drivers.iec104.server import Iec104Server
 from drivers.wire.iec104_session import Timing
 from drivers.wire.topics import Topics
 from hal.ports import PeerLink, Uplink
-from relay.cli.wiring.indicators import open_indicators
 from relay.cli.wiring.passwords import read_password
 from relay.model.errors import InputError
 from relay.model.settings import Settings
@@ -17,8 +16,6 @@ from relay.model.settings.links import MqttTable, ScadaTable
 
 if TYPE_CHECKING:  # paho is imported only by a unit that uses it
     from drivers.mqtt.link import MqttLink
-
-__all__ = ["Links", "open_indicators", "open_uplinks"]
 
 
 class Links(NamedTuple):

@@ -38,16 +38,29 @@ class Lookout:
     scanned: bool = False  # some record suited the core
 
     def faults(self) -> list[Sighting]:
-        """For each short circuit, the state with the most current for long enough. Its others are brief or feeble."""
-        best: dict[tuple[Record, int], tuple[float, Sighting]] = {}
+        """The states worth locating: each fault's strongest, then any lasting one of another direction or type."""
+        by_fault: dict[tuple[Record, int], list[Sighting]] = {}
         for seen in self.sightings:
-            if (measured := seen.measurement) and seen.shot.kind != "open-circuit":
-                cycles = (seen.shot.end - seen.shot.inception) * measured.frequency_hz / seen.record.rate_hz
-                worth = abs(measured.during - measured.before)[3:6].max() * min(cycles / _AMPLE_CYCLES, 1) ** 2
-                key = seen.record, seen.shot.origin
-                if key not in best or worth > best[key][0]:
-                    best[key] = worth, seen
-        return [seen for _, seen in best.values()]
+            if seen.measurement and seen.shot.kind != "open-circuit":
+                by_fault.setdefault((seen.record, seen.shot.origin), []).append(seen)
+        kept: list[Sighting] = []
+        for states in by_fault.values():
+            distinct: dict[tuple[str, str | None], Sighting] = {}
+            for seen in sorted(states, key=_strength_a, reverse=True):
+                if not distinct or _cycles(seen) >= _AMPLE_CYCLES:
+                    distinct.setdefault((seen.shot.kind, seen.shot.fault_type), seen)
+            kept += distinct.values()
+        return kept
+
+
+def _cycles(seen: Sighting) -> float:
+    return (seen.shot.end - seen.shot.inception) * seen.shot.frequency_hz / seen.record.rate_hz
+
+
+def _strength_a(seen: Sighting) -> float:
+    """The change in current, discounted where it is too brief to measure well."""
+    change_a = abs(measured.during - measured.before)[3:6].max() if (measured := seen.measurement) else 0.0
+    return float(change_a * min(_cycles(seen) / _AMPLE_CYCLES, 1) ** 2)
 
 
 def look(records: Sequence[Record], feeder: Feeder) -> Lookout:

@@ -25,7 +25,7 @@ _ODD_SIGNS_DOUBT = 2 * math.log(9)
 # only a transformer, which charges more slowly.
 _BUS_CHARGING = Cause("capacitance of the bus")
 _CHARGING_S, _ODD_CHARGING_S = 1e-6, 2.5e-6
-_TIED = "The echoes fit the second candidate about as well as the first."
+_MIRROR = "One end's echoes cannot tell a place from its mirror image: patrol every candidate."
 _ONE_ECHO = "Only one echo is clear, and one end's currents cannot rule out a fault on another line of the bus."
 
 
@@ -65,8 +65,7 @@ def explain(arrivals: list[Arrival], timetable: Timetable) -> tuple[tuple[Echo, 
         for place in kept
     ]
     echoes.sort(key=lambda echo: echo.doubt)
-    tied = len(echoes) > 1 and echoes[1].doubt - echoes[0].doubt < _ODD_SIGNS_DOUBT / 2
-    return tuple(echoes), (_ONE_ECHO,) * (not confirmed) + (_TIED,) * tied
+    return tuple(echoes), (_ONE_ECHO,) * (not confirmed) + (_MIRROR,) * (len(echoes) > 1)
 
 
 class _Line:

@@ -83,7 +83,7 @@ def test_an_overhead_line_needs_no_wave_speed_but_says_so():
     feeder = feeder_of(tie_line(conductors={"twin": CONDUCTORS["twin"] | {"wave_m_us": None}}))
     finding = locate_in(LiveFault(23e3).record(LINE), feeder)
     assert holds(finding.estimates[0], 23e3)
-    assert "wave_m_us" in finding.warnings[0]
+    assert any("wave_m_us" in warning for warning in finding.warnings)
 
 
 def test_it_declines_slow_records_missing_phases_and_fault_current_with_no_front():
