@@ -10,6 +10,7 @@ from hal.board import Board, Frontend
 from hal.clock import SystemClock
 from hal.ports import Clock, Digitiser
 from relay.cli.wiring import devices, links
+from relay.cli.wiring.indicators import open_indicators
 from relay.cli.wiring.passwords import read_password
 from relay.model.errors import InputError
 from relay.model.record import CURRENTS, POWER_ROLES, VOLTAGES
@@ -58,7 +59,7 @@ def open_board(settings: Settings) -> Board:
     return Board(
         clock,
         digitiser=_open_digitiser(settings, clock),
-        indicators=links.open_indicators(settings),
+        indicators=open_indicators(settings),
         uplinks={uplink.status().name: uplink for uplink in uplinks},
         peer=peer,
         watchdog=devices.open_watchdog(),
