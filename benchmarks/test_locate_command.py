@@ -69,12 +69,13 @@ def test_one_record(race, folder):
     assert [json.loads(printed)] == locate(folder, record)
 
 
-def test_each_further_record(race, folder, monkeypatch):
-    """On one core, like the peer. The command runs in this process, so its start is left out."""
-    monkeypatch.setattr(batch, "core_count", lambda: 1)
+@pytest.mark.parametrize("cores", sorted({1, batch.core_count()}))
+def test_each_further_record(race, folder, monkeypatch, cores):
+    """As the command runs, and on one core like the peer. It runs in this process, so its start is left out."""
+    monkeypatch.setattr(batch, "core_count", lambda: cores)
     paths = sorted(folder.glob("*.cfg"))
     answers, loaded = race(
-        f"each further record ({label(folder)}), on one core",
+        f"each further record ({label(folder)}), cores: {cores}",
         lambda: locate(folder, folder),
         lambda: [comtrade.load(str(path), use_numpy_arrays=True) for path in paths],
         peer_name="comtrade, only reading",

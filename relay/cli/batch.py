@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-_WORTH_WORKERS_S = 0.3  # of work left; starting them takes a tenth of that
+_WORTH_WORKERS_S = 0.1  # of work left; starting them takes a third of that
 _CHUNK_S = 0.05
 _REDRAW_S = 0.1
 
