@@ -19,6 +19,7 @@ from relay.model.errors import InputError
 from relay.model.evidence import Evidence
 from relay.model.phasors import EndPhasors
 from relay.model.result import Method, Result
+from relay.model.shot import FaultType
 
 __all__ = ["METHODS", "Analysis", "analyse", "measure_end"]
 
@@ -29,6 +30,7 @@ METHODS: dict[Method, Callable[[Case], Finding]] = {
     "section-fit": section_fit.locate,
     "travelling-wave": travelling_wave.locate,
 }
+_NO_DISTURBANCE = "The record shows no disturbance."
 _NO_FAULT = "it needs a fault that can be measured"
 
 
@@ -88,31 +90,42 @@ def _ask_methods(cases: list[Case], only: Method | None) -> tuple[list[Opinion],
 
 
 def _judge(evidence: Evidence, found: Survey, opinions: list[Opinion], declined: dict[Method, str]) -> Result:
-    feeder, section = evidence.feeder, evidence.section
-    on_feeder = [seen for seen in found.head.sightings if seen.shot.kind in ("forward", "open-circuit")]
+    """The methods' answer, unless what the core saw speaks against it."""
+    feeder, section, on_feeder = evidence.feeder, evidence.section, found.head.on_feeder()
     result = decide(feeder, opinions, section) if opinions else None
-    if result and (result.status != "no-fault" or not on_feeder):
-        if found.head.distrust and result.status in ("located", "outside"):
-            reason = f"{found.head.distrust}, so neither a distance nor a direction can be trusted."
-            return unlocated(feeder, section, reason, Result("unlocated"))
-        if result.status == "located" and on_feeder and not any(seen.shot.directed for seen in on_feeder):
-            return unlocated(feeder, section, "The earth fault may as well be on another feeder.", result)
-        return result
-    if on_feeder:
-        seen = on_feeder[0]
-        reason = OPEN_CIRCUIT if seen.shot.kind == "open-circuit" else seen.trouble or seen.shot.reason
-        return unlocated(feeder, section, reason or _lacks(declined), Result("unlocated", seen.shot.fault_type))
-    if behind := [seen.shot for seen in found.head.sightings if seen.shot.kind == "reverse"]:
+    if result is None or (result.status == "no-fault" and on_feeder):
+        return _without_methods(evidence, found, declined)
+    if found.head.distrust and result.status in ("located", "outside"):
+        reason = f"{found.head.distrust}, so neither a distance nor a direction can be trusted."
+        return unlocated(feeder, section, reason, Result("unlocated"))
+    if result.status == "located" and on_feeder and not any(seen.shot.directed for seen in on_feeder):
+        return unlocated(feeder, section, "The earth fault may as well be on another feeder.", result)
+    return result
+
+
+def _without_methods(evidence: Evidence, found: Survey, declined: dict[Method, str]) -> Result:
+    def unplaced(reason: str, fault_type: FaultType | None = None) -> Result:
+        return unlocated(evidence.feeder, evidence.section, reason, Result("unlocated", fault_type))
+
+    if evidence.test or not evidence.records:
+        raise InputError(_source(evidence), f"no method applies. {_lacks(declined)[:-1]}", "Supply what one lacks.")
+    if seen := next(iter(found.head.on_feeder()), None):
+        if seen.shot.kind == "open-circuit":
+            return unplaced(OPEN_CIRCUIT)
+        return unplaced(seen.trouble or "The currents show a fault, but not on which phases.", seen.shot.fault_type)
+    shots = [seen.shot for seen in found.head.sightings]
+    if behind := [shot for shot in shots if shot.kind == "reverse"]:
         return Result("outside", behind[0].fault_type, reason="The fault is behind the relay.")
     if found.seen_only_afar:
         reason = "Only the far end's record shows the fault. Locate it from there, with that end's settings."
-        return unlocated(feeder, section, reason, Result("unlocated", found.seen_only_afar.fault_type))
-    if found.cases and (evidence.test or not evidence.records or not found.head.scanned):
-        raise InputError(
-            _source(evidence), f"no method applies. {_lacks(declined).rstrip('.')}", "Supply what one lacks."
-        )
-    harmless = next((seen.shot.reason for seen in found.head.sightings if seen.shot.reason), "")
-    return Result("no-fault", reason=harmless or "The record shows no disturbance.")
+        return unplaced(reason, found.seen_only_afar.fault_type)
+    if found.cases and not found.head.scanned:
+        return unplaced(f"The record suits only the travelling-wave method, but {declined['travelling-wave']}.")
+    if not found.head.scanned:
+        cause = "none of its stretches lasts a cycle"
+        raise InputError(_source(evidence), cause, "Export a cycle or more before the fault, and the fault itself.")
+    harmless = next((shot.reason for shot in shots if shot.reason), "")
+    return Result("no-fault", reason=f"The change was harmless: {harmless}." if harmless else _NO_DISTURBANCE)
 
 
 def _lacks(declined: dict[Method, str]) -> str:

@@ -11,7 +11,7 @@ from relay.model.errors import InputError
 from relay.model.record import CURRENTS, VOLTAGES, Record
 from relay.model.settings.sim import Switching
 from tests.analyses import altered, fault, holds, located, outcome, simulated_and_located, width_km
-from tests.feeders import CLASS_HALF, branched, feeder_of
+from tests.feeders import CLASS_HALF, branched, feeder_of, tie_line
 
 FEEDER = branched(accuracy=CLASS_HALF)
 
@@ -125,3 +125,10 @@ def test_a_lasting_fault_keeps_its_place_when_a_stronger_one_behind_the_relay_fo
     stronger = replace(seen, shot=shot, measurement=replace(seen.measurement, during=9 * seen.measurement.during))
     brief = replace(seen, shot=replace(seen.shot, fault_type="CG", end=seen.shot.inception + 60))
     assert Lookout([brief, seen, stronger]).faults() == [stronger, seen]
+
+
+def test_a_fast_record_of_a_fault_with_no_front_is_unlocated():
+    times_s = np.arange(4000) / 1e6
+    swelling_a = 4e9 * np.maximum(times_s - 1e-3, 0) ** 2 * np.sin(2 * np.pi * 700 * times_s)
+    result = located(tie_line(), Record("smooth", 1e6, {"ia": swelling_a, "ib": 0 * times_s, "ic": 0 * times_s}))
+    assert (result.status, result.interval_km) == ("unlocated", (0, 88))

@@ -37,6 +37,9 @@ class Lookout:
     distrust: str = ""  # why the channels support neither a distance nor a direction
     scanned: bool = False  # some record suited the core
 
+    def on_feeder(self) -> list[Sighting]:
+        return [seen for seen in self.sightings if seen.shot.kind in ("forward", "open-circuit")]
+
     def faults(self) -> list[Sighting]:
         """The states worth locating: each fault's strongest, then any lasting one of another direction or type."""
         by_fault: dict[tuple[Record, int], list[Sighting]] = {}
