@@ -23,11 +23,12 @@ _PAPER_STEP_M = 0.5
 _MOST_STEPS = 20_000
 # Rounding, and the last of the transients, leave this share of the loop's voltage in doubt on perfect data.
 _FLOOR = 1e-7
+_WORST_DOUBT = 16.0  # χ²: a curve that turns back four standard deviations short of zero shows no fault there
 
 
 def locate(case: Case) -> Finding:
     if case.evidence.test == "ac":
-        return _point_on_dead_cable(case.feeder, read_test(case))
+        return _locate_on_dead_cable(case.feeder, read_test(case))
     measurement = case.measurement
     if measurement is None or measurement.shot.fault_type is None:
         raise NotApplicableError("it needs three voltages and currents through a short circuit, or --test ac")
@@ -37,7 +38,7 @@ def locate(case: Case) -> Finding:
     return Finding("located", balance.estimates, charts=balance.charts)
 
 
-def _point_on_dead_cable(feeder: Feeder, test: DeadCableTest | Finding) -> Finding:
+def _locate_on_dead_cable(feeder: Feeder, test: DeadCableTest | Finding) -> Finding:
     if isinstance(test, Finding):
         return test
     balance = _Balance(feeder, test.loop)
@@ -119,13 +120,14 @@ class _Balance:
 
         curve = RouteCurve(route, reactive_v, (at_m for segment in route for at_m in self._starts_m[segment.index]))
         roots_m, allowed_m = list(filter(resistive, curve.roots_m())), list(filter(resistive, curve.allowed_m()))
-        for places_m, (low_m, high_m) in curve.stretches_m(
-            roots_m + allowed_m or filter(resistive, [curve.closest_m()])
-        ):
+        fitting_m = roots_m + allowed_m or filter(resistive, [curve.closest_m()])
+        for places_m, (low_m, high_m) in curve.stretches_m(fitting_m):
             # Of several roots in a stretch, the one where the curve is flattest has the most line that fits.
             own_roots_m = sorted(set(places_m) & set(roots_m), key=lambda root_m: abs(curve.slope(root_m)))
             at_m = own_roots_m[0] if own_roots_m else curve.closest_m(places_m)
             estimate = self._estimate(route, at_m, curve.slope(at_m), *reactive_v(at_m))
+            if estimate.doubt > _WORST_DOUBT:
+                continue
             # Where nothing on the route fits, the band says only how wide the errors are.
             shift_m = 0.0 if roots_m or allowed_m else estimate.distance_m - at_m
             estimate = with_bounds(estimate, (low_m + shift_m, high_m + shift_m), "power-balance")

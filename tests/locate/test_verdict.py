@@ -76,3 +76,10 @@ def test_an_estimate_just_outside_its_section_does_not_leave_a_sliver():
 def test_an_interval_as_wide_as_its_section_is_no_location():
     result = decide(FEEDER, [opinion("power-balance", 2000, {RATIO: 3000})], "North")
     assert (result.status, result.interval_km, result.section) == ("unlocated", (0, 4.5), "North")
+
+
+def test_the_section_formulas_cannot_vouch_for_a_section_that_the_waveforms_rule_out():
+    opinions = [opinion("power-balance", 2000, {RATIO: 100}), opinion("section-fit", 4600, {PHASE: 50})]
+    result = decide(FEEDER, opinions, "East")
+    assert (result.distance_km, result.section) == (2.0, "North")
+    assert "indicators say section East" in result.warnings[0]

@@ -57,12 +57,16 @@ def unlocated(feeder: Feeder, section: str | None, reason: str, known: Result) -
 
 def _place(feeder: Feeder, opinions: Sequence[Opinion], section: str | None) -> Result:
     slack_m = _SLACK_SHARE * feeder.length_m
-    merged = merge(opinions, slack_m)
     warnings = []
-    ranked = _rank(merged, section, slack_m)
-    if section is not None and not ranked and (ranked := _rank(merged, None, slack_m)):
+    # The section formulas take the section on trust, so they cannot vouch for it.
+    witnesses = [opinion for opinion in opinions if opinion.method != "section-fit"]
+    merged = merge(witnesses, slack_m)
+    if section is not None and not _rank(merged, section, slack_m) and _rank(merged, None, slack_m):
         warnings.append(f"The indicators say section {section}, but the waveforms rule it out. Check the indicators.")
         section = None
+    elif len(witnesses) < len(opinions):
+        merged = merge(opinions, slack_m)
+    ranked = _rank(merged, section, slack_m)
     if not ranked:
         return _beyond_the_feeder(feeder, min(merged, key=lambda entry: entry.estimate.sigma_m), section)
 
