@@ -14,7 +14,7 @@ from tests.feeders import CLASS_HALF, EXACT
 RESISTANCES_OHM = (1, 5, 20, 50, 200)
 FAULTS_PER_CELL = 30
 ROWS = (
-    ("earthed feeder", scenarios.distribution, ("power-balance", "transient")),
+    ("earthed feeder", scenarios.distribution, ("power-balance",)),
     ("isolated or resonant", scenarios.unearthed, ("power-balance", "transient")),
     ("line fed from both ends", scenarios.transmission, ("power-balance", "two-ended")),
     ("railway line", scenarios.railway, ("power-balance", "section-fit")),
