@@ -47,7 +47,8 @@ def run(short: bool) -> bool:
         time.sleep(1)  # for the last report to arrive
         located = sum(holds(event.result, FAULT_KM) for event in relay.archive)
         published = len({event["id"] for event in listener.documents("/events")})
-        on_scada = len({reading.time for master in masters for reading in master.spontaneous()})
+        # Each report also comes as an untimed copy.
+        on_scada = len({reading.time for master in masters for reading in master.spontaneous() if reading.time})
         counters = relay.status()["counters"]
         print(f"{duration_s} s, {requests} requests from two masters and a browser")
         print(f"{player.asked} faults: {located} located, {published} on the broker, {on_scada} on SCADA")
