@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import pytest
 
+from benchmarks.tables import table_lines
+
 _RACES = pytest.StashKey[list]()
 _FIGURES = pytest.StashKey[list]()
 
@@ -87,7 +89,5 @@ def _duration(seconds):
 def _print_table(terminal, header, rows):
     if not rows:
         return
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    terminal.line("")
-    for row in (header, ["-" * width for width in widths], *rows):
-        terminal.line("| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) + " |")
+    for line in ("", *table_lines(header, rows)):
+        terminal.line(line)

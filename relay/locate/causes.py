@@ -3,6 +3,7 @@
 from relay.locate.finding import SIGMA_PER_LIMIT, Cause
 from relay.model.feeder import Feeder
 
+LOAD_BEHAVIOUR = "how the load behaves in the fault"  # a group
 MODEL = Cause("what the model leaves out")
 # What filters and finite windows leave, even on perfect data.
 _LEAST_MODEL_PCT = 0.01

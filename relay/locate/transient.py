@@ -15,6 +15,7 @@ from relay.locate.finding import SIGMA_PER_LIMIT, Estimate, Finding, NotApplicab
 from relay.locate.line.arc import ARC, arc_sigma_v
 from relay.locate.line.route_curve import RouteCurve, carry_through_line, with_bounds, with_own_error
 from relay.locate.line.sequences import faulted_phases
+from relay.locate.measuring.distortion import CLIPPED_SHARE
 from relay.locate.transients.earth_loop import CHARGING, CURRENT, LOWEST_RATE_HZ, VOLTAGE, EarthLoop, earth_loop
 from relay.model.arrays import Floats
 from relay.model.chart import Chart, Curve
@@ -63,9 +64,10 @@ def locate(case: Case) -> Finding:
     if not fits:
         return Finding("unlocated", reason="No place on the feeder explains the transient with a resistance.")
     best = min(fits, key=lambda fit: fit.misfit_v)
+    arc_v = arc_sigma_v(feeder, measurement, fault_type)
     return Finding(
         "located",
-        tuple(search.estimate(fit, best, arc_sigma_v(feeder, measurement, fault_type)) for fit in fits),
+        tuple(search.estimate(fit, best, arc_v) for fit in fits),
         details=_capacitances_uf(feeder, best),
         charts=partial(search.charts, best),
     )
@@ -75,7 +77,7 @@ def _clips(record: Record, measurement: Measurement) -> bool:
     """The discharge just after the inception can clip although the phasors' later window does not."""
     first_samples = slice(measurement.shot.inception, measurement.window[0])
     limits = ((role, record.full_scale[role]) for role in measurement.roles if role in record.full_scale)
-    return any(np.abs(record.signals[role][first_samples]).max() >= 0.999 * limit for role, limit in limits)
+    return any(np.abs(record.signals[role][first_samples]).max() >= CLIPPED_SHARE * limit for role, limit in limits)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -20,7 +20,7 @@ ZERO, POSITIVE, NEGATIVE, BEFORE = range(4)
 CHANGES = slice(POSITIVE, NEGATIVE + 1)
 _SEQUENCE_OF_STATE = [0, 1, 2, 1]
 _ROLES = (*VOLTAGES, *CURRENTS)
-_LOAD_CAUSES = [Cause("how the load behaves in the fault", part) for part in ("size", "angle")]
+_LOAD_CAUSES = [Cause(causes.LOAD_BEHAVIOUR, part) for part in ("size", "angle")]
 
 
 @dataclass(frozen=True, slots=True)

@@ -20,7 +20,7 @@ from relay.model.shot import FaultType
 
 _UNSEEN_LOAD = Cause("the unrecorded current before the fault")
 _SOURCE_ANGLE = Cause("the angle of the source")
-_LOAD_DRIFT = [Cause("how the load behaves in the fault", f"drift {part}", per_shot=True) for part in "xy"]
+_LOAD_DRIFT = [Cause(causes.LOAD_BEHAVIOUR, f"drift {part}", per_shot=True) for part in "xy"]
 # Within a few cycles, the load's unbalance moves by about this share of the tolerance on its spread.
 _DRIFT_SHARE = 0.004
 _SOURCE_R_PER_X = (0.15, 0.3)  # usual, and its standard deviation

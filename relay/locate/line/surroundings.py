@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from relay.locate import causes
 from relay.locate.case import Measurement
 from relay.locate.finding import SIGMA_PER_LIMIT, Cause
 from relay.locate.line.sequences import sequences
@@ -12,7 +13,6 @@ from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
 
 _FAR = "the far source"
-_LOAD = "how the load behaves in the fault"
 
 
 def tap_errors(feeder: Feeder, measurement: Measurement) -> dict[Cause, tuple[Complexes, Complexes]]:
@@ -20,9 +20,9 @@ def tap_errors(feeder: Feeder, measurement: Measurement) -> dict[Cause, tuple[Co
     none = np.zeros(3, np.complex128)
     # Motors draw more negative-sequence current, and later, than the impedances that stand for them.
     motors = feeder.accuracy.load_pct / 100 * SIGMA_PER_LIMIT
-    errors = {Cause(_LOAD, "motors"): (np.array([0, 0, -1j * motors]), none)}
+    errors = {Cause(causes.LOAD_BEHAVIOUR, "motors"): (np.array([0, 0, -1j * motors]), none)}
     if measurement.healthy is None or feeder.far_source:
-        errors[Cause(_LOAD, "size")] = (np.array([0, 0.6, 0.6], np.complex128), none)
+        errors[Cause(causes.LOAD_BEHAVIOUR, "size")] = (np.array([0, 0.6, 0.6], np.complex128), none)
     if source := feeder.far_source:
         for name, given, which in (("z0", source.z0_ohm, [1, 0, 0]), ("z1", source.z1_ohm, [0, 1, 1])):
             # A source's strength moves with the day's switching. An unknown one is taken to be like the near one.

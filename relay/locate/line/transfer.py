@@ -4,7 +4,7 @@ import numpy as np
 
 from relay.locate.line.network import Network, filled
 from relay.model.arrays import Complexes, Floats
-from relay.model.feeder import Segment, segment_at
+from relay.model.feeder import Segment, point_on
 
 
 def seen_from(network: Network, route: tuple[Segment, ...], distances_m: Floats) -> tuple[Complexes, Complexes]:
@@ -15,7 +15,6 @@ def seen_from(network: Network, route: tuple[Segment, ...], distances_m: Floats)
     head_s = network.head_admittance
     one, zero = filled(head_s.shape, 1), filled(head_s.shape, 0)
     unfaulted, earthed = network.walk(one, head_s), network.walk(zero, one)
-    segments = [segment_at(route, distance_m) for distance_m in distances_m]
-    spots = [(each.index, distance_m - each.start_m) for each, distance_m in zip(segments, distances_m, strict=True)]
+    spots = [point_on(route, distance_m) for distance_m in distances_m]
     share = np.array([unfaulted.at(*spot)[0] for spot in spots])
     return share, -share * np.array([earthed.at(*spot)[0] for spot in spots])

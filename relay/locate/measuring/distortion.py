@@ -10,6 +10,8 @@ from hal.jit import kernel
 from relay.locate.measuring.sine_fit import Window, basis, solver
 from relay.model.arrays import Flags, Floats
 
+CLIPPED_SHARE = 0.999  # of the full scale
+
 # Second and third harmonic, as a share of the fundamental. Arcs and supplies stay below this in a fault current.
 _SUSPECT_DISTORTION = 0.03
 # A saturating current collapses, where one that swells and fades, as behind a series capacitor, stays smooth.
@@ -30,7 +32,9 @@ def clipped(samples: Floats, full_scale: float | None, samples_per_cycle: float)
     """Samples at the recorder's limit, or on a flat top too long to be the crest of a sine. None if there are none."""
     top, bottom, on_top, on_bottom = _extremes(samples)
     peak = max(top, -bottom)
-    spoilt = np.abs(samples) >= 0.999 * full_scale if full_scale and peak >= 0.999 * full_scale else None
+    spoilt = (
+        np.abs(samples) >= CLIPPED_SHARE * full_scale if full_scale and peak >= CLIPPED_SHARE * full_scale else None
+    )
     for extreme, run in ((top, on_top), (bottom, on_bottom)):
         # Two equal samples may straddle a crest; a coarse converter flattens it further, by the root of its step.
         if run > 2 and top > bottom and abs(extreme) >= peak / 2:

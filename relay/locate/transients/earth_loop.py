@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal.jit import vector_kernel
+from relay.locate import causes
 from relay.locate.case import Measurement
 from relay.locate.finding import SIGMA_PER_LIMIT, Cause
 from relay.locate.line.fault_loop import load_scale
@@ -26,7 +27,7 @@ VOLTAGE, CURRENT, CHARGING, SHIFTED = range(4)
 _SMOOTHING_RANGE_S = (6e-4, 1.2e-3)
 # Where the neutral is not earthed, the current is small and takes cycles to settle.
 _WINDOW_S, _LONG_WINDOW_S = 0.03, 0.06
-_LOAD_SHAPE = Cause("how the load behaves in the fault", "above the power frequency")
+_LOAD_SHAPE = Cause(causes.LOAD_BEHAVIOUR, "above the power frequency")
 
 
 @dataclass(frozen=True, eq=False)
