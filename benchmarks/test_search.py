@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from relay.locate.balance.reactive_search import add_reactive_power_left
+from relay.locate.balance.reactive_search import search
+from relay.locate.line.network import Network, lines_of
 
 OMEGA = 2 * math.pi * 50
 SERIES, SHUNT = 3.2568e-5 + 1j * OMEGA * 1.228e-7, 8.1325e-12 + 1j * OMEGA * 3.296e-10
@@ -21,11 +22,12 @@ def head_current():
 
 def test_trapezoid_search(race):
     current = head_current()
+    series, shunt = (np.full((1, 1, 1), value) for value in (SERIES, SHUNT))
+    cable = Network(lines_of(np.array([-1]), np.array([LENGTH_M]), series, shunt, 0.0))
+    dead, driven = cable.walk(0.0, 0.0), cable.walk(VOLTAGE, current)
 
     def ours():
-        left_var = np.zeros(POINTS)
-        add_reactive_power_left(left_var, STEP_M, VOLTAGE, current, SERIES, SHUNT, 0j, 0j)
-        return left_var
+        return search(dead, driven, POINTS - 1).left_var[0]
 
     def in_numpy():
         at_m = np.arange(POINTS) * STEP_M

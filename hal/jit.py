@@ -1,19 +1,51 @@
-"""Compiles kernels with numba, through a cache that survives read-only installs and power cuts."""
+"""Compiles kernels with numba, through a cache that survives read-only installs, power cuts and edits."""
 
 import contextlib
-from collections.abc import Callable
+import hashlib
+import inspect
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Without numba's run time a kernel cannot allocate, and counts no references: it compiles and runs faster.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # Enough to vectorise sums. NaN and infinity keep their meaning, because NaN marks a missing sample.
 _REORDERED_ARITHMETIC = {"reassoc", "contract", "arcp", "nsz"}
 
 
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+def kernel(function: Function) -> Function:
+    """Compile on the first call. It writes into its caller's arrays, and releases the GIL.
+
+    Nothing checks an index, and division by zero gives infinity or NaN.
+    """
+    return _compile(function, fastmath=False)  # or it would inherit from the first kernel to call it
+
+
+def vector_kernel(function: Function) -> Function:
+    """A kernel whose arithmetic may be reordered, so that its sums use vector instructions."""
+    return _compile(function, fastmath=_REORDERED_ARITHMETIC)
+
+
+def routine(function: Function) -> Function:
+    """A part of kernels, compiled into each and with its arithmetic. For other callers it stays plain Python."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def _compile(function: Function, **options: object) -> Function:
+    dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    if not numba.config.DISABLE_JIT:
+        with contextlib.suppress(RuntimeError):  # no writable folder at all
+            dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
     """A damaged or unwritable cache costs a compilation, never the start."""
 
     def load_overload(self, sig: object, target_context: object) -> object:
@@ -28,23 +60,19 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
         with contextlib.suppress(Exception):
             super().save_overload(sig, data)
 
-
-def _compile(function: Function, **options: object) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    if not numba.config.DISABLE_JIT:
-        with contextlib.suppress(RuntimeError):  # no writable folder at all
-            dispatcher._cache = _ForgivingCache(function)
-    return cast(Function, dispatcher)
+    def _index_key(self, sig: object, codegen: object) -> object:
+        """Numba watches only the kernel's own file, and would go on running the old code of what it imports."""
+        digest = hashlib.sha256(b"".join(_ingredients(self._py_func))).hexdigest()
+        return super()._index_key(sig, codegen), digest
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use. The kernel releases the GIL, and division by zero gives infinity or NaN.
-
-    The cache watches only the kernel's own file: after editing a kernel that other files call, run `make clean`.
-    """
-    return _compile(function)
-
-
-def vector_kernel(function: Function) -> Function:
-    """A kernel whose arithmetic may be reordered, so that its sums use vector instructions."""
-    return _compile(function, fastmath=_REORDERED_ARITHMETIC)
+def _ingredients(function: Callable[..., Any]) -> Iterator[bytes]:
+    """The code and the constants that are compiled into a function."""
+    code = function.__code__
+    yield code.co_code + repr((code.co_consts, code.co_names)).encode()
+    for name in code.co_names:
+        value = function.__globals__.get(name)
+        if inspect.isfunction(callee := getattr(value, "py_func", value)):
+            yield from _ingredients(callee)
+        elif isinstance(value, int | float | complex | tuple | np.ndarray):
+            yield np.asarray(value).tobytes()

@@ -9,7 +9,7 @@ from construct import Array, Checksum, Const, Int8ub, Int16ub, Int24sb, Padding,
 from numpy.typing import NDArray
 
 from drivers.wire.scans import Scans
-from hal.jit import kernel
+from hal.jit import kernel, routine
 
 IDENTITY = {"id": "ADS131M08 1"}  # the chip, and the version of the framing
 INPUTS = 8
@@ -120,14 +120,14 @@ def _decode(
     return count, at, last_sequence, False
 
 
-@kernel
+@routine
 def _is_frame(frame: NDArray[np.uint8]) -> bool:
     if frame[0] != _SYNC[0] or frame[1] != _SYNC[1]:
         return False
     return _crc_holds(frame, _CHIP_CRC, _BRIDGE_CRC) and _crc_holds(frame, _STATUS, _CHIP_CRC)
 
 
-@kernel
+@routine
 def _crc_holds(frame: NDArray[np.uint8], start: int, end: int) -> bool:
     crc = _CRC_SEED
     for byte in frame[start:end]:
@@ -135,6 +135,6 @@ def _crc_holds(frame: NDArray[np.uint8], start: int, end: int) -> bool:
     return crc == _unsigned(frame, end)
 
 
-@kernel
+@routine
 def _unsigned(frame: NDArray[np.uint8], at: int) -> int:
     return frame[at] * 256 + frame[at + 1]  # type: ignore[no-any-return]

@@ -13,7 +13,7 @@ No sign rests on the digital word's unused bits, or on how many of its inputs ar
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.jit import kernel
+from hal.jit import kernel, routine
 
 Bytes = NDArray[np.uint8]
 
@@ -54,7 +54,7 @@ def first_misaligned(
     return end, last_change, last_leap
 
 
-@kernel
+@routine
 def _is_swapped(stream: Bytes, at: int, size: int) -> bool:
     for back in range(_RUN_SCANS):
         now = at - back * size
@@ -66,7 +66,7 @@ def _is_swapped(stream: Bytes, at: int, size: int) -> bool:
     return True
 
 
-@kernel
+@routine
 def _has_moved(stream: Bytes, at: int, size: int) -> bool:
     before = at - HISTORY_SCANS * size
     digital = _word(stream, before + size - 2)
@@ -82,7 +82,7 @@ def _has_moved(stream: Bytes, at: int, size: int) -> bool:
     return False
 
 
-@kernel
+@routine
 def _is_spliced(stream: Bytes, at: int, size: int) -> bool:
     """Whether the scan three back joins two smooth stretches that are out of step."""
     before, after = at - 4 * size, at - 2 * size
@@ -101,7 +101,7 @@ def _is_spliced(stream: Bytes, at: int, size: int) -> bool:
     return False
 
 
-@kernel
+@routine
 def _kink(stream: Bytes, before: int, after: int, size: int) -> int:
     """Between the slopes of the analog words on the way to one scan, and onwards from another."""
     total = 0
@@ -111,7 +111,7 @@ def _kink(stream: Bytes, before: int, after: int, size: int) -> int:
     return total
 
 
-@kernel
+@routine
 def _is_clipped(stream: Bytes, at: int, size: int) -> bool:
     peak = 0
     for offset in range(0, size - 2, 2):
@@ -119,13 +119,13 @@ def _is_clipped(stream: Bytes, at: int, size: int) -> bool:
     return peak >= _TOP_CODE
 
 
-@kernel
+@routine
 def _changed_inputs(stream: Bytes, one: int, other: int, size: int) -> int:
     """A mask of the digital inputs that differ between two scans."""
     return (_word(stream, one + size - 2) ^ _word(stream, other + size - 2)) >> 8 & 0x7F
 
 
-@kernel
+@routine
 def _distance(stream: Bytes, one: int, other: int, size: int) -> int:
     """Between the analog words of two scans."""
     total = 0
@@ -134,13 +134,13 @@ def _distance(stream: Bytes, one: int, other: int, size: int) -> int:
     return total
 
 
-@kernel
+@routine
 def _word(stream: Bytes, at: int) -> int:
     place = np.uint64(at)  # unsigned, which spares numba the test for a negative index
     return np.int8(stream[place + np.uint64(1)]) * 256 + stream[place]  # type: ignore[no-any-return]
 
 
-@kernel
+@routine
 def _count_bits(value: int) -> int:
     count = 0
     for bit in range(7):

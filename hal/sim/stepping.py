@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.jit import kernel, vector_kernel
+from hal.jit import kernel, routine, vector_kernel
 from hal.sim.circuit import CLOSED, EARTH, OPEN, OPENING, UNSATURATED, Complexes, Floats, Rows
 
 Indices = NDArray[np.uint32]
@@ -22,7 +22,7 @@ _COLD_ARC_SIEMENS = 1e-6
 _STEADY_ARC = 1e-6
 
 
-@kernel
+@routine
 def _stamp(branches: Rows, step_s: float, own: Floats, link: Floats) -> None:
     """Each node's own conductance matrix, and that of the link to its parent."""
     for node in range(len(own)):
@@ -48,7 +48,7 @@ def _stamp(branches: Rows, step_s: float, own: Floats, link: Floats) -> None:
                     link[branch["node"], row, column] += siemens
 
 
-@kernel
+@routine
 def _eliminate(parents: Indices, own: Floats, link: Floats) -> None:
     """From the leaves up, `own` becomes its inverse and `link` the share of the parent's voltage at a node."""
     for n in range(len(parents) - 1, 0, -1):
@@ -148,7 +148,7 @@ def _update(branches: Rows, step_s: float, trapezoid: float, volts: Floats) -> t
     return switched, arcing
 
 
-@kernel
+@routine
 def _drive(branches: Rows, sources: Indices, emfs_v: Complexes, omegas: Floats, time_s: float) -> None:
     for source in sources:
         branches[source]["emf_v"] = 0.0
@@ -158,7 +158,7 @@ def _drive(branches: Rows, sources: Indices, emfs_v: Complexes, omegas: Floats, 
             branches[sources[row]]["emf_v"] += emfs_v[row, order].real * cosine - emfs_v[row, order].imag * sine
 
 
-@kernel
+@routine
 def _receive_waves(branches: Rows, wave_ends: Rows, sent_v: Floats, step: float) -> None:
     ring = sent_v.shape[1] - 1  # its length is a power of two
     for index in range(len(wave_ends)):
@@ -170,7 +170,7 @@ def _receive_waves(branches: Rows, wave_ends: Rows, sent_v: Floats, step: float)
         branch["emf_v"] += end["sharpness"] * (older_v + (sent_at - whole) * (newer_v - older_v) - branch["emf_v"])
 
 
-@kernel
+@routine
 def _send_waves(branches: Rows, wave_ends: Rows, sent_v: Floats, step: int) -> None:
     slot = step & (sent_v.shape[1] - 1)
     for index in range(len(wave_ends)):

@@ -115,7 +115,7 @@ def _facts(feeder: Feeder) -> dict[str, object]:
 
 def _summary(feeder: Feeder) -> str:
     levels = levels_of(feeder)
-    earth_fault_a = 3 * 2 * math.pi * feeder.frequency_hz * levels.earth_capacitance_f * levels.voltage_v
+    earth_fault_a = 3 * 2 * math.pi * feeder.frequency_hz * feeder.earth_capacitance_f * levels.voltage_v
     rows = {
         "Feeder": feeder.name,
         "Network": f"{feeder.voltage_v / 1e3:g} kV, {feeder.frequency_hz:g} Hz, {feeder.earthing} neutral",

@@ -26,7 +26,7 @@ def feeds_earth_fault(c: Contrast) -> bool | None:
     doubt_a = c.noise_a + c.passive_s * abs(c.du[2]) + c.levels.mismatch * (zero_a + abs(c.di[1]))
     if negative_a > 2 * doubt_a + 0.2 * zero_a:
         return True
-    own_f = c.levels.earth_capacitance_f
+    own_f = c.feeder.earth_capacitance_f
     if np.abs(c.currents_during).max() + c.noise_a < _LEAST_CAPACITANCE * c.levels.charging_a:
         return False  # it draws no charging current, so it is switched off
     own_a = 2 * math.pi * c.feeder.frequency_hz * own_f * abs(c.du[0])
@@ -41,9 +41,8 @@ def feeds_earth_fault(c: Contrast) -> bool | None:
         return True
     if c.feeder.earthing in ("resistance", "solid"):  # the neutral's current would have to pass here
         return False
-    if (
-        c.feeder.earthing == "resonant"
-    ):  # behind a tuned coil, the faulted feeder seems to draw its charging current too
+    # Behind a tuned coil, the faulted feeder seems to draw its charging current too.
+    if c.feeder.earthing == "resonant":
         return None
     return False if charges else None
 

@@ -5,14 +5,14 @@ The samples times the oscillator are integrated from tick to tick by the trapezo
 make the phasor. Each integral starts afresh, so neither rounding nor a missing sample outlives a cycle.
 """
 
-import cmath
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.jit import kernel
+from hal.jit import routine
+from relay.core.arithmetic import turned
 
 Samples = NDArray[np.float32]  # [scan, channel]
 Registers = NDArray[Any]  # a structured array: what the kernels remember between calls
@@ -53,19 +53,19 @@ def new_filter(rate_hz: float, frequency_hz: float) -> Registers:
     for name in ("sums", "parts", "offsets", "phasors"):
         registers[name] = np.nan
     scan_rad = 2 * math.pi * frequency_hz / rate_hz
-    registers["scan_rad"], registers["turn"], registers["oscillator"] = scan_rad, cmath.exp(-1j * scan_rad), 1
+    registers["scan_rad"], registers["turn"], registers["oscillator"] = scan_rad, turned(-scan_rad), 1
     # The first tick falls on the first scan, and ends a part that was never seen.
     registers["lead"], registers["ticks"] = _TICK_RAD / scan_rad, -1
     return registers
 
 
-@kernel
+@routine
 def tune(fourier: Register, scan_rad: float) -> None:
     fourier["scan_rad"] = scan_rad
-    fourier["turn"] = complex(math.cos(scan_rad), -math.sin(scan_rad))
+    fourier["turn"] = turned(-scan_rad)
 
 
-@kernel
+@routine
 def filter_to_tick(fourier: Register, samples: Samples, start: int) -> tuple[int, bool]:
     """Take scans up to the next tick or the block's end. Returns the next scan, and whether the phasors are new."""
     tick_at = _TICK_RAD / fourier["scan_rad"] - fourier["lead"]
@@ -82,7 +82,7 @@ def filter_to_tick(fourier: Register, samples: Samples, start: int) -> tuple[int
     return stop, stop == past_tick
 
 
-@kernel
+@routine
 def _accumulate(fourier: Register, samples: Samples, start: int, stop: int) -> None:
     """Vector instructions run across the channels, so each sum keeps its order however the blocks are cut."""
     sums, oscillator, turn = fourier["sums"], fourier["oscillator"], fourier["turn"]
@@ -98,7 +98,7 @@ def _accumulate(fourier: Register, samples: Samples, start: int, stop: int) -> N
     fourier["taken"] += stop - start
 
 
-@kernel
+@routine
 def _close_part(fourier: Register, samples: Samples, after: int, fraction: float) -> None:
     """End the integral at a tick that lies `fraction` of the way from the scan before `after` to that scan."""
     sums, part = fourier["sums"], fourier["parts"][fourier["ticks"] % TICKS_PER_CYCLE]
@@ -121,10 +121,10 @@ def _close_part(fourier: Register, samples: Samples, after: int, fraction: float
     fourier["taken"], fourier["lead"] = 0, 2 - fraction
     lead_rad = fourier["lead"] * fourier["scan_rad"]
     at_tick = _OSCILLATOR_AT_TICK[fourier["ticks"] % TICKS_PER_CYCLE]
-    fourier["oscillator"] = at_tick * complex(math.cos(lead_rad), -math.sin(lead_rad))
+    fourier["oscillator"] = at_tick * turned(-lead_rad)
 
 
-@kernel
+@routine
 def _update_phasors(fourier: Register, channels: int) -> None:
     """An offset that decays by λ per radian, with mean m over the window, adds λm/(λ + j) at the window's start."""
     parts, means, offsets = fourier["parts"], fourier["means"], fourier["offsets"]

@@ -26,7 +26,6 @@ class Levels:
     phase_loop_ohm: complex  # the most that the line can add to a fault between phases
     earth_loop_ohm: complex
     charging_s: float  # the whole feeder's susceptance in the positive sequence
-    earth_capacitance_f: float  # of one phase of the whole feeder
 
     @property
     def live_v(self) -> float:
@@ -57,7 +56,6 @@ def levels_of(feeder: Feeder) -> Levels:
         phase_loop_ohm=phase_loop_ohm,
         earth_loop_ohm=earth_loop_ohm,
         charging_s=omega * sum(segment.conductor.c1_f_m * segment.length_m for segment in feeder.segments),
-        earth_capacitance_f=sum(segment.conductor.c0_f_m * segment.length_m for segment in feeder.segments),
     )
 
 

@@ -5,8 +5,10 @@ import math
 
 import numpy as np
 
-from hal.jit import kernel
+from hal.jit import routine, vector_kernel
+from relay.core.arithmetic import dot, scaled, turned
 from relay.core.fourier import Samples
+from relay.core.inverse import invert
 from relay.core.sequences import rotation
 from relay.model.arrays import Complexes, Floats
 
@@ -22,9 +24,12 @@ def fit_phasors(samples: Samples, cycle: float, origin: float = 0.0, *, offset: 
     A short stretch cannot tell the later terms from the fundamental, so it goes without them.
     """
     cycles = len(samples) / cycle if offset else 0
-    terms = _MOST_TERMS if cycles >= 1.4 else PREDICTOR_TERMS if cycles >= 0.9 else 3 if cycles >= 0.6 else 2
-    weights = _fit(samples, cycle, terms)[0]
-    return (weights[::4] - 1j * weights[1::4]) * (cmath.exp(2j * math.pi * origin / cycle) / math.sqrt(2))
+    count = _MOST_TERMS if cycles >= 1.4 else PREDICTOR_TERMS if cycles >= 0.9 else 3 if cycles >= 0.6 else 2
+    phasors = np.zeros((2, samples.shape[1]), np.complex128)
+    scale = cmath.rect(math.sqrt(0.5), math.tau * origin / cycle)
+    work = np.empty((_MOST_TERMS + 1, len(samples))), np.empty((count, count))
+    _fit(_packed(samples), math.tau / cycle, scale, *work, phasors)
+    return phasors
 
 
 def fit_errors(samples: Samples, cycle: float) -> Floats:
@@ -32,7 +37,11 @@ def fit_errors(samples: Samples, cycle: float) -> Floats:
 
     Each is a sample's error against the fit to all those before it, scaled so that noise gives it one variance.
     """
-    return np.ascontiguousarray(_fit(samples, cycle, PREDICTOR_TERMS)[1][:, PREDICTOR_TERMS:])
+    scans, channels = samples.shape
+    errors = np.empty((channels, scans - PREDICTOR_TERMS))
+    work = np.empty((_MOST_TERMS, scans)), np.zeros((PREDICTOR_TERMS + 1, PREDICTOR_TERMS + channels))
+    _rotate_in(_packed(samples), math.tau / cycle, *work, errors)
+    return errors
 
 
 def refine_cycle(samples: Samples, cycle: float, live_v: float) -> float:
@@ -43,45 +52,66 @@ def refine_cycle(samples: Samples, cycle: float, live_v: float) -> float:
         return cycle
     # Half cycles apart, the harmonics and the error in `cycle` leak into both windows alike.
     apart = min(round(math.floor(2 * apart / length) * cycle / 2), apart)
-    turning = np.exp(-2j * math.pi / cycle * np.arange(length)) * (math.sqrt(2) / length)
-    turn = rotation(turning @ samples[-length - apart :][:length], turning @ samples[-length:], live_v)
+    windows = samples[-length - apart :][:length], samples[-length:]
+    earlier, later = (fit_phasors(window, cycle, offset=False)[0] for window in windows)
+    turn = rotation(earlier, later, live_v)
     if turn == 1:  # there is no voltage to go by
         return cycle
     surplus_rad = cmath.phase(turn * cmath.exp(-2j * math.pi * apart / cycle))
     return 1 / (1 / cycle + surplus_rad / (2 * math.pi * apart))
 
 
-def _fit(samples: Samples, cycle: float, terms: int) -> tuple[Floats, Floats]:
-    """The samples go in with one layout, or the kernel would be compiled again at the first real event."""
-    work, errors = np.zeros((_MOST_TERMS + 1, _MOST_TERMS + samples.shape[1])), np.empty(samples.shape[::-1])
-    _rotate_in(np.ascontiguousarray(samples, np.float32), 2 * math.pi / cycle, terms, work, errors)
-    return work[:_MOST_TERMS, _MOST_TERMS:], errors
+def _packed(samples: Samples) -> Samples:
+    """One layout for the kernels, or they would be compiled again at the first real event."""
+    return np.ascontiguousarray(samples, np.float32)
 
 
-@kernel
-def _rotate_in(samples: Samples, scan_rad: float, terms: int, work: Floats, errors: Floats) -> None:
-    """Givens rotations take each scan into the triangle in `work`, whose right-hand columns end as the weights."""
-    row, width = work[_MOST_TERMS], work.shape[1]
-    turn, fade = complex(math.cos(scan_rad), math.sin(scan_rad)), math.exp(-scan_rad / (2 * math.pi))
+@routine
+def _fill_terms(scan_rad: float, terms: Floats) -> None:
+    turn, fade = turned(scan_rad), math.exp(-scan_rad / math.tau)
     wave, offset = 1 + 0j, 1.0
-    for scan in range(len(samples)):
+    for scan in range(terms.shape[1]):
         second = wave * wave
-        row[0], row[1], row[2], row[3], row[4], row[5] = wave.real, wave.imag, 1.0, offset, second.real, second.imag
+        terms[0, scan], terms[1, scan], terms[2, scan], terms[3, scan] = wave.real, wave.imag, 1.0, offset
+        terms[4, scan], terms[5, scan] = second.real, second.imag
         wave, offset = wave * turn, offset * fade
-        for channel in range(samples.shape[1]):
-            row[_MOST_TERMS + channel] = samples[scan, channel]
-        for term in range(terms):
-            pivot = math.sqrt(work[term, term] * work[term, term] + row[term] * row[term])
+
+
+@vector_kernel
+def _fit(samples: Samples, scan_rad: float, scale: complex, terms: Floats, normal: Floats, phasors: Complexes) -> None:
+    """By the normal equations of the first `len(normal)` terms. The last row of `terms` is spare."""
+    count, signal = len(normal), terms[_MOST_TERMS]
+    _fill_terms(scan_rad, terms)
+    for row in range(count):
+        for column in range(row + 1):
+            normal[row, column] = normal[column, row] = dot(terms[row], terms[column])
+    invert(normal, 0.0, 0.0)
+    for channel in range(samples.shape[1]):
+        for scan in range(len(samples)):
+            signal[scan] = samples[scan, channel]
+        for term in range(count):
+            share = scaled(scale, dot(terms[term], signal))
+            phasors[0, channel] += share * complex(normal[0, term], -normal[1, term])
+            if count == _MOST_TERMS:
+                phasors[1, channel] += share * complex(normal[4, term], -normal[5, term])
+
+
+@vector_kernel
+def _rotate_in(samples: Samples, scan_rad: float, terms: Floats, triangle: Floats, errors: Floats) -> None:
+    """Givens rotations take each scan into the triangle. What is left of the scan, in its last row, is the errors."""
+    _fill_terms(scan_rad, terms)
+    row, channels = triangle[PREDICTOR_TERMS], samples.shape[1]
+    for scan in range(len(samples)):
+        for term in range(PREDICTOR_TERMS):
+            row[term] = terms[term, scan]
+        for channel in range(channels):
+            row[PREDICTOR_TERMS + channel] = samples[scan, channel]
+        for term in range(PREDICTOR_TERMS):
+            kept = triangle[term]
+            pivot = math.sqrt(kept[term] * kept[term] + row[term] * row[term])
             if pivot > 0:
-                cosine, sine = work[term, term] / pivot, row[term] / pivot
-                for place in range(term, width):
-                    kept = work[term, place]
-                    work[term, place] = cosine * kept + sine * row[place]
-                    row[place] = cosine * row[place] - sine * kept
-        for channel in range(samples.shape[1]):
-            errors[channel, scan] = row[_MOST_TERMS + channel]
-    for term in range(terms - 1, -1, -1):
-        for place in range(_MOST_TERMS, width):
-            for later in range(term + 1, terms):
-                work[term, place] -= work[term, later] * work[later, place]
-            work[term, place] /= work[term, term]
+                cosine, sine = kept[term] / pivot, row[term] / pivot
+                for k in range(len(row)):
+                    kept[k], row[k] = cosine * kept[k] + sine * row[k], cosine * row[k] - sine * kept[k]
+        for channel in range(channels if scan >= PREDICTOR_TERMS else 0):
+            errors[channel, scan - PREDICTOR_TERMS] = row[PREDICTOR_TERMS + channel]

@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relay.core.fourier import Samples
+from relay.core.frequency import measure_frequency
 from relay.core.residual import residual_current
 from relay.core.sequences import IN
+from relay.core.tracking import TRACKED_SHARE
 from relay.model.arrays import Flags, Floats
 from relay.model.record import POWER_ROLES, Record
 
@@ -24,7 +26,10 @@ class Signals:
     rate_hz: float
     skew_s: Floats
     breaker_closed: Flags | None
+    measured_hz: float | None
+    frequency_hz: float  # the measured one, if the core can track it, or else the nominal one
     residual_measured: bool
+    residual_warning: str | None  # why its own channel was set aside
     decimation: int  # how many of the record's samples make one of these
 
 
@@ -41,7 +46,10 @@ def decimated(record: Record) -> tuple[Record, int]:
     return replace(record, rate_hz=record.rate_hz / factor, signals=signals, breaker_closed=closed), factor
 
 
-def prepare(record: Record, frequency_hz: float) -> Signals:
+def prepare(record: Record, nominal_hz: float) -> Signals:
+    """The record has all six phase signals."""
+    measured_hz = measure_frequency(record)
+    frequency_hz = measured_hz if measured_hz and abs(measured_hz / nominal_hz - 1) <= TRACKED_SHARE else nominal_hz
     record, factor = decimated(record)
     residual = residual_current(record, frequency_hz)
     columns = np.array([*(record.signals[role] for role in POWER_ROLES[:IN]), residual.samples])
@@ -52,8 +60,17 @@ def prepare(record: Record, frequency_hz: float) -> Signals:
     skew_s = np.array([record.skew_s.get(role, 0.0) for role in POWER_ROLES])
     if not residual.measured:
         skew_s[IN] = skew_s[IN - 3 : IN].mean()
-    samples = np.ascontiguousarray(columns.T, np.float32)
-    return Signals(samples, record.rate_hz, skew_s, record.breaker_closed, residual.measured, factor)
+    return Signals(
+        samples=np.ascontiguousarray(columns.T, np.float32),
+        rate_hz=record.rate_hz,
+        skew_s=skew_s,
+        breaker_closed=record.breaker_closed,
+        measured_hz=measured_hz,
+        frequency_hz=frequency_hz,
+        residual_measured=residual.measured,
+        residual_warning=residual.warning,
+        decimation=factor,
+    )
 
 
 def runs(flags: Flags) -> list[tuple[int, int]]:

@@ -6,10 +6,11 @@ for hours: after its first capture, only a change well beyond those already seen
 
 import numpy as np
 
-from hal.jit import kernel
+from hal.jit import routine
+from relay.core.arithmetic import magnitude
 from relay.core.fourier import TICKS_PER_CYCLE, Register, Registers
 from relay.core.levels import Levels
-from relay.core.sequences import IA, IN, VA, magnitude, sequences
+from relay.core.sequences import IA, IN, VA, sequences
 from relay.core.triggers import CURRENT, VOLTAGE, largest_current_a
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
@@ -56,7 +57,7 @@ def new_recorder(feeder: Feeder, levels: Levels) -> Registers:
     return registers
 
 
-@kernel
+@routine
 def completes(recorder: Register, triggers: Register, earlier: Complexes, tick: Register, contact_moved: bool) -> bool:
     """Take one tick, and a state from before any change that it shows. Returns whether a capture ends here."""
     state = tick["state"][:]
@@ -88,7 +89,7 @@ def completes(recorder: Register, triggers: Register, earlier: Complexes, tick: 
     return not recorder["capturing"]
 
 
-@kernel
+@routine
 def _open(recorder: Register, index: int, continues: bool) -> None:
     recorder["capturing"], recorder["continues"], recorder["trigger_index"] = True, continues, index
     recorder["open_ticks"], recorder["quiet_ticks"] = 0, 0
@@ -96,7 +97,7 @@ def _open(recorder: Register, index: int, continues: bool) -> None:
         recorder["seen_a"], recorder["seen_v"] = 0.0, 0.0
 
 
-@kernel
+@routine
 def _remember(recorder: Register, state: Complexes) -> None:
     load_a = largest_current_a(state)
     if np.isfinite(load_a):
@@ -104,7 +105,7 @@ def _remember(recorder: Register, state: Complexes) -> None:
         recorder["unbalance_a"], recorder["residual_a"] = magnitude(sequences(state, IA)[2]), magnitude(state[IN])
 
 
-@kernel
+@routine
 def _beyond_seen(recorder: Register, triggers: Register) -> bool:
     change, threshold = triggers["change"], triggers["threshold"]
     beyond_a = threshold[CURRENT] + min(_BEYOND_SEEN * recorder["seen_a"], 10 * recorder["load_step_a"])
@@ -112,14 +113,14 @@ def _beyond_seen(recorder: Register, triggers: Register) -> bool:
     return bool(change[CURRENT] > beyond_a or change[VOLTAGE] > beyond_v)
 
 
-@kernel
+@routine
 def _is_earth_fault(triggers: Register, state: Complexes) -> bool:
     """The neutral is displaced and the line voltages are whole, which a lost fuse does not leave them."""
     zero, _, negative = sequences(state, VA)
     return bool(triggers["displaced"] and magnitude(negative) < magnitude(zero) / 2)
 
 
-@kernel
+@routine
 def _is_faulty(recorder: Register, triggers: Register, state: Complexes) -> bool:
     """A rough test that only holds the capture open; relay.core.classify judges what it caught."""
     current_a = largest_current_a(state)

@@ -7,7 +7,6 @@ import numpy as np
 
 from relay.core.changes import ChangeFinder
 from relay.core.fourier import LEAST_SAMPLES_PER_CYCLE, TICKS_PER_CYCLE, Registers
-from relay.core.frequency import measure_frequency
 from relay.core.levels import levels_of
 from relay.core.prepare import Signals, prepare, runs
 from relay.core.sequences import IN
@@ -25,16 +24,16 @@ def scan(record: Record, feeder: Feeder) -> list[Shot]:
     cycle = record.rate_hz / feeder.frequency_hz
     if not record.has(*POWER_ROLES[:IN]) or not LEAST_SAMPLES_PER_CYCLE <= cycle <= record.sample_count:
         return []
-    frequency_hz = measure_frequency(record) or feeder.frequency_hz
-    if abs(frequency_hz / feeder.frequency_hz - 1) > TRACKED_SHARE:
-        frequency_hz = feeder.frequency_hz
-    signals = prepare(record, frequency_hz)
-    shots = find_shots(_stretches(signals, feeder, frequency_hz), feeder, signals.rate_hz)
+    return scan_signals(prepare(record, feeder.frequency_hz), feeder)
+
+
+def scan_signals(signals: Signals, feeder: Feeder) -> list[Shot]:
+    shots = find_shots(_stretches(signals, feeder), feeder, signals.rate_hz)
     return [_in_record(shot, signals.decimation) for shot in shots]
 
 
-def _stretches(signals: Signals, feeder: Feeder, frequency_hz: float) -> list[Stretch]:
-    ticks, cycle = _run_step(signals, feeder, frequency_hz), signals.rate_hz / frequency_hz
+def _stretches(signals: Signals, feeder: Feeder) -> list[Stretch]:
+    ticks, cycle = _run_step(signals, feeder), signals.rate_hz / signals.frequency_hz
     stretches = []
     for start, stop in runs(np.isfinite(signals.samples[:, 0])):
         if stop - start >= cycle / 2:
@@ -44,11 +43,11 @@ def _stretches(signals: Signals, feeder: Feeder, frequency_hz: float) -> list[St
     return stretches
 
 
-def _run_step(signals: Signals, feeder: Feeder, frequency_hz: float) -> Registers:
+def _run_step(signals: Signals, feeder: Feeder) -> Registers:
     """Every tick whose window is whole."""
     samples = signals.samples
     skew_s = dict(zip(POWER_ROLES, signals.skew_s.tolist(), strict=True))
-    registers = new_registers(feeder, signals.rate_hz, frequency_hz, POWER_ROLES, skew_s)
+    registers = new_registers(feeder, signals.rate_hz, signals.frequency_hz, POWER_ROLES, skew_s)
     most_cycles = len(samples) / signals.rate_hz * feeder.frequency_hz * (1 + TRACKED_SHARE)
     ticks = new_ticks(math.ceil(most_cycles + 4) * TICKS_PER_CYCLE)
     while (taken := advance(registers, ticks, samples, NO_CONTACT)) != NO_CAPTURE:

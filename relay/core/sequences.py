@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.jit import kernel
+from relay.core.arithmetic import magnitude
 from relay.model.arrays import Complexes
 
 Number = TypeVar("Number", np.float64, np.complex128)
@@ -35,12 +36,6 @@ def rotation(earlier: Complexes, later: Complexes, least_v: float) -> complex:
     product = later1 * earlier1.conjugate() + later2 * earlier2.conjugate()
     size = magnitude(product)
     return product * (1 / size) if size > least_v * least_v else 1 + 0j
-
-
-@kernel
-def magnitude(phasor: complex) -> float:
-    """Several times faster than abs(), which guards against an overflow that no phasor comes near."""
-    return math.sqrt(phasor.real * phasor.real + phasor.imag * phasor.imag)
 
 
 def between_phases(phases: NDArray[Number]) -> NDArray[Number]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hal.jit import kernel
+from hal.jit import kernel, routine
 from relay.core.fourier import (
     CHANNELS,
     TICKS_PER_CYCLE,
@@ -108,13 +108,13 @@ def advance(registers: Registers, ticks: Registers, samples: Samples, breaker_cl
     return NO_CAPTURE
 
 
-@kernel
+@routine
 def _watch_contact(inputs: Register, closed: bool) -> None:
     inputs["contact_moved"] |= inputs["contact"] == 1 - closed
     inputs["contact"] = closed
 
 
-@kernel
+@routine
 def _tick(own: Register, ticks: Registers) -> bool:
     inputs, fourier, triggers = own["inputs"], own["fourier"], own["triggers"]
     number = fourier["ticks"]

@@ -1,8 +1,9 @@
 """Which ticks may show a new change, given the size of the last one. Sizes are the triggers' four measures."""
 
 from hal.jit import kernel
+from relay.core.arithmetic import magnitude
 from relay.core.fourier import TICKS_PER_CYCLE, Registers
-from relay.core.sequences import IA, IN, VA, magnitude, sequences
+from relay.core.sequences import IA, IN, VA, sequences
 from relay.core.triggers import CURRENT, DISPLACEMENT, MEASURES, RESIDUAL, VOLTAGE, compare, largest_current_a
 from relay.model.arrays import Complexes, Floats
 

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from hal.jit import kernel
+from hal.jit import routine
+from relay.core.arithmetic import magnitude
 from relay.core.fourier import TICKS_PER_CYCLE, WINDOW_TICKS, Register, Registers, tune
-from relay.core.sequences import VA, magnitude, rotation, sequences
+from relay.core.sequences import VA, rotation, sequences
 from relay.model.arrays import Complexes
 
 TRACKED_SHARE = 0.1  # how far from the nominal frequency the oscillator may go
@@ -21,7 +22,7 @@ def new_tracker(rate_hz: float, nominal_hz: float, voltage_v: float) -> Register
     return np.array([(2 * math.pi * nominal_hz / rate_hz, _HEALTHY_SHARE * voltage_v, 0)], _TRACKER)
 
 
-@kernel
+@routine
 def track(tracker: Register, fourier: Register, cycle_ago: Complexes, state: Complexes, calm: bool) -> None:
     """Once both windows are calm and were taken at one tuning, the voltage's turn between them is the error."""
     tracker["calm_ticks"] = tracker["calm_ticks"] + 1 if calm else 0
@@ -37,7 +38,7 @@ def track(tracker: Register, fourier: Register, cycle_ago: Complexes, state: Com
     tracker["calm_ticks"] = 0
 
 
-@kernel
+@routine
 def _rotating_v(state: Complexes) -> float:
     _, positive, negative = sequences(state, VA)
     return max(magnitude(positive), magnitude(negative))

@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from hal.jit import kernel
+from hal.jit import kernel, routine
+from relay.core.arithmetic import magnitude
 from relay.core.fourier import TICKS_PER_CYCLE, Register, Registers
 from relay.core.levels import Levels
-from relay.core.sequences import IA, IN, STATE_SIZE, VA, magnitude, rotation, sequences
+from relay.core.sequences import IA, IN, STATE_SIZE, VA, rotation, sequences
 from relay.model.arrays import Complexes, Floats
 
 CURRENT, RESIDUAL, VOLTAGE, DISPLACEMENT = range(4)  # the measures of a change
@@ -55,7 +56,7 @@ def largest_current_a(state: Complexes) -> float:
     return max(magnitude(state[IA]), magnitude(state[IA + 1]), magnitude(state[IA + 2]))
 
 
-@kernel
+@routine
 def compare(triggers: Register, earlier: Complexes, later: Complexes, change: Floats, threshold: Floats) -> None:
     """Write the measures of the change between two states, and the fixed thresholds for them."""
     turn = rotation(earlier, later, triggers["live_v"])  # a frequency that is not yet tracked is no change
@@ -72,7 +73,7 @@ def compare(triggers: Register, earlier: Complexes, later: Complexes, change: Fl
         threshold[measure] = triggers["fixed"][measure] + triggers["current_shares"][measure] * flowing_a
 
 
-@kernel
+@routine
 def is_triggered(triggers: Register, state: Complexes) -> bool:
     """Take one tick's state. The first state after a gap is compared with one from before the gap."""
     if not is_whole(state):
@@ -90,7 +91,7 @@ def is_triggered(triggers: Register, state: Complexes) -> bool:
     return triggered
 
 
-@kernel
+@routine
 def is_whole(state: Complexes) -> bool:
     """Whether no sample of the six phase signals was missing."""
     total = 0.0
@@ -99,7 +100,7 @@ def is_whole(state: Complexes) -> bool:
     return math.isfinite(total)
 
 
-@kernel
+@routine
 def _becomes_displaced(triggers: Register, state: Complexes) -> bool:
     was_displaced = triggers["displaced"]
     level_v = triggers["displacement_v"] * (_DROP_OFF if was_displaced else 1.0)
@@ -107,7 +108,7 @@ def _becomes_displaced(triggers: Register, state: Complexes) -> bool:
     return bool(triggers["displaced"] and not was_displaced)
 
 
-@kernel
+@routine
 def _exceeds(triggers: Register, measure: int) -> bool:
     changes, change, noise = triggers["changes"], triggers["change"][measure], triggers["noise"][measure]
     going_on = noise

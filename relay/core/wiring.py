@@ -1,7 +1,7 @@
 """Finds wiring mistakes in a stretch of normal load: swapped phases, a reversed transformer, a wrong ratio."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,7 @@ _SLIPS = {
 class WiringFinding:
     message: str
     serious: bool  # no distance can be trusted until it is mended
+    of_currents: bool = False  # one phase current is wrong against the others
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -48,26 +49,33 @@ def check_wiring(record: Record, feeder: Feeder, stop: int | None = None) -> lis
     """Judge the last few cycles before the sample `stop`, which is the first inception if the record has one."""
     if not record.has(*POWER_ROLES[:IN]):
         return []
+    findings = check_phases(record, feeder, stop)
+    warning = residual_current(decimated(record)[0], feeder.frequency_hz).warning
+    # A miswired phase current falsifies the sum that the residual channel is compared with.
+    if warning and not any(finding.serious and finding.of_currents for finding in findings):
+        findings.append(WiringFinding(warning, serious=False))
+    return findings
+
+
+def check_phases(record: Record, feeder: Feeder, stop: int | None) -> list[WiringFinding]:
+    """The same without the residual channel, for a record that has all six phase signals."""
     load = measure_load(record, feeder, stop)
     record, factor = decimated(record)
-    residual = residual_current(record, feeder.frequency_hz)
     findings: list[WiringFinding] = []
-    current_findings: list[WiringFinding] = []
     voltages, currents = load.voltages, load.currents
     if voltages is not None:
         voltages, findings = _mend_polarity(voltages, VOLTAGES)
         findings += _voltage_ratios(voltages, feeder)
     if currents is not None:
         if not load.residual_is_real:
-            currents, current_findings = _mend_polarity(currents, CURRENTS)
-            current_findings += _current_ratios(currents, load.noise_a, feeder)
-        findings += current_findings + _current_size(currents, feeder)
+            currents, reversed_ones = _mend_polarity(currents, CURRENTS)
+            miswired = reversed_ones + _current_ratios(currents, load.noise_a, feeder)
+            findings += [replace(finding, of_currents=True) for finding in miswired]
+        findings += _current_size(currents, feeder)
     findings += _phase_order(voltages, currents, feeder)
     if stop is not None and not findings and lacks_residual_voltage(record, feeder, stop // factor):
         message = "The voltages have no residual part in an earth fault. Wire three transformers from phase to earth."
         findings.append(WiringFinding(message, serious=True))
-    if residual.warning and not any(finding.serious for finding in current_findings):
-        findings.append(WiringFinding(residual.warning, serious=False))
     return findings
 
 

@@ -2,25 +2,27 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from relay.locate import causes
-from relay.locate.balance.reactive_search import search_segment
+from relay.locate.balance.reactive_search import Profile, search
 from relay.locate.balance.steady_sine import DeadCableTest, read_test
 from relay.locate.case import Case
 from relay.locate.finding import Estimate, Finding, NotApplicableError
-from relay.locate.line.fault_loop import FaultLoop, service_loop
+from relay.locate.line.fault_loop import FaultLoop, service_loop, ways_of
 from relay.locate.line.route_curve import RouteCurve, with_bounds, with_own_error
-from relay.locate.line.trials import effects, spread
+from relay.locate.line.trials import effects, spreads
 from relay.locate.weights import least_variance_weights
 from relay.model.arrays import Complexes, Floats
 from relay.model.chart import Chart, Curve
 from relay.model.feeder import Feeder, Segment, point_on
 
 _PAPER_STEP_M = 0.5
-_MOST_STEPS = 20_000
+# On the whole feeder. In service, the search only brackets a fault that is known to some metres at best.
+_MOST_STEPS, _MOST_SERVICE_STEPS = 20_000, 400
+_FEWEST_STEPS = 16  # in a segment
 # Rounding, and the last of the transients, leave this share of the loop's voltage in doubt on perfect data.
 _FLOOR = 1e-7
 _WORST_DOUBT = 16.0  # χ²: a curve that turns back four standard deviations short of zero shows no fault there
@@ -34,14 +36,15 @@ def locate(case: Case) -> Finding:
         raise NotApplicableError("it needs three voltages and currents through a short circuit, or --test ac")
     if measurement.shot.kind == "reverse":
         return Finding("outside", reason="The fault is behind the relay.")
-    balance = _Balance(case.feeder, service_loop(case.feeder, measurement, measurement.shot.fault_type))
+    loop = service_loop(case.feeder, measurement, measurement.shot.fault_type)
+    balance = _Balance(case.feeder, loop, _MOST_SERVICE_STEPS)
     return Finding("located", balance.estimates, charts=balance.charts)
 
 
 def _locate_on_dead_cable(feeder: Feeder, test: DeadCableTest | Finding) -> Finding:
     if isinstance(test, Finding):
         return test
-    balance = _Balance(feeder, test.loop)
+    balance = _Balance(feeder, test.loop, _MOST_STEPS)
     return Finding(
         "located", balance.estimates, fault_type=test.fault_type, warnings=test.warnings, charts=balance.charts
     )
@@ -58,65 +61,77 @@ def _weigh(reactive_v: Floats, control_v: Floats | None) -> tuple[Floats, Floats
     return weights, control_v * (shares @ weights)
 
 
+def _curve(profile: Profile, route: tuple[Segment, ...]) -> Curve:
+    left_var = profile.left_var[[segment.index for segment in route]]
+    at_m = np.concatenate([np.linspace(segment.start_m, segment.end_m, left_var.shape[1]) for segment in route])
+    return Curve(f"to {route[-1].name}", at_m / 1e3, left_var.ravel() / 1e3)
+
+
+class _Point(NamedTuple):
+    """The fault's voltage, were it at some point. It is real at the fault."""
+
+    by_trial_v: Complexes
+    voltage_v: complex
+    active_sigma_v: float
+    reactive_sigma_v: float
+
+
 class _Balance:
     """The trapezoid search brackets the fault on every branch, and the closed form refines it."""
 
-    def __init__(self, feeder: Feeder, loop: FaultLoop) -> None:
+    def __init__(self, feeder: Feeder, loop: FaultLoop, most_steps: int) -> None:
         self._feeder, self._loop = feeder, loop
-        step_m = max(_PAPER_STEP_M, sum(segment.length_m for segment in feeder.segments) / _MOST_STEPS)
-        self._profiles = [search_segment(loop.before, loop.change, s.index, step_m) for s in feeder.segments]
+        profile = self._profile(most_steps)
         self._starts_m = [
-            [segment.start_m + root_m for root_m in profile.roots_m()]
-            for segment, profile in zip(feeder.segments, self._profiles, strict=True)
+            [segment.start_m + root * segment.length_m for root in roots]
+            for segment, roots in zip(feeder.segments, profile.roots(), strict=True)
         ]
-        # Routes share their first segments, and ask about the same points on them.
-        self._voltage_v, self._reactive_v = cache(self._weighted_voltage_v), cache(self._reactive_with_sigma_v)
-        nearest = min(feeder.segments, key=lambda segment: np.abs(self._profiles[segment.index].left_var).min())
-        first = loop.aligned_voltage_v(nearest.index, self._starts_m[nearest.index][0] - nearest.start_m)
-        if not np.isfinite(first).all():
+        nearest = feeder.segments[profile.nearest_segment()]
+        start = nearest.index, self._starts_m[nearest.index][0] - nearest.start_m
+        first_v = np.array([loop.aligned_voltage_v(*start, ways_of([way], [1.0])) for way in loop.readings]).T
+        if not np.isfinite(first_v).all():
             raise NotApplicableError("it needs a voltage at the head and a current into the fault")
-        self._weights, self._correction_v = _weigh(first.imag, loop.control_v)
+        weights, correction_v = _weigh(first_v.imag, loop.control_v)
+        self._ways, self._correction_v = ways_of(loop.readings, weights.tolist()), 1j * correction_v
+        self._points: dict[tuple[int, float], _Point] = {}
         self.estimates = tuple(estimate for route in feeder.routes for estimate in self._search(route))
 
     def charts(self) -> tuple[Chart, ...]:
         routes = dict.fromkeys(estimate.route for estimate in sorted(self.estimates, key=lambda e: e.doubt))
+        profile = self._profile(_MOST_STEPS)
         chart = Chart(
             title="Reactive power left against distance",
             caption="A fault takes no reactive power, so it lies where a branch's curve crosses zero.",
             x_label="Distance (km)",
             y_label="Reactive power left per phase (kvar)",
-            curves=tuple(self._curve(route) for route in (list(routes) or self._feeder.routes)[:4]),
+            curves=tuple(_curve(profile, route) for route in (list(routes) or self._feeder.routes)[:4]),
             marks_x=tuple({e.distance_m / 1e3 for e in self.estimates if 0 <= e.distance_m <= e.route[-1].end_m}),
         )
         return (chart,)
 
-    def _curve(self, route: tuple[Segment, ...]) -> Curve:
-        profiles = [self._profiles[segment.index] for segment in route]
-        left_var = np.concatenate([profile.left_var for profile in profiles])
-        at_m = np.concatenate(
-            [np.linspace(s.start_m, s.end_m, len(p.left_var)) for s, p in zip(route, profiles, strict=True)]
-        )
-        return Curve(f"to {route[-1].name}", at_m / 1e3, left_var / 1e3)
+    def _profile(self, most_steps: int) -> Profile:
+        segments = self._feeder.segments
+        steps = math.ceil(max(segment.length_m for segment in segments) / _PAPER_STEP_M)
+        return search(self._loop.before, self._loop.change, max(min(steps, most_steps // len(segments)), _FEWEST_STEPS))
 
-    def _weighted_voltage_v(self, segment: int, past_m: float) -> Complexes:
-        """The fault's voltage, were it there, in each trial. It is real at the fault."""
-        return self._loop.aligned_voltage_v(segment, past_m) @ self._weights - 1j * self._correction_v
-
-    def _reactive_with_sigma_v(self, segment: int, past_m: float) -> tuple[float, float]:
-        voltage_v = self._voltage_v(segment, past_m)
-        return float(voltage_v[0].imag), math.hypot(spread(voltage_v.imag), _FLOOR * abs(voltage_v[0]), 1e-12)
+    def _point(self, route: tuple[Segment, ...], at_m: float) -> _Point:
+        """Routes share their first segments, and ask about the same points on them."""
+        if (place := point_on(route, at_m)) not in self._points:
+            by_trial_v = self._loop.aligned_voltage_v(*place, self._ways) - self._correction_v
+            self._points[place] = _Point(by_trial_v, complex(by_trial_v[0]), *spreads(by_trial_v))
+        return self._points[place]
 
     def _search(self, route: tuple[Segment, ...]) -> Iterator[Estimate]:
         """One estimate for each stretch that fits. Where load rivals the fault's current, there can be several."""
 
         def reactive_v(at_m: float) -> tuple[float, float]:
-            return self._reactive_v(*point_on(route, at_m))
+            point = self._point(route, at_m)
+            return point.voltage_v.imag, math.hypot(point.reactive_sigma_v, _FLOOR * abs(point.voltage_v), 1e-12)
 
         def resistive(at_m: float) -> bool:
             # Real earth paths and arcs are known worse than any reactance, so only a plainly negative value counts.
-            active_v = self._voltage_v(*point_on(route, at_m)).real
-            line_v = abs(curve.slope(at_m)) * self._feeder.length_m
-            return bool(active_v[0] > -4 * spread(active_v) - line_v / 4)
+            point, line_v = self._point(route, at_m), abs(curve.slope(at_m)) * self._feeder.length_m
+            return point.voltage_v.real > -4 * point.active_sigma_v - line_v / 4
 
         curve = RouteCurve(route, reactive_v, (at_m for segment in route for at_m in self._starts_m[segment.index]))
         roots_m, allowed_m = list(filter(resistive, curve.roots_m())), list(filter(resistive, curve.allowed_m()))
@@ -140,7 +155,7 @@ class _Balance:
         beyond_m, doubt = -left_v / slope, 0.0
         if not (at_m + beyond_m < 0 == at_m or at_m + beyond_m > route[-1].end_m == at_m):
             beyond_m, doubt = 0.0, left_v**2 / (sigma_v**2 + (slope * causes.model_sigma_m(self._feeder)) ** 2)
-        errors_m = -effects(self._voltage_v(*point_on(route, at_m)).imag) / slope
+        errors_m = -effects(self._point(route, at_m).by_trial_v.imag) / slope
         return Estimate(
             route=route,
             distance_m=at_m + beyond_m,

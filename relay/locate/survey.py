@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from relay.core.frequency import measure_frequency
 from relay.locate.case import Case
 from relay.locate.measuring.admission import require_frequency
 from relay.locate.measuring.lookout import Lookout, Sighting, look, sight
@@ -27,7 +28,7 @@ def survey(evidence: Evidence) -> Survey:
     records = evidence.records
     if evidence.test or not records:
         for record in records if evidence.test == "ac" else ():
-            require_frequency(record, evidence.feeder)
+            require_frequency(record, evidence.feeder, measure_frequency(record))
         unscanned = Lookout(warnings=[warning for record in records for warning in record.warnings])
         return Survey([Case(evidence, record) for record in records] or [Case(evidence)], unscanned)
 

@@ -9,6 +9,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from relay.core.inverse import regular_inverse
 from relay.locate import causes
 from relay.locate.case import Case, Measurement
 from relay.locate.finding import SIGMA_PER_LIMIT, Estimate, Finding, NotApplicableError
@@ -16,7 +17,8 @@ from relay.locate.line.arc import ARC, arc_sigma_v
 from relay.locate.line.route_curve import RouteCurve, carry_through_line, with_bounds, with_own_error
 from relay.locate.line.sequences import faulted_phases
 from relay.locate.measuring.distortion import CLIPPED_SHARE
-from relay.locate.transients.earth_loop import CHARGING, CURRENT, LOWEST_RATE_HZ, VOLTAGE, EarthLoop, earth_loop
+from relay.locate.transients.earth_loop import CHARGING, CURRENT, LOWEST_RATE_HZ, VOLTAGE, EarthLoop
+from relay.locate.transients.line_errors import Spot
 from relay.model.arrays import Floats
 from relay.model.chart import Chart, Curve
 from relay.model.feeder import Feeder, Segment, point_on, segment_at
@@ -57,7 +59,7 @@ def locate(case: Case) -> Finding:
     if measurement.spoilt or _clips(record, measurement):
         raise NotApplicableError("it needs waveforms that are neither clipped nor saturated")
 
-    search = _Search(feeder, earth_loop(feeder, record, measurement, faulted_phases(fault_type)[0]))
+    search = _Search(feeder, EarthLoop(feeder, record, measurement, faulted_phases(fault_type)[0]))
     fits = [
         fit for route in feeder.routes for fit in search.fits(route) if fit.unknowns[_RESISTANCE] > -fit.line_ohm / 4
     ]
@@ -67,7 +69,7 @@ def locate(case: Case) -> Finding:
     arc_v = arc_sigma_v(feeder, measurement, fault_type)
     return Finding(
         "located",
-        tuple(search.estimate(fit, best, arc_v) for fit in fits),
+        search.estimates(fits, best, arc_v),
         details=_capacitances_uf(feeder, best),
         charts=partial(search.charts, best),
     )
@@ -171,9 +173,8 @@ class _Search:
 
     def _restraint(self, route: tuple[Segment, ...], unknowns: Floats) -> Floats:
         """The weights that keep the capacitances from soaking up the instruments' errors, which do not average out."""
-        distance_m, resistance_ohm = unknowns[:_BOTH_SIDES]
-        errors_v = self._loop.instrument_errors_v(*_nearest_point(route, distance_m), resistance_ohm)
-        waveforms = self._waveforms(route, distance_m)
+        errors_v = self._loop.instrument_errors_v(_spot(route, unknowns))
+        waveforms = self._waveforms(route, unknowns[_DISTANCE])
         systematic = (
             np.vdot(errors_v, errors_v)
             + _residual_v(waveforms, unknowns).var()
@@ -184,10 +185,13 @@ class _Search:
         restraint[[_BOTH_SIDES, _ONE_SIDE]] = systematic / (doubt * max(unknowns[_RESISTANCE], 1e-3)) ** 2
         return restraint
 
-    def estimate(self, fit: _Fit, best: _Fit, arc_v: float) -> Estimate:
+    def estimates(self, fits: list[_Fit], best: _Fit, arc_v: float) -> tuple[Estimate, ...]:
+        errors_v = self._loop.errors_v([_spot(fit.route, fit.unknowns) for fit in fits])
+        return tuple(self._estimate(fit, own_v, best, arc_v) for fit, own_v in zip(fits, errors_v, strict=True))
+
+    def _estimate(self, fit: _Fit, errors_v: Floats, best: _Fit, arc_v: float) -> Estimate:
         route, distance_m, gain = fit.route, float(fit.unknowns[_DISTANCE]), fit.gain[_DISTANCE] * fit.flattery
         left = _residual_v(self._waveforms(route, distance_m), fit.unknowns)
-        errors_v = self._loop.errors_v(*_nearest_point(route, distance_m), fit.unknowns[_RESISTANCE])
         errors_m = dict(zip(self._loop.causes, (errors_v @ gain).tolist(), strict=True))
         floor_m = _FLOOR * abs(fit.unknowns[_RESISTANCE]) / fit.line_ohm * self._feeder.length_m
         errors_m[causes.noise("waveforms")] = math.hypot(_noise_m(left, gain), floor_m)
@@ -227,14 +231,17 @@ def _nearest_point(route: tuple[Segment, ...], distance_m: float) -> tuple[int, 
     return point_on(route, min(max(distance_m, 0.0), route[-1].end_m))
 
 
+def _spot(route: tuple[Segment, ...], unknowns: Floats) -> Spot:
+    return Spot(*_nearest_point(route, unknowns[_DISTANCE]), unknowns[_RESISTANCE])
+
+
 def _residual_v(waveforms: Floats, unknowns: Floats) -> Floats:
     left: Floats = waveforms[VOLTAGE] - unknowns[_RESISTANCE:_OFFSET] @ waveforms[CURRENT:] - unknowns[_OFFSET]
     return left
 
 
 def _inverse_normal(slopes: Floats, restraint: Floats) -> Floats:
-    normal = slopes @ slopes.T
-    return np.asarray(np.linalg.inv(normal + np.diag(restraint + 1e-12 * normal.diagonal() + 1e-200)), np.float64)
+    return regular_inverse(slopes @ slopes.T + np.diag(restraint), 1e-12, 1e-200)
 
 
 def _noise_m(left_v: Floats, gain: Floats) -> float:
@@ -256,7 +263,7 @@ def _capacitances_uf(feeder: Feeder, fit: _Fit) -> dict[str, float]:
         if segment.parent in beyond_m:
             beyond_m[segment.index] = segment.length_m
     far_f = sum(feeder.segments[index].conductor.c0_f_m * length_m for index, length_m in beyond_m.items())
-    near_f = sum(segment.conductor.c0_f_m * segment.length_m for segment in feeder.segments) - far_f
+    near_f = feeder.earth_capacitance_f - far_f
     both, one = (fit.unknowns[[_BOTH_SIDES, _ONE_SIDE]] / max(fit.unknowns[_RESISTANCE], 1e-3)).tolist()
     shifted_f = one * near_f * far_f / (near_f + far_f or 1.0)
     return {

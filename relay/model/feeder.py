@@ -89,6 +89,11 @@ class Feeder:
         """Where the other source, recorder or voltage reading is."""
         return self.segments[self.far_source.segment] if self.far_source else self.farthest
 
+    @cached_property
+    def earth_capacitance_f(self) -> float:
+        """Of one phase of the whole feeder."""
+        return sum(segment.conductor.c0_f_m * segment.length_m for segment in self.segments)
+
     @property
     def model_pct(self) -> float:
         """What the impedance methods leave out, as a limit in % of the length."""

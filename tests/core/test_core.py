@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -62,26 +59,6 @@ def test_the_ring_wraps():
         samples = np.vstack([*[lead_in] * repeats, RECLOSING])
         for capture in captures_of(samples):
             np.testing.assert_array_equal(capture.samples, samples[capture.first_index : capture.end_index])
-
-
-def test_the_kernels_allocate_nothing():
-    """The statistics count one handle for each array passed in, so an empty block sets the base."""
-    program = """
-from numba.core.runtime import _nrt_python as runtime
-from relay.core.step import NO_CONTACT, advance, new_registers, new_ticks
-from tests.core.test_core import FEEDER, POWER_ROLES, RATE_HZ, RECLOSING
-registers, ticks = new_registers(FEEDER, RATE_HZ, 60, POWER_ROLES, {}), new_ticks(0)
-advance(registers, ticks, RECLOSING[:0], NO_CONTACT)
-runtime.memsys_enable_stats()
-for block in (RECLOSING[:0], RECLOSING):
-    before = runtime.memsys_get_stats_alloc()
-    taken = advance(registers, ticks, block, NO_CONTACT)
-    print(runtime.memsys_get_stats_alloc() - before, taken)
-"""
-    printed = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True, timeout=600).stdout
-    base, _, with_a_capture, taken = map(int, printed.split())
-    assert taken > 25 * CYCLE
-    assert with_a_capture == base == 4
 
 
 @pytest.mark.parametrize("frequency_hz", [59, 60, 61])

@@ -7,7 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from numba.core.errors import TypingError
+
+from hal.jit import kernel
 
 CHECKOUT = Path(__file__).parents[2]
 PROGRAM = """
@@ -62,6 +66,27 @@ def test_it_runs_with_no_writable_folder(tmp_path):
 
     assert start(tmp_path, blocked / "cache", blocked / "home") == "144 compiled"
     assert not list(tmp_path.rglob("*.nb[ic]"))
+
+
+def test_an_edit_of_what_a_kernel_imports_takes_effect(tmp_path):
+    (tmp_path / "program.py").write_text(
+        PROGRAM.replace("number * number", "times(number) + MORE").replace("\n@", "from part import MORE, times\n@")
+    )
+    printed = []
+    for factor, more in ((2, 0), (2, 0), (3, 0), (3, 1)):
+        part = f"from hal.jit import routine\nMORE = {more}\n@routine\ndef times(number): return {factor} * number"
+        (tmp_path / "part.py").write_text(part)
+        printed.append(start(tmp_path, tmp_path / "cache", tmp_path))
+    assert printed == ["24 compiled", "24 cached", "36 compiled", "37 compiled"]
+
+
+def test_a_kernel_cannot_allocate():
+    @kernel
+    def first_of(count):
+        return np.zeros(count)[0]
+
+    with pytest.raises(TypingError, match="zeros"):
+        first_of(3)
 
 
 def test_it_runs_on_a_full_disk(warm, tmp_path):

@@ -47,8 +47,7 @@ def test_half_a_cycle_is_too_little():
 
 
 def test_the_reported_noise_is_the_scatter_of_the_phasor():
-    cycles = np.arange(240) / 80
-    fit = fit_sines(Window(cycles, np.random.default_rng(1).normal(size=(240, 2000))), decaying=True)
+    fit = fit_sines(Window(np.random.default_rng(1).normal(size=(2000, 240)), 80.0, 0.0), decaying=True)
     assert np.mean(np.sum(np.abs(fit.noise) ** 2, axis=0)) == pytest.approx(np.mean(np.abs(fit.phasors) ** 2), rel=0.1)
 
 

@@ -8,6 +8,7 @@ from relay.cli.wiring.simulated import simulate_fault
 from relay.locate import causes, section_fit
 from relay.locate.case import Case
 from relay.locate.finding import NotApplicableError
+from relay.locate.line.network import Network
 from relay.locate.line.trials import line_trials
 from relay.locate.sections.earth_fault import Supply, look_from
 from relay.locate.sections.fitting import fit_to_model, fit_to_table
@@ -79,7 +80,7 @@ def test_one_distance_one_resistance_or_a_falling_voltage_cannot_be_fitted(rows)
 def test_the_model_of_a_bare_line_is_the_textbooks_series_circuit():
     bare = {"bare": conductor(0.3, 0.4, 0, 0.6, 1.3, 0, None)}
     feeder = feeder_of(network(50, 11, "resistance", [segment("End", "bare", 10)], conductors=bare))
-    sequences = line_trials(feeder).nominal().sequence_network(50, np.zeros(1, complex))
+    sequences = Network(line_trials(feeder).nominal().sequence_lines(50, np.zeros(1, complex)))
     readings = look_from(feeder, sequences, np.array([4e3])).readings(Supply(6000, 2j, 1 / 60), 15)
     line_ohm = 4 * (2 * (0.3 + 0.4j) + 0.6 + 1.3j) / 3
     current_a = 6000 / ((2 * 2j + 60) / 3 + line_ohm + 15)

@@ -9,9 +9,8 @@ from relay.core.frequency import measure_frequency
 from relay.locate.case import Case
 from relay.locate.finding import Finding, NotApplicableError
 from relay.locate.line.fault_loop import FaultLoop, dead_cable_loop
-from relay.locate.line.trials import spread
+from relay.locate.line.trials import spreads
 from relay.locate.measuring.measure import UnmeasurableError, measure_steady
-from relay.model.arrays import Floats
 from relay.model.record import Record
 from relay.model.shot import FaultType
 
@@ -67,20 +66,15 @@ def _cores_under_test(record: Record) -> str:
 def _without_shunt_fault(loop: FaultLoop) -> Finding | None:
     """A core that takes only charging current is sound if it takes all of it, and broken if it takes less."""
     (reading,) = loop.readings
-    voltage, unexplained = loop.change.at(0, 0.0)
+    voltage, unexplained, _ = loop.change.at(0, 0.0)
     sound = loop.change.network.head_admittance * voltage
     sound_s, excess_s = (current @ reading.current / (voltage @ reading.voltage) for current in (sound, unexplained))
-    floor_s = 1e-4 * abs(sound_s[0])
-
-    def plain(values_s: Floats) -> bool:
-        return bool(abs(values_s[0]) > 4 * spread(values_s) + floor_s)
-
-    broken = excess_s[0].imag < 0 and plain(excess_s.imag)
+    plain_s, plain_susceptance_s = (4 * sigma_s + 1e-4 * abs(sound_s[0]) for sigma_s in spreads(excess_s))
     if excess_s[0].real < 0 and abs(excess_s[0].real) > abs(sound_s[0]) / 2:
         return Finding("unlocated", reason="The cable seems to deliver power: the current channel is reversed.")
-    if (sound_s[0] + excess_s[0]).imag < -abs(sound_s[0]) / 10 or (excess_s[0].real > 0 and plain(excess_s.real)):
+    if (sound_s[0] + excess_s[0]).imag < -abs(sound_s[0]) / 10 or excess_s[0].real > plain_s:
         return None
-    if broken:
+    if excess_s[0].imag < -plain_susceptance_s:
         share = max(1 + excess_s[0].imag / sound_s[0].imag, 0.0)
         return Finding("unlocated", reason=f"The core has {share:.0%} of its capacitance. {OPEN_CIRCUIT}")
     return Finding("no-fault", reason="The core takes only its charging current.")

@@ -7,7 +7,7 @@ import numpy as np
 
 from relay.locate.ends.line_ends import BEFORE, CHANGES, LineEnds, Meeting, line_ends
 from relay.locate.line.fault_loop import Reading
-from relay.locate.line.trials import spread
+from relay.locate.line.trials import spreads
 from relay.model.feeder import Feeder
 from relay.model.phasors import EndPhasors
 
@@ -58,7 +58,7 @@ def _stray(ends: LineEnds) -> Stray:
     turn = np.exp(1j * np.angle(near[0] / far[0]))
     stray_a = near[1] + far[1] * turn
     size_a, through_a = abs(stray_a[0]), np.abs(measured_a).max()
-    if size_a <= 3 * math.hypot(spread(stray_a.real), spread(stray_a.imag)) + 0.03 * through_a + 1e-6:
+    if size_a <= 3 * math.hypot(*spreads(stray_a)) + 0.03 * through_a + 1e-6:
         return Stray()
     # A wrong ratio leaves a stray current in line with that end's own, and lasts into the fault. A tap does not grow.
     skew = np.abs(np.sin(np.angle(stray_a[0]) - np.angle(measured_a * [1, turn[0]]))).min()

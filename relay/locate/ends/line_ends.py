@@ -1,5 +1,6 @@
 """Both ends' phasors, carried towards each other along the route between them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from relay.locate import causes
 from relay.locate.finding import Cause
 from relay.locate.line.fault_loop import Reading
-from relay.locate.line.network import Flow, Network
+from relay.locate.line.network import Flow, Network, lines_of
 from relay.locate.line.sequences import sequences
 from relay.locate.line.trials import instrument_errors, line_trials
 from relay.model.arrays import Complexes, Integers
@@ -41,17 +42,17 @@ class LineEnds:
     @property
     def impedance_ohm(self) -> float:
         """The route's, in the positive sequence."""
-        network = self.near.network
-        return float(abs(network.series[0, POSITIVE] @ network.length_m))
+        lines = self.near.network.lines[0, POSITIVE]
+        return float(abs(lines["series"] @ lines["length_m"]))
 
     def meet(self, meeting: Meeting) -> tuple[Complexes, Complexes]:
         """From the near end and from the far one: [voltage or arriving current, trial, state]."""
         distance_m = meeting.distance_m
         segment = segment_at(self.route, distance_m)
         k = self.route.index(segment)
-        near = self.near.probe(k, distance_m - segment.start_m)
-        far = self.far.probe(len(self.route) - 1 - k, segment.end_m - distance_m)
-        return near[:2], far[:2] * np.exp(1j * meeting.angle_rad)
+        near = self.near.at(k, distance_m - segment.start_m)
+        far = self.far.at(len(self.route) - 1 - k, segment.end_m - distance_m)
+        return near[::2], far[::2] * np.exp(1j * meeting.angle_rad)
 
     def fault_impedance_ohm(self, meeting: Meeting, reading: Reading) -> complex:
         voltage, current = np.add(*self.meet(meeting))[:, 0]
@@ -65,12 +66,12 @@ def line_ends(feeder: Feeder, near: EndPhasors, far: EndPhasors, far_polarity: i
         (end, *instrument_errors(feeder, tuple(prefix + role for role in _ROLES)), _noise_causes(prefix, end))
         for prefix, end in (("", near), ("far ", far))
     ]
-    more = [cause for _, channel_causes, _, noise_causes in ends for cause in channel_causes + noise_causes]
+    more = [cause for _, channel_causes, _, noise_causes in ends for cause in (*channel_causes, *noise_causes)]
     trials = line_trials(feeder).extended(more + _LOAD_CAUSES)
     # A change means the same at both ends only if both saw what came before it.
     both_saw_before = all(_complex(end.before).any() for end in (near, far))
 
-    def states(end: EndPhasors, named: list[Cause], errors: Complexes, noise: list[Cause]) -> Complexes:
+    def states(end: EndPhasors, named: Sequence[Cause], errors: Complexes, noise: list[Cause]) -> Complexes:
         gains = 1 + trials.nudges(named, errors)
         before = _complex(end.before) * gains * both_saw_before
         during = _complex(end.during) * gains + trials.nudges(noise, np.array([_complex(row) for row in end.noise]))
@@ -79,7 +80,7 @@ def line_ends(feeder: Feeder, near: EndPhasors, far: EndPhasors, far_polarity: i
 
     scale = trials.load_scale(near.frequency_hz, None) * (1 + trials.nudges(_LOAD_CAUSES, np.array([0.6, 0.15j])))
     route = feeder.route_to(feeder.far_end)
-    forward, backward = _chains(trials.sequence_network(near.frequency_hz, scale), route)
+    forward, backward = _chains(Network(trials.sequence_lines(near.frequency_hz, scale)), route)
     (voltage, current), (far_voltage, far_current) = (states(*end) for end in ends)
     return LineEnds(
         route, trials.causes, forward.walk(voltage, current), backward.walk(far_voltage, far_polarity * far_current)
@@ -97,13 +98,12 @@ def _complex(phasors: list[Phasor]) -> Complexes:
 def _chains(tree: Network, route: tuple[Segment, ...]) -> tuple[Network, Network]:
     """The route alone, from either end, with its loads and laterals as taps. What lies at the ends is outside it."""
     on_route = np.array([segment.index for segment in route])
-    at_start, at_end = tree.ahead
-    between = at_end[..., on_route[:-1]] - at_start[..., on_route[1:]]
+    lines = tree.lines[:, _SEQUENCE_OF_STATE]
+    between = lines["at_end"][..., on_route[:-1]] - lines["at_start"][..., on_route[1:]]
     none = np.zeros((*between.shape[:-1], 1))
 
     def chain(order: Integers, taps: Complexes) -> Network:
-        parts = (tree.series[..., order], tree.shunt[..., order], np.concatenate((taps, none), axis=-1))
-        by_state = (np.ascontiguousarray(part[:, _SEQUENCE_OF_STATE], np.complex128) for part in parts)
-        return Network(np.arange(-1, len(order) - 1), tree.length_m[order], *by_state)
+        own, taps = lines[..., order], np.concatenate((taps, none), axis=-1)
+        return Network(lines_of(np.arange(-1, len(order) - 1), own["length_m"], own["series"], own["shunt"], taps))
 
     return chain(on_route, between), chain(on_route[::-1], between[..., ::-1])

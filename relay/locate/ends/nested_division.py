@@ -7,7 +7,7 @@ import numpy as np
 
 from hal.jit import kernel
 from relay.locate.ends.line_ends import POSITIVE, LineEnds
-from relay.locate.line.network import carry
+from relay.locate.line.two_port import carry
 from relay.model.arrays import Complexes, Floats
 
 _FIRST_PARTS = 60
@@ -25,11 +25,11 @@ class Line(NamedTuple):
 
 
 def nominal_line(ends: LineEnds) -> Line:
-    network = ends.near.network
+    lines = ends.near.network.lines[0, POSITIVE]
     return Line(
-        np.cumsum(network.length_m),
-        network.series[0, POSITIVE].copy(),
-        network.shunt[0, POSITIVE].copy(),
+        np.cumsum(lines["length_m"]),
+        lines["series"].copy(),
+        lines["shunt"].copy(),
         np.array([ends.near.voltage[0, POSITIVE:], ends.near.current[0, POSITIVE:]]),
         np.array([ends.far.voltage[0, POSITIVE:, ::-1], ends.far.current[0, POSITIVE:, ::-1]]),
     )

@@ -1,19 +1,22 @@
 """The loop that a fault closes, and the voltage and current that the fault would have at any point of the feeder."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 
+from hal.jit import routine, vector_kernel
+from relay.core.arithmetic import magnitude, scaled
 from relay.locate import causes
 from relay.locate.case import Measurement
 from relay.locate.finding import Cause
 from relay.locate.line.arc import ARC, arc_sigma_v
-from relay.locate.line.network import Flow
+from relay.locate.line.network import VOLTAGE, Flow, Lines, Network, probe
 from relay.locate.line.sequences import TO_PHASES, faulted_phases, sequences
 from relay.locate.line.surroundings import far_source_admittance, tap_errors
-from relay.locate.line.trials import NUDGE, Trials, instrument_errors, line_trials, spread
+from relay.locate.line.trials import NUDGE, Trials, instrument_errors, line_trials, spreads
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
 from relay.model.shot import FaultType
@@ -43,34 +46,52 @@ class FaultLoop:
     change: Flow
     readings: tuple[Reading, ...]  # each must be a pure resistance at the fault
     resistance: Reading | None  # the one that is reported
-    arc_v: Complexes  # [trial, 1]: what an arc adds to the aligned voltage
+    arc_v: Complexes  # [trial]: what an arc adds to the aligned voltage
     control_v: Floats | None = None  # [trial]: zero but for errors, some of which the readings share
 
-    @cached_property
-    def _weights(self) -> Complexes:
-        return _weights_of(self.readings)
-
-    def aligned_voltage_v(self, segment: int, past_m: float) -> Complexes:
-        """[trial, reading]: U·I_f*/|I_f|, the voltage there with the fault's current as the real axis."""
-        voltage, current = self._read(segment, past_m, self._weights)
-        aligned: Complexes = voltage * np.exp(-1j * np.angle(current)) + self.arc_v
-        return aligned
+    def aligned_voltage_v(self, segment: int, past_m: float, ways: Complexes) -> Complexes:
+        """[trial]: U·I_f*/|I_f|, the voltage there with the fault's current as the real axis, summed over `ways`."""
+        aligned_v = self.arc_v.copy()
+        trees = self.change.network.by_case
+        _add_aligned(trees, self.before.by_case, self.change.by_case, segment, past_m, ways, aligned_v)
+        return aligned_v
 
     def resistance_ohm(self, segment: int, past_m: float) -> float | None:
         if self.resistance is None:
             return None
-        voltage, current = self._read(segment, past_m, _weights_of((self.resistance,)))
-        return max(float((voltage[0, 0] / current[0, 0]).real), 0.0) if current[0, 0] else None
-
-    def _read(self, segment: int, past_m: float, weights: Complexes) -> tuple[Complexes, Complexes]:
-        change, fault_current = self.change.at(segment, past_m)
-        voltage = change + self.before.probe(segment, past_m)[0]
-        return voltage @ weights[0], fault_current @ weights[1]
+        change, fault_current, _ = self.change.at(segment, past_m)[:, 0]
+        voltage = (change + self.before.at(segment, past_m)[VOLTAGE, 0]) @ self.resistance.voltage
+        current = fault_current @ self.resistance.current
+        return max(float((voltage / current).real), 0.0) if current else None
 
 
-def _weights_of(readings: tuple[Reading, ...]) -> Complexes:
-    """[voltage or current, sequence, reading]"""
-    return np.array([(way.voltage, way.current) for way in readings]).transpose(1, 2, 0).copy()
+def ways_of(readings: Sequence[Reading], weights: Sequence[float]) -> Complexes:
+    """[reading, voltage or current, sequence]: for a weighted sum of aligned voltages."""
+    return np.array([(weight * way.voltage, way.current) for way, weight in zip(readings, weights, strict=True)])
+
+
+@vector_kernel
+def _add_aligned(
+    trees: Lines, before: Complexes, change: Complexes, k: int, past_m: float, ways: Complexes, aligned_v: Complexes
+) -> None:
+    for trial in range(len(aligned_v)):
+        u0, i0 = _at_fault(trees, before, change, 3 * trial, k, past_m)
+        u1, i1 = _at_fault(trees, before, change, 3 * trial + 1, k, past_m)
+        u2, i2 = _at_fault(trees, before, change, 3 * trial + 2, k, past_m)
+        for way in range(len(ways)):
+            voltage = u0 * ways[way, 0, 0] + u1 * ways[way, 0, 1] + u2 * ways[way, 0, 2]
+            current = i0 * ways[way, 1, 0] + i1 * ways[way, 1, 1] + i2 * ways[way, 1, 2]
+            size_a = magnitude(current)
+            aligned_v[trial] += voltage * scaled(current.conjugate(), 1 / size_a) if size_a else voltage
+
+
+@routine
+def _at_fault(
+    trees: Lines, before: Complexes, change: Complexes, case: int, k: int, past_m: float
+) -> tuple[complex, complex]:
+    """The whole voltage, and the change of the excess current."""
+    voltage, excess, _ = probe(trees[case, k], change[case, k], past_m)
+    return voltage + probe(trees[case, k], before[case, k], past_m)[VOLTAGE], excess
 
 
 def service_loop(feeder: Feeder, measurement: Measurement, fault_type: FaultType) -> FaultLoop:
@@ -91,40 +112,41 @@ def service_loop(feeder: Feeder, measurement: Measurement, fault_type: FaultType
     drift_a = _DRIFT_SHARE * feeder.accuracy.load_pct / 100 * np.abs(measurement.before[3:6]).max()
     during[:, 3:6] += trials.nudges(_LOAD_DRIFT, drift_a * np.outer([1, 1j], TO_PHASES[:, 2]))
 
-    network = trials.sequence_network(measurement.frequency_hz, load_scale(trials, measurement, gains))
-    load_errors, source_errors = (np.array(part) for part in zip(*taps.values(), strict=True))
-    network.tap[...] *= 1 + trials.nudges(list(taps), load_errors)[:, :, None]
+    lines = trials.sequence_lines(measurement.frequency_hz, load_scale(trials, measurement, gains))
+    load_errors, source_errors = (1 + trials.nudges(list(taps), np.array(list(taps.values())))).swapaxes(0, 1)
+    lines["tap"] *= load_errors[:, :, None]
     far = feeder.far_end
-    source_s = far_source_admittance(feeder, measurement)
-    network.tap[:, :, far.index] += source_s * (1 + trials.nudges(list(taps), source_errors))
+    lines["tap"][:, :, far.index] += far_source_admittance(feeder, measurement) * source_errors
+    network = Network(lines)
+
     # Before the fault, only the route to a far source carries more than the loads draw.
     passive = np.full(len(feeder.segments), feeder.far_source is not None)
     passive[[segment.index for segment in feeder.route_to(far)]] = False
 
     readings, resistance = fault_readings(fault_type)
     source_known = feeder.far_source is None or feeder.far_source.z1_ohm is not None
+    change = sequences(during - before)
     return FaultLoop(
         causes=trials.causes,
         before=network.walk(*sequences(before), passive),
-        change=network.walk(*sequences(during - before)),
+        change=network.walk(*change),
         readings=readings,
         resistance=resistance if source_known else None,
-        arc_v=trials.nudges([ARC], np.array([[1j * arc_sigma_v(feeder, measurement, fault_type)]])),
-        control_v=_source_control_v(trials, during - before) if len(readings) > 1 else None,
+        arc_v=trials.nudges([ARC], np.array([1j * arc_sigma_v(feeder, measurement, fault_type)])),
+        control_v=_source_control_v(trials, *(part[:, 2] for part in change)) if len(readings) > 1 else None,
     )
 
 
-def _source_control_v(trials: Trials, change: Complexes) -> Floats | None:
+def _source_control_v(trials: Trials, voltage: Complexes, current: Complexes) -> Floats | None:
     """The source is mostly a reactance, so an active part in ΔU2 shows how the voltage transformers differ.
 
     That matters where a small fault current comes with a large shift of the neutral.
     """
-    voltage, current = (part[:, 2] for part in sequences(change))
     drop_v = -voltage * np.exp(-1j * np.angle(current))
     usual, sigma = _SOURCE_R_PER_X
-    doubt_v = trials.nudges([_SOURCE_ANGLE], np.array([complex(sigma * abs(drop_v[0]))])).real
-    control_v: Floats = drop_v.real - usual * drop_v.imag + doubt_v
-    return control_v if abs(control_v[0]) < 3 * spread(control_v) else None
+    doubt_v = trials.nudges([_SOURCE_ANGLE], np.array([complex(sigma * abs(drop_v[0]))]))
+    control_v = drop_v * complex(1, usual) + doubt_v
+    return control_v.real if abs(control_v[0].real) < 3 * spreads(control_v)[0] else None
 
 
 def load_scale(trials: Trials, measurement: Measurement, gains: Complexes) -> Complexes:
@@ -143,7 +165,7 @@ def dead_cable_loop(
     noise_causes = [causes.noise(f"phasors {k}") for k in range(len(noise))]
     trials = line_trials(feeder).extended([*channel_causes, *noise_causes])
     measured = phasors * (1 + trials.nudges(channel_causes, channel_errors)) + trials.nudges(noise_causes, noise)
-    network = trials.sequence_network(frequency_hz, np.zeros(len(measured), np.complex128))
+    network = Network(trials.sequence_lines(frequency_hz, np.zeros(len(trials), np.complex128)))
     if len(roles) == 2:
         # The idle cores carry no current, and float at the voltage that leaves them without charge.
         shares = 1 / (network.head_admittance + 1e-100)
@@ -158,10 +180,11 @@ def dead_cable_loop(
         phases[:, 1::3] = -phases[:, 0::3]
         voltage, current = sequences(phases)
         _, reading = fault_readings("AB")
-    dead = network.walk(0 * voltage, 0 * current)
-    return FaultLoop(trials.causes, dead, network.walk(voltage, current), (reading,), reading, 0 * measured[:, :1])
+    dead = network.walk(0.0, 0.0)
+    return FaultLoop(trials.causes, dead, network.walk(voltage, current), (reading,), reading, 0 * measured[:, 0])
 
 
+@cache
 def fault_readings(fault_type: FaultType) -> tuple[tuple[Reading, ...], Reading]:
     """The readings that must be resistive at the fault, and the one that is reported as its resistance."""
     first, *others = (TO_PHASES[phase] for phase in faulted_phases(fault_type))

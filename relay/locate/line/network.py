@@ -1,197 +1,153 @@
 """Voltages and currents along a tree of distributed lines.
 
-Every array here ends in an axis over the segments. The axes before it are the caller's: sequences, frequencies, or
-trials with one value put off by its tolerance. Currents flow away from the head.
+A tree is an array of LINE, one for each segment. Axes before that one are the caller's cases: sequences, frequencies,
+or trials with one value put off by its tolerance. Currents flow away from the head.
+
+A flow is carried as the voltage U and the excess current I_f = I − Y_beyond·U, which the healthy network beyond does
+not explain. That is the fault's current, if the fault is at the point, and it passes a tee unchanged.
 """
 
-import cmath
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hal.jit import kernel
+from hal.jit import routine, vector_kernel
+from relay.core.arithmetic import reciprocal
+from relay.locate.line.two_port import two_port
 from relay.model.arrays import Complexes, Flags, Floats, Integers
 
+Lines = NDArray[Any]
+Line = Any  # one element
 
-@kernel
-def two_port(series: complex, shunt: complex, length_m: float) -> tuple[complex, complex, complex]:
-    """ch γl, Zc·sh γl and sh γl / Zc of a line with these per-metre values. Either of them may be zero."""
-    square = series * shunt * (length_m * length_m)
-    if abs(square.real) + abs(square.imag) < 0.1:  # the series is exact to 1e-11 here, and much faster
-        cosh = 1 + square * (1 / 2 + square * (1 / 24 + square * (1 / 720 + square * (1 / 40320))))
-        sinhc = 1 + square * (1 / 6 + square * (1 / 120 + square * (1 / 5040 + square * (1 / 362880))))
-    else:
-        root = cmath.sqrt(square)
-        rise = cmath.exp(root)
-        fall = divide(1 + 0j, rise)
-        cosh, sinhc = 0.5 * (rise + fall), divide(0.5 * (rise - fall), root)
-    return cosh, series * sinhc * length_m, shunt * sinhc * length_m
-
-
-@kernel
-def divide(top: complex, bottom: complex) -> complex:
-    """Numba's own complex division raises at zero, and branches."""
-    return top * bottom.conjugate() * (1 / (bottom.real * bottom.real + bottom.imag * bottom.imag))
-
-
-@kernel
-def carry(
-    voltage: complex, current: complex, series: complex, shunt: complex, length_m: float
-) -> tuple[complex, complex]:
-    """The voltage and current this far down a line; up it, for a negative length."""
-    cosh, impedance, admittance = two_port(series, shunt, length_m)
-    return cosh * voltage - impedance * current, cosh * current - admittance * voltage
+LINE = np.dtype(
+    [
+        ("parent", "i8"),
+        ("length_m", "f8"),
+        ("series", "c16"),  # Ω/m
+        ("shunt", "c16"),  # S/m
+        ("tap", "c16"),  # S, at its end
+        # The rest is filled in by `look_ahead`.
+        ("at_start", "c16"),  # the admittance of all that lies beyond its start
+        ("at_end", "c16"),  # and beyond its end, the tap included
+        ("fall", "c16"),  # the healthy voltage at its end, as a share of that at its start
+        ("rise", "c16"),  # the reciprocal of that
+        ("impedance", "c16"),  # Zc·sh γl
+    ]
+)
+VOLTAGE, EXCESS = range(2)
 
 
-@kernel
-def _look_ahead(
-    parent: Integers, length_m: Floats, series: Complexes, shunt: Complexes, at_start: Complexes, at_end: Complexes
-) -> None:
-    for case in range(len(series)):
-        for k in range(len(parent) - 1, -1, -1):
-            voltage, current = carry(1 + 0j, at_end[case, k], series[case, k], shunt[case, k], -length_m[k])
-            at_start[case, k] = divide(current, voltage)
-            if parent[k] >= 0:
-                at_end[case, parent[k]] += at_start[case, k]
+def lines_of(parent: Integers, length_m: Floats, series: Complexes, shunt: Complexes, tap: Complexes | float) -> Lines:
+    lines = np.empty(series.shape, LINE)
+    lines["parent"], lines["length_m"] = parent, length_m
+    lines["series"], lines["shunt"], lines["tap"] = series, shunt, tap
+    return lines
 
 
-@kernel
-def _walk(
-    parent: Integers,
-    length_m: Floats,
-    series: Complexes,
-    shunt: Complexes,
-    at_start: Complexes,
-    at_end: Complexes,
-    passive: Flags,
-    head: Complexes,
-    voltage: Complexes,
-    current: Complexes,
-) -> None:
-    for case in range(len(series)):
-        at_head = 0j
-        for k in range(len(parent)):
-            if parent[k] < 0:
-                at_head += at_start[case, k]
-        for k in range(len(parent)):
-            up = parent[k]
-            u, i, at_point = head[0, case], head[1, case], at_head
-            if up >= 0:
-                u, i = carry(voltage[case, up], current[case, up], series[case, up], shunt[case, up], length_m[up])
-                at_point = at_end[case, up]
-            voltage[case, k] = u
-            current[case, k] = at_start[case, k] * u + (0j if passive[k] else i - at_point * u)
-
-
-@kernel
-def _probe(
-    series: Complexes,
-    shunt: Complexes,
-    at_end: Complexes,
-    voltage: Complexes,
-    current: Complexes,
-    k: int,
-    past_m: float,
-    left_m: float,
-    found: Complexes,
-) -> None:
-    for case in range(len(series)):
-        u, i = carry(voltage[case, k], current[case, k], series[case, k], shunt[case, k], past_m)
-        shape, drawn = carry(1 + 0j, at_end[case, k], series[case, k], shunt[case, k], -left_m)
-        found[0, case] = u
-        found[1, case] = i
-        found[2, case] = divide(drawn, shape) * u
-
-
-def _rows(values: Complexes) -> Complexes:
-    return values.reshape(-1, values.shape[-1])
-
-
-def filled(shape: tuple[int, ...], values: Complexes | Floats | complex) -> Complexes:
-    """A fresh array of the one type that the kernels are compiled for."""
-    array = np.empty(shape, np.complex128)
-    array[...] = values
-    return array
-
-
-@dataclass(frozen=True, eq=False)
 class Network:
-    """A healthy tree. The three complex arrays have one shape, and are made by `filled` or by arithmetic."""
+    """A healthy tree in each of the caller's cases."""
 
-    parent: Integers
-    length_m: Floats
-    series: Complexes  # Ω/m
-    shunt: Complexes  # S/m
-    tap: Complexes  # S, at each segment's end
+    def __init__(self, lines: Lines) -> None:
+        self.lines, self.by_case = lines, lines.reshape(-1, lines.shape[-1])
+        self.head_admittance: Complexes = np.empty(lines.shape[:-1], np.complex128)
+        _look_ahead(self.by_case, self.head_admittance.ravel())
 
-    @cached_property
-    def ahead(self) -> tuple[Complexes, Complexes]:
-        """The admittance of all that lies beyond each segment's start, and beyond its end, the tap there included."""
-        at_start, at_end = np.empty_like(self.tap), self.tap.copy()
-        _look_ahead(self.parent, self.length_m, _rows(self.series), _rows(self.shunt), _rows(at_start), _rows(at_end))
-        return at_start, at_end
-
-    @property
-    def head_admittance(self) -> Complexes:
-        total: Complexes = self.ahead[0][..., self.parent < 0].sum(axis=-1)
-        return total
-
-    def walk(self, voltage: Complexes, current: Complexes, passive: Flags | None = None) -> "Flow":
+    def walk(self, voltage: Complexes | float, current: Complexes | float, passive: Flags | None = None) -> "Flow":
         """Carry the head's values to the start of every segment, as if the fault lay beyond that start.
 
         Each segment receives all the current that its siblings and the taps above it do not draw. One marked
         `passive` receives only what it draws itself.
         """
-        shape = self.tap.shape
-        head, flow = np.empty((2, *shape[:-1]), np.complex128), Flow(self, *np.empty((2, *shape), np.complex128))
-        head[0], head[1] = voltage, current
-        at_start, at_end = self.ahead
-        _walk(
-            self.parent,
-            self.length_m,
-            _rows(self.series),
-            _rows(self.shunt),
-            _rows(at_start),
-            _rows(at_end),
-            np.zeros(shape[-1], np.bool_) if passive is None else passive,
-            head.reshape(2, -1),
-            _rows(flow.voltage),
-            _rows(flow.current),
-        )
+        head = np.empty((2, *self.lines.shape[:-1]), np.complex128)
+        head[VOLTAGE], head[EXCESS] = voltage, current - self.head_admittance * voltage
+        flow = Flow(self, np.empty((*self.by_case.shape, 2), np.complex128))
+        passive = np.zeros(self.lines.shape[-1], np.bool_) if passive is None else passive
+        _walk(self.by_case, passive, head.reshape(2, -1), flow.by_case)
         return flow
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False)
 class Flow:
-    """The voltage and current at the start of each segment."""
-
     network: Network
-    voltage: Complexes
-    current: Complexes
+    by_case: Complexes  # [case, segment, VOLTAGE or EXCESS], at each segment's start
 
-    def at(self, segment: int, past_m: float) -> tuple[Complexes, Complexes]:
-        """The voltage at a point, and the current there that the healthy network beyond does not explain.
+    @property
+    def voltage(self) -> Complexes:
+        """[..., segment], at each segment's start."""
+        return self.by_case[..., VOLTAGE].reshape(self.network.lines.shape)
 
-        That current is the fault's, I_f = I(x) − Y_beyond(x)·U(x), if the fault is at the point.
-        """
-        voltage, arriving, drawn = self.probe(segment, past_m)
-        return voltage, arriving - drawn
+    @property
+    def current(self) -> Complexes:
+        lines = self.network.lines
+        current: Complexes = lines["at_start"] * self.voltage + self.by_case[..., EXCESS].reshape(lines.shape)
+        return current
 
-    def probe(self, segment: int, past_m: float) -> Complexes:
-        """U(x), I(x) and Y_beyond(x)·U(x), along a new first axis."""
-        found = np.empty((3, *self.voltage.shape[:-1]), np.complex128)
-        left_m = float(self.network.length_m[segment] - past_m)
-        _probe(*self._by_case, segment, float(past_m), left_m, found.reshape(3, -1))
+    def at(self, segment: int, past_m: float) -> Complexes:
+        """U, I_f and I at a point, along a new first axis."""
+        found = np.empty((3, *self.network.lines.shape[:-1]), np.complex128)
+        _probe(self.network.by_case, self.by_case, segment, float(past_m), found.reshape(3, -1))
         return found
 
-    @cached_property
-    def _by_case(self) -> tuple[Complexes, Complexes, Complexes, Complexes, Complexes]:
-        network = self.network
-        return (
-            _rows(network.series),
-            _rows(network.shunt),
-            _rows(network.ahead[1]),
-            _rows(self.voltage),
-            _rows(self.current),
-        )
+
+@routine
+def look_ahead(tree: Lines) -> complex:
+    """Fill in one tree from its ends back, and give its admittance at the head."""
+    for line in tree:
+        line["at_end"] = line["tap"]
+    at_head = 0j
+    for k in range(len(tree) - 1, -1, -1):
+        line = tree[k]
+        cosh, line["impedance"], admittance = two_port(line["series"], line["shunt"], line["length_m"])
+        line["rise"] = cosh + line["impedance"] * line["at_end"]
+        line["fall"] = reciprocal(line["rise"])
+        line["at_start"] = (admittance + cosh * line["at_end"]) * line["fall"]
+        if line["parent"] < 0:
+            at_head += line["at_start"]
+        else:
+            tree[line["parent"]]["at_end"] += line["at_start"]
+    return at_head
+
+
+@routine
+def walk(tree: Lines, passive: Flags, head_voltage: complex, head_excess: complex, flow: Complexes) -> None:
+    """`Network.walk` for one tree."""
+    for k in range(len(tree)):
+        up, voltage, excess = tree[k]["parent"], head_voltage, head_excess
+        if up >= 0:
+            voltage, excess = across(tree[up], flow[up])
+        flow[k, VOLTAGE], flow[k, EXCESS] = voltage, 0j if passive[k] else excess
+
+
+@routine
+def across(line: Line, start: Complexes) -> tuple[complex, complex]:
+    """U and I_f at a segment's end, from those at its start."""
+    return line["fall"] * start[VOLTAGE] - line["impedance"] * start[EXCESS], line["rise"] * start[EXCESS]
+
+
+@routine
+def probe(line: Line, start: Complexes, past_m: float) -> tuple[complex, complex, complex]:
+    """U, I_f and I at a point of a segment."""
+    cosh, impedance, admittance = two_port(line["series"], line["shunt"], past_m)
+    voltage, current = start[VOLTAGE], line["at_start"] * start[VOLTAGE] + start[EXCESS]
+    rise = reciprocal(cosh - impedance * line["at_start"])
+    return cosh * voltage - impedance * current, rise * start[EXCESS], cosh * current - admittance * voltage
+
+
+@vector_kernel
+def _look_ahead(trees: Lines, at_head: Complexes) -> None:
+    for case in range(len(trees)):
+        at_head[case] = look_ahead(trees[case])
+
+
+@vector_kernel
+def _walk(trees: Lines, passive: Flags, head: Complexes, flow: Complexes) -> None:
+    for case in range(len(trees)):
+        walk(trees[case], passive, head[VOLTAGE, case], head[EXCESS, case], flow[case])
+
+
+@vector_kernel
+def _probe(trees: Lines, flow: Complexes, k: int, past_m: float, found: Complexes) -> None:
+    for case in range(len(trees)):
+        found[0, case], found[1, case], found[2, case] = probe(trees[case, k], flow[case, k], past_m)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relay.locate.line.network import Network, filled
+from relay.locate.line.network import VOLTAGE, Network
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Segment, point_on
 
@@ -12,9 +12,7 @@ def seen_from(network: Network, route: tuple[Segment, ...], distances_m: Floats)
 
     By reciprocity, the first is also the share of a current drawn there that an earthed head would feed.
     """
-    head_s = network.head_admittance
-    one, zero = filled(head_s.shape, 1), filled(head_s.shape, 0)
-    unfaulted, earthed = network.walk(one, head_s), network.walk(zero, one)
+    unfaulted, earthed = network.walk(1.0, network.head_admittance), network.walk(0.0, 1.0)
     spots = [point_on(route, distance_m) for distance_m in distances_m]
-    share = np.array([unfaulted.at(*spot)[0] for spot in spots])
-    return share, -share * np.array([earthed.at(*spot)[0] for spot in spots])
+    share = np.array([unfaulted.at(*spot)[VOLTAGE] for spot in spots])
+    return share, -share * np.array([earthed.at(*spot)[VOLTAGE] for spot in spots])

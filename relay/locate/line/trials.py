@@ -1,116 +1,138 @@
 """The feeder's data as arrays: once as the settings give it, then with each tolerance put a little off in turn."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hal.jit import kernel
+from hal.jit import routine, vector_kernel
+from relay.core.arithmetic import magnitude, reciprocal, scaled
 from relay.locate import causes
 from relay.locate.finding import SIGMA_PER_LIMIT, Cause
-from relay.locate.line.network import Network, filled
+from relay.locate.line.network import LINE, Lines, look_ahead
 from relay.model.arrays import Complexes, Floats, Integers
 from relay.model.feeder import Feeder
 
+Constants = NDArray[Any]  # of _CONSTANTS
+
 # Each trial is off by this many standard deviations: few enough to be linear, and far above rounding.
 NUDGE = 0.01
+ZERO_MODE, AERIAL_MODE = range(2)  # the zero sequence, and either of the others
 
-_QUANTITIES = ("r0", "x0", "c0", "r1", "x1", "c1")
+_CONSTANTS = np.dtype(
+    [
+        ("parent", "i8"),
+        ("length_m", "f8"),
+        ("r_ohm_m", "f8"),
+        ("l_h_m", "f8"),
+        ("c_f_m", "f8"),
+        ("g_s_m", "f8"),
+        ("load_s", "f8"),  # installed, at nominal voltage. Loads lie between phases, so the zero mode has none.
+    ]
+)
+_MODES, _SEQUENCE_MODES = np.array([ZERO_MODE, AERIAL_MODE]), np.array([ZERO_MODE, AERIAL_MODE, AERIAL_MODE])
+_FIELDS = {"r": "r_ohm_m", "x": "l_h_m", "c": "c_f_m"}
 _MOST_LOAD_GROUPS = 6
 _LOAD_SCALING_ROUNDS = 3
 # With no record of the load: half of what is installed, at a power factor of 0.9.
 _USUAL_LOAD = 0.5 * complex(0.9, -math.sqrt(1 - 0.9**2))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False)
 class Trials:
-    """Row 0 is the settings; row k + 1 has `causes[k]` off by NUDGE standard deviations."""
+    """Trial 0 is the settings; trial k + 1 has `causes[k]` off by NUDGE standard deviations."""
 
     feeder: Feeder
     causes: tuple[Cause, ...]
-    parent: Integers
-    length_m: Floats
-    constants: Floats  # [trial, mode, R L C, segment] per metre; mode 0 is the zero sequence, 1 the others
-    leakage_s_m: Floats  # [segment]
-    load_s: Floats  # [trial, segment]: the installed load, as an admittance at nominal voltage
+    constants: Constants  # [trial, mode, segment]; any later trials have those of trial 0
 
-    def extended(self, more: list[Cause]) -> "Trials":
+    def __len__(self) -> int:
+        return 1 + len(self.causes)
+
+    def extended(self, more: Sequence[Cause]) -> "Trials":
         """With further trials that leave the feeder as it is, for errors that the caller applies."""
-        rows = np.concatenate((np.arange(len(self.constants)), np.zeros(len(more), np.int64)))
-        return self._with(self.causes + tuple(more), rows)
+        return Trials(self.feeder, (*self.causes, *more), self.constants)
 
-    def nudges(self, named: list[Cause], errors: Complexes) -> Complexes:
+    def nominal(self) -> "Trials":
+        return Trials(self.feeder, (), self.constants[:1])
+
+    def touching(self, mode: int) -> "Trials":
+        """Only the trials that change this mode."""
+        rows = np.flatnonzero((self.constants[:, mode] != self.constants[0, mode]).any(axis=1))
+        return Trials(self.feeder, tuple(self.causes[row - 1] for row in rows), self.constants[[0, *rows]])
+
+    def nudges(self, named: Sequence[Cause], errors: Complexes) -> Complexes:
         """Spread `errors[k]`, one standard deviation of `named[k]`, over the trials: zero except in that cause's."""
-        spread = np.zeros((len(self.constants), *errors.shape[1:]), np.complex128)
+        spread = np.zeros((len(self), *errors.shape[1:]), np.complex128)
         first = 1 + self.causes.index(named[0])
         spread[first : first + len(named)] = NUDGE * errors
         return spread
 
-    def nominal(self) -> "Trials":
-        return self._with((), np.zeros(1, np.int64))
+    def sequence_lines(self, frequency_hz: float, load_scale: Complexes) -> Lines:
+        """[trial, sequence 0 1 2, segment], with each trial's loads scaled."""
+        return self._lines(_SEQUENCE_MODES, np.array([2j * math.pi * frequency_hz]), load_scale[:, None])[:, :, 0]
 
-    def _with(self, named: tuple[Cause, ...], rows: Integers) -> "Trials":
-        return Trials(
-            self.feeder, named, self.parent, self.length_m, self.constants[rows], self.leakage_s_m, self.load_s[rows]
-        )
+    def mode_lines(self, s: Complexes, load_scale: Complexes) -> Lines:
+        """[mode, complex frequency, segment] of the settings' own trial, with the loads scaled at each frequency."""
+        return self._lines(_MODES, s, load_scale[None])[0]  # type: ignore[no-any-return]
 
-    def touching(self, mode: int) -> "Trials":
-        """Only the trials that change this mode."""
-        changed = (self.constants[:, mode] != self.constants[0, mode]).any(axis=(1, 2))
-        rows = np.flatnonzero(changed | (mode > 0) & (self.load_s != self.load_s[0]).any(axis=1))
-        return self._with(tuple(self.causes[row - 1] for row in rows), np.concatenate(([0], rows)))
-
-    def mode_network(self, s: Complexes, mode: int, load_scale: Complexes | None = None) -> Network:
-        """[trial, complex frequency, segment], with the loads scaled by [trial, complex frequency] or left out."""
-        scale = filled((len(self.constants), len(s)), 0 if load_scale is None else load_scale)
-        return self._network(np.full(len(s), mode), s, scale)
-
-    def sequence_network(self, frequency_hz: float, load_scale: Complexes) -> Network:
-        """[trial, sequence 0 1 2, segment]. Loads lie between phases, so they draw no zero-sequence current."""
-        modes = np.array([0, 1, 1])
-        return self._network(modes, filled((3,), 2j * math.pi * frequency_hz), load_scale[:, None] * modes)
-
-    def _network(self, modes: Integers, s: Complexes, load_scale: Complexes) -> Network:
-        series, shunt, tap = _per_metre(self.constants, self.leakage_s_m, self.load_s, modes, s, load_scale)
-        return Network(self.parent, self.length_m, series, shunt, tap)
+    def _lines(self, modes: Integers, s: Complexes, load_scale: Complexes) -> Lines:
+        lines = np.empty((len(load_scale), len(modes), len(s), len(self.feeder.segments)), LINE)
+        _fill_each(self.constants, modes, s, np.ascontiguousarray(load_scale), lines)
+        return lines
 
     def load_scale(self, frequency_hz: float, head_admittance_s: Complexes | None) -> Complexes:
         """For each trial, the factor on all loads with which the model draws what the head measured."""
-        count = len(self.constants)
-        if head_admittance_s is None or self.feeder.far_source:
-            return filled((count,), _USUAL_LOAD)
-        s = np.array([2j * math.pi * frequency_hz])
-
-        def excess_s(scale: Complexes) -> Complexes:
-            return self.mode_network(s, 1, scale[:, None]).head_admittance[:, 0] - head_admittance_s
-
-        # The admittance is nearly a ratio of two linear functions of the scale, so the secant method is quick.
-        scale, excess = filled((count,), 0), excess_s(filled((count,), 0))
-        slope = filled((count,), self.load_s.sum(axis=1))
-        for _ in range(_LOAD_SCALING_ROUNDS):
-            step = -excess / slope
-            after = excess_s(scale + step)
-            moved = np.abs(step) > 1e-9 * np.abs(scale) + 1e-12
-            slope = np.divide(after - excess, step, out=slope, where=moved)
-            scale, excess = scale + step, after
-        return scale - excess / slope
+        scale = np.full(len(self), _USUAL_LOAD)
+        if head_admittance_s is not None and not self.feeder.far_source:
+            scale[:] = head_admittance_s
+            _fit_loads(self.constants, 2j * math.pi * frequency_hz, np.empty(len(self.feeder.segments), LINE), scale)
+        return scale
 
 
-@kernel
-def _per_metre(
-    constants: Floats, leakage_s_m: Floats, load_s: Floats, modes: Integers, s: Complexes, load_scale: Complexes
-) -> Complexes:
-    """[series, shunt or tap; trial; pair of mode and frequency; segment]"""
-    found = np.empty((3, len(constants), len(s), len(leakage_s_m)), np.complex128)
-    for trial in range(len(constants)):
-        for pair in range(len(s)):
-            line = constants[trial, modes[pair]]
-            for k in range(len(leakage_s_m)):
-                found[0, trial, pair, k] = line[0, k] + line[1, k] * s[pair]
-                found[1, trial, pair, k] = leakage_s_m[k] + line[2, k] * s[pair]
-                found[2, trial, pair, k] = load_s[trial, k] * load_scale[trial, pair]
-    return found
+@routine
+def fill(tree: Lines, constants: Constants, trial: int, mode: int, s: complex, load_scale: complex) -> None:
+    """One trial's tree in one mode, at a complex frequency."""
+    own = constants[trial if trial < len(constants) else 0, mode]
+    for k in range(len(tree)):
+        line, given = tree[k], own[k]
+        line["parent"], line["length_m"] = given["parent"], given["length_m"]
+        line["series"] = given["r_ohm_m"] + scaled(s, given["l_h_m"])
+        line["shunt"] = given["g_s_m"] + scaled(s, given["c_f_m"])
+        line["tap"] = scaled(load_scale, given["load_s"])
+
+
+@vector_kernel
+def _fill_each(constants: Constants, modes: Integers, s: Complexes, load_scale: Complexes, lines: Lines) -> None:
+    for trial in range(len(lines)):
+        for place in range(len(modes)):
+            for n in range(len(s)):
+                fill(lines[trial, place, n], constants, trial, modes[place], s[n], load_scale[trial, n])
+
+
+@vector_kernel
+def _fit_loads(constants: Constants, s: complex, tree: Lines, values: Complexes) -> None:
+    """Replace each trial's measured admittance by its scale.
+
+    The admittance is nearly a ratio of two linear functions of the scale, so the secant method is quick.
+    """
+    installed_s = 0.0
+    for given in constants[0, AERIAL_MODE]:
+        installed_s += given["load_s"]
+    for trial in range(len(values)):
+        scale, step, excess, per_siemens = 0j, 0j, 0j, complex(1 / installed_s)
+        for _ in range(_LOAD_SCALING_ROUNDS + 1):
+            fill(tree, constants, trial, AERIAL_MODE, s, scale)
+            before, excess = excess, look_ahead(tree) - values[trial]
+            if magnitude(step) > 1e-9 * magnitude(scale) + 1e-12:
+                per_siemens = step * reciprocal(excess - before)
+            step = -excess * per_siemens
+            scale += step
+        values[trial] = scale
 
 
 def effects(values: Floats) -> Floats:
@@ -119,16 +141,21 @@ def effects(values: Floats) -> Floats:
     return change
 
 
-def spread(values: Floats) -> float:
-    """From one value by trial to its standard deviation."""
-    change = values[1:] - values[0]
-    return math.sqrt(change @ change) / NUDGE
+@vector_kernel
+def spreads(values: Complexes) -> tuple[float, float]:
+    """From one value by trial to the standard deviations of its real and its imaginary part."""
+    real = imaginary = 0.0
+    for value in values:
+        change = value - values[0]
+        real, imaginary = real + change.real * change.real, imaginary + change.imag * change.imag
+    return math.sqrt(real) / NUDGE, math.sqrt(imaginary) / NUDGE
 
 
-def instrument_errors(feeder: Feeder, channels: tuple[str, ...]) -> tuple[list[Cause], Complexes]:
+@lru_cache(maxsize=32)
+def instrument_errors(feeder: Feeder, channels: tuple[str, ...]) -> tuple[tuple[Cause, ...], Complexes]:
     """Each channel's ratio and phase error, and the relative change that each makes: [cause, channel]."""
     accuracy = feeder.accuracy
-    named = [causes.gain(channel) for channel in channels] + [causes.phase(channel) for channel in channels]
+    named = (*map(causes.gain, channels), *map(causes.phase, channels))
     each = np.eye(len(channels)) * SIGMA_PER_LIMIT
     return named, np.concatenate((each * accuracy.gain_pct / 100, each * 1j * math.radians(accuracy.phase_deg)))
 
@@ -136,37 +163,31 @@ def instrument_errors(feeder: Feeder, channels: tuple[str, ...]) -> tuple[list[C
 @lru_cache(maxsize=8)
 def line_trials(feeder: Feeder) -> Trials:
     """The trials of the conductors' constants and of the loads' shares."""
-    conductors = [segment.conductor for segment in feeder.segments]
-    constants = np.array(
-        [[(c.r0_ohm_m, c.l0_h_m, c.c0_f_m), (c.r1_ohm_m, c.l1_h_m, c.c1_f_m)] for c in conductors]
-    ).transpose(1, 2, 0)
     load_s, load_errors = _loads(feeder)
-    constant_errors = _constant_errors(feeder)
-    constant_rows = [constants * (1 + NUDGE * error) for error in constant_errors.values()]
-    load_rows = [load_s * (1 + NUDGE * error) for error in load_errors.values()]
-    return Trials(
-        feeder=feeder,
-        causes=(*constant_errors, *load_errors),
-        parent=np.array([segment.parent for segment in feeder.segments], np.int64),
-        length_m=np.array([segment.length_m for segment in feeder.segments]),
-        constants=np.array([constants, *constant_rows] + [constants] * len(load_rows), order="C"),
-        leakage_s_m=np.array([conductor.g_s_m for conductor in conductors]),
-        load_s=np.array([load_s] * (1 + len(constant_rows)) + load_rows),
-    )
+    errors = _constant_errors(feeder) | {cause: (AERIAL_MODE, "load_s", error) for cause, error in load_errors.items()}
+    constants = np.empty((1 + len(errors), 2, len(feeder.segments)), _CONSTANTS)
+    for segment in feeder.segments:
+        c, shape = segment.conductor, (segment.parent, segment.length_m)
+        constants[:, ZERO_MODE, segment.index] = (*shape, c.r0_ohm_m, c.l0_h_m, c.c0_f_m, c.g_s_m, 0.0)
+        constants[:, AERIAL_MODE, segment.index] = (*shape, c.r1_ohm_m, c.l1_h_m, c.c1_f_m, c.g_s_m, 0.0)
+    constants["load_s"][:, AERIAL_MODE] = load_s
+    for trial, (mode, field, error) in enumerate(errors.values(), start=1):
+        constants[field][trial, mode] *= 1 + NUDGE * error
+    return Trials(feeder, tuple(errors), constants)
 
 
-def _constant_errors(feeder: Feeder) -> dict[Cause, Floats]:
+def _constant_errors(feeder: Feeder) -> dict[Cause, tuple[int, str, Floats]]:
+    """For each cause: the mode and the field that it changes, and by what share in each segment."""
     accuracy = feeder.accuracy
-    limits_pct = (accuracy.z0_pct, accuracy.z0_pct, accuracy.c_pct, accuracy.z1_pct, accuracy.z1_pct, accuracy.c_pct)
     names = [segment.conductor.name for segment in feeder.segments]
     errors = {}
     for name in dict.fromkeys(names):
         made_of = np.array([other == name for other in names])
-        for row, (quantity, limit_pct) in enumerate(zip(_QUANTITIES, limits_pct, strict=True)):
-            if limit_pct:
-                error = np.zeros((len(_QUANTITIES), len(names)))
-                error[row] = made_of * limit_pct / 100 * SIGMA_PER_LIMIT
-                errors[causes.constant(quantity, name)] = error.reshape(2, 3, -1)
+        for mode, impedance_pct in ((ZERO_MODE, accuracy.z0_pct), (AERIAL_MODE, accuracy.z1_pct)):
+            for letter, field in _FIELDS.items():
+                if limit_pct := accuracy.c_pct if letter == "c" else impedance_pct:
+                    error = made_of * limit_pct / 100 * SIGMA_PER_LIMIT
+                    errors[causes.constant(f"{letter}{mode}", name)] = mode, field, error
     return errors
 
 

@@ -1,6 +1,5 @@
 """Refuses records that no method could use, with the reason."""
 
-from relay.core.frequency import measure_frequency
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder
 from relay.model.record import CURRENTS, VOLTAGES, WAVE_RATE_HZ, Record
@@ -24,15 +23,13 @@ def suits_the_core(record: Record, feeder: Feeder, *, alone: bool) -> bool:
     if too_short:
         cause = f"it is {record.sample_count / record.rate_hz * 1e3:.3g} ms long, less than one cycle"
         raise InputError(record.source, cause, "Export a cycle or more before the fault, and the fault itself.")
-    require_frequency(record, feeder)
     if per_cycle < _FEWEST_SAMPLES_PER_CYCLE:
         cause = f"it has {per_cycle:.3g} samples a cycle, too few to measure a fault"
         raise InputError(record.source, cause, "Export the raw samples, at 16 or more a cycle.")
     return True
 
 
-def require_frequency(record: Record, feeder: Feeder) -> None:
-    measured_hz = measure_frequency(record)
+def require_frequency(record: Record, feeder: Feeder, measured_hz: float | None) -> None:
     if measured_hz is not None and abs(measured_hz / feeder.frequency_hz - 1) > _WRONG_FREQUENCY_SHARE:
         cause = f"its measured frequency is {measured_hz:.1f} Hz, but the settings say {feeder.frequency_hz:g} Hz"
         raise InputError(record.source, cause, "Use this line's settings, or correct frequency_hz.")

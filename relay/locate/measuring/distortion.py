@@ -61,11 +61,11 @@ def _extremes(samples: Floats) -> tuple[float, float, int, int]:
 
 def saturation(window: Window, channel: int) -> Saturation | None:
     """None for a sound current. A core saturates where its flux, the current's integral, is most extreme."""
-    current = window.samples[:, channel]
+    current = window.samples[channel]
     known = np.isfinite(current)
     if not known.all() or window.span_cycles < 1.4:
         return None
-    if (kink := _sharpest_kink(current, len(current) / window.span_cycles)) < _SUSPECT_KINK:
+    if (kink := _sharpest_kink(current, window.samples_per_cycle)) < _SUSPECT_KINK:
         return None
     found = solver(basis(window, decaying=True, harmonics=True), known) @ current
     fundamental = math.hypot(*found[:2])
@@ -76,11 +76,11 @@ def saturation(window: Window, channel: int) -> Saturation | None:
     terms = basis(window, decaying=True, harmonics=False)
 
     def misfit(kept: Flags) -> float:
-        fitted: Floats = terms @ np.dot(solver(terms, kept), current)
+        fitted: Floats = np.dot(solver(terms, kept), current) @ terms
         left = (current - fitted)[kept]
-        return math.sqrt(left @ left / (len(left) - terms.shape[1])) / fundamental
+        return math.sqrt(left @ left / (len(left) - len(terms))) / fundamental
 
-    enough = [kept for kept in _below_knees(current) if kept.sum() > max(2 * terms.shape[1], 0.15 * len(current))]
+    enough = [kept for kept in _below_knees(current) if kept.sum() > max(2 * len(terms), 0.15 * len(current))]
     # Fewer samples always fit better, and tell less.
     best = min(enough, key=lambda kept: misfit(kept) / kept.mean() ** 2, default=known)
     if misfit(best) < misfit(known) / 3:

@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from relay.core.residual import residual_current
-from relay.core.scan import scan
-from relay.core.wiring import check_wiring
+from relay.core.prepare import Signals, prepare
+from relay.core.scan import scan_signals
+from relay.core.wiring import check_phases
 from relay.locate.case import Measurement
 from relay.locate.line.sequences import sequences
-from relay.locate.measuring.admission import suits_the_core
+from relay.locate.measuring.admission import require_frequency, suits_the_core
 from relay.locate.measuring.measure import UnmeasurableError, measure_shot
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
@@ -70,8 +70,10 @@ def look(records: Sequence[Record], feeder: Feeder) -> Lookout:
     found = Lookout(warnings=[warning for record in records for warning in record.warnings])
     for record in records:
         if suits_the_core(record, feeder, alone=len(records) == 1):
-            shots, found.scanned = scan(record, feeder), True
-            _sight_each(_vetted(record, shots, feeder, found), shots, found)
+            signals = prepare(record, feeder.frequency_hz)
+            require_frequency(record, feeder, signals.measured_hz)
+            shots, found.scanned = scan_signals(signals, feeder), True
+            _sight_each(_vetted(record, signals, shots, feeder, found), shots, found)
     for seen in found.faults():
         if seen.measurement and _voltages_contradict(seen.measurement, feeder):
             found.distrust = "The voltages changed in a way that the currents cannot explain, as when a fuse blows"
@@ -90,19 +92,18 @@ def sight(record: Record, shot: Shot, calm_from: int = 0, healthy: Complexes | N
         return Sighting(record, shot, trouble=str(error))
 
 
-def _vetted(record: Record, shots: list[Shot], feeder: Feeder, found: Lookout) -> Record:
+def _vetted(record: Record, signals: Signals, shots: list[Shot], feeder: Feeder, found: Lookout) -> Record:
     """Checks the wiring, and returns the record without its residual channel unless that is trusted."""
     shows_load = not shots or not (shots[0].began_unseen or shots[0].from_dead)
-    for finding in check_wiring(record, feeder, shots[0].origin if shots else None) if shows_load else ():
+    for finding in check_phases(record, feeder, shots[0].origin if shots else None) if shows_load else ():
         found.warnings.append(finding.message)
         if finding.serious:
             found.distrust = "The channels are miswired"
-    residual = residual_current(record, feeder.frequency_hz)
-    if residual.warning:
-        found.warnings.append(residual.warning)
+    if signals.residual_warning:
+        found.warnings.append(signals.residual_warning)
         if not shows_load and _latest_load(found) is None:
             found.distrust = "The currents contradict each other, and no healthy cycle shows which is wrong"
-    if residual.measured or not record.has(RESIDUAL):
+    if signals.residual_measured or not record.has(RESIDUAL):
         return record
     return replace(record, signals={role: samples for role, samples in record.signals.items() if role != RESIDUAL})
 

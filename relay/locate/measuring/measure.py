@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from relay.core.triggers import largest_current_a
 from relay.locate.case import Measurement
 from relay.locate.measuring.distortion import clipped, saturation
 from relay.locate.measuring.sine_fit import SHORTEST_CYCLES, SineFit, Window, fit_sines, frequency_error
@@ -112,7 +113,7 @@ def _fit_before(record: Record, roles: Sequence[str], shot: Shot, calm_from: int
 def _refine_frequency(record: Record, roles: Sequence[str], span: tuple[int, int], frequency_hz: float) -> float:
     for _ in range(3):
         window, _ = _window(record, roles, span, span[0], frequency_hz)
-        if window.span_cycles < 1.5 or np.isfinite(window.samples).all(axis=1).mean() < 0.5:
+        if window.span_cycles < 1.5 or np.count_nonzero(np.isnan(window.samples.sum(axis=0))) > window.count / 2:
             break
         error = frequency_error(window)
         if abs(error) > 0.05:  # noise, not a sine
@@ -129,31 +130,29 @@ def _window(
     """The samples with the clipped ones left out, and a warning for each channel that had any."""
     cycle = record.rate_hz / frequency_hz
     start, stop = span
-    samples = np.array([record.signals[role][start:stop] for role in roles], np.float64).T
+    samples = np.array([record.signals[role][start:stop] for role in roles], np.float64)
     warnings = {}
-    for role, signal in zip(roles, samples.T, strict=True):
+    for role, signal in zip(roles, samples, strict=True):
         if (spoilt := clipped(signal, record.full_scale.get(role), cycle)) is not None:
             signal[spoilt] = np.nan
             warnings[role] = (
                 f"{role.upper()} is clipped in {spoilt.sum()} of {len(spoilt)} samples; they were left out."
             )
-    cycles = (np.arange(start, stop) - origin) / cycle
-    if (group := int(cycle // _MOST_SAMPLES_PER_CYCLE)) > 1:
-        whole = len(cycles) // group * group
-        cycles = cycles[:whole].reshape(-1, group).mean(axis=1)
-        samples = samples[:whole].reshape(-1, group, len(roles)).mean(axis=1)
-    return Window(cycles, samples), warnings
+    group = max(int(cycle // _MOST_SAMPLES_PER_CYCLE), 1)
+    if group > 1:
+        samples = samples[:, : samples.shape[1] // group * group].reshape(len(roles), -1, group).mean(axis=2)
+    return Window(samples, cycle / group, (start + (group - 1) / 2 - origin) / cycle), warnings
 
 
 def _avoid_saturation(window: Window, roles: Sequence[str], before: SineFit | None, warnings: dict[str, str]) -> Floats:
     """Blank the saturated samples. Returns the share by which each phasor may still be wrong."""
     doubts = np.zeros(len(roles))
-    sizes_a = np.sqrt(np.mean(np.nan_to_num(window.samples[:, 3:]) ** 2, axis=0))
-    load_a = np.abs(before.phasors[3:6]).max() if before else 0.0
-    heavy = sizes_a > max(_SATURATING_RISE * load_a, 0.3 * sizes_a.max())
-    for channel in (3 + np.flatnonzero(heavy)).tolist():
+    currents = np.where(np.isfinite(window.samples[3:]), window.samples[3:], 0.0)
+    sizes_a = [math.sqrt(current @ current / window.count) for current in currents]
+    heavy_a = max(_SATURATING_RISE * largest_current_a(before.phasors) if before else 0.0, 0.3 * max(sizes_a))
+    for channel in (3 + place for place, size_a in enumerate(sizes_a) if size_a > heavy_a):
         if found := saturation(window, channel):
-            window.samples[found.spoilt, channel] = np.nan
+            window.samples[channel, found.spoilt] = np.nan
             doubts[channel] = found.doubt
             avoided = found.spoilt.mean() > 0.05
             outcome = "only its sound stretches were used" if avoided else "the interval is wider for it"
@@ -162,10 +161,12 @@ def _avoid_saturation(window: Window, roles: Sequence[str], before: SineFit | No
 
 
 def _fit(window: Window, record: Record, roles: Sequence[str], frequency_hz: float, *, decaying: bool) -> SineFit:
-    for role, known in zip(roles, np.isfinite(window.samples).sum(axis=0).tolist(), strict=True):
-        if known < max(_LEAST_SHARE_KNOWN * len(window.cycles), _FEWEST_KNOWN):
+    for role, known in zip(roles, np.isfinite(window.samples).sum(axis=1).tolist(), strict=True):
+        if known < max(_LEAST_SHARE_KNOWN * window.count, _FEWEST_KNOWN):
             raise UnmeasurableError(f"Nearly all of {role.upper()} is clipped or missing.")
     fit = fit_sines(window, decaying=decaying)
+    if not record.skew_s:
+        return fit
     on_time = np.exp(-2j * math.pi * frequency_hz * np.array([record.skew_s.get(role, 0.0) for role in roles]))
     return SineFit(fit.phasors * on_time, fit.noise * on_time, fit.third * on_time**3)
 

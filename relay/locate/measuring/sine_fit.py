@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from hal.jit import kernel
-from relay.model.arrays import Complexes, Flags, Floats, Integers
+from hal.jit import vector_kernel
+from relay.core.arithmetic import scaled, turned
+from relay.core.inverse import regular_inverse
+from relay.model.arrays import Complexes, Flags, Floats
 
 SHORTEST_CYCLES = 0.6
 
@@ -24,12 +25,17 @@ NOISE_COUNT = len(_NOISE_TURNS)
 class Window:
     """Samples to fit."""
 
-    cycles: Floats  # each sample's time, in cycles of the power frequency from where angles are taken
-    samples: Floats  # [sample, channel]; NaN is left out
+    samples: Floats  # [channel, sample]; NaN is left out
+    samples_per_cycle: float  # of the power frequency
+    first_cycles: float  # the first sample's time, from where angles are taken
+
+    @property
+    def count(self) -> int:
+        return int(self.samples.shape[1])
 
     @property
     def span_cycles(self) -> float:
-        return float(self.cycles[-1] - self.cycles[0]) * len(self.cycles) / (len(self.cycles) - 1)
+        return self.count / self.samples_per_cycle
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -40,87 +46,94 @@ class SineFit:
 
 
 def basis(window: Window, *, decaying: bool, harmonics: bool) -> Floats:
-    """[sample, term]. The first two terms weigh the real and the imaginary part of the RMS phasor."""
+    """[term, sample]. The first two terms weigh the real and the imaginary part of the RMS phasor."""
     span = window.span_cycles
-    nyquist_order = len(window.cycles) / span / 2
+    nyquist_order = window.samples_per_cycle / 2
     orders = [1, *(order for order in _HARMONICS if harmonics and span >= 1.4 and order < 0.9 * nyquist_order)]
     decays = _DECAY_CYCLES[: min(math.ceil(span / 1.2), 3) if decaying else 0]
-    rates = np.array([0.0, *(1 / decay for decay in decays)])
-    return _terms(window.cycles, np.array(orders), rates)
-
-
-@kernel
-def _terms(cycles: Floats, orders: Integers, rates: Floats) -> Floats:
-    terms = np.empty((len(cycles), 2 * len(orders) + len(rates)))
-    for n in range(len(cycles)):
-        turn = complex(math.cos(2 * math.pi * cycles[n]), -math.sin(2 * math.pi * cycles[n]))
-        wave, reached = complex(math.sqrt(2)), 0
-        for k in range(len(orders)):
-            while reached < orders[k]:
-                wave, reached = wave * turn, reached + 1
-            terms[n, 2 * k], terms[n, 2 * k + 1] = wave.real, wave.imag
-        for k in range(len(rates)):
-            terms[n, 2 * len(orders) + k] = math.exp((cycles[0] - cycles[n]) * rates[k])
+    rates = [*(-1j * math.tau * order for order in orders), 0, *(-1 / decay for decay in decays)]
+    terms = np.empty((2 * len(orders) + 1 + len(decays), window.count))
+    _fill_terms(np.array(rates), window.first_cycles, 1 / window.samples_per_cycle, terms)
     return terms
+
+
+@vector_kernel
+def _fill_terms(rates: Complexes, first_cycles: float, step_cycles: float, terms: Floats) -> None:
+    """An imaginary rate per cycle gives a cosine and a sine. A real one gives a decay from 1."""
+    row = 0
+    for rate in rates:
+        if rate.imag:
+            wave, turn = scaled(turned(rate.imag * first_cycles), math.sqrt(2)), turned(rate.imag * step_cycles)
+            for n in range(terms.shape[1]):
+                terms[row, n], terms[row + 1, n], wave = wave.real, wave.imag, wave * turn
+        else:
+            left, fade = 1.0, math.exp(rate.real * step_cycles)
+            for n in range(terms.shape[1]):
+                terms[row, n], left = left, left * fade
+        row += 2 if rate.imag else 1
 
 
 def solver(terms: Floats, weights: Floats | Flags) -> Floats:
     """[term, sample]: the weighted least-squares coefficients are this times the samples."""
-    weighted = terms.T * weights
-    normal = weighted @ terms
-    normal.flat[:: len(normal) + 1] += 1e-11 * normal[0, 0]  # the decays are nearly alike
-    solved: Floats = np.linalg.inv(normal) @ weighted
-    return solved
+    weighted = terms * weights
+    normal = weighted @ terms.T
+    return regular_inverse(normal, 0.0, 1e-11 * normal[0, 0]) @ weighted  # the decays are nearly alike
 
 
 def fit_sines(window: Window, *, decaying: bool) -> SineFit:
-    channels = window.samples.shape[1]
-    found = np.zeros((2 + NOISE_COUNT, channels), np.complex128)
     known = np.isfinite(window.samples)
-    whole = known.all(axis=0)
-    groups = [np.flatnonzero(whole), *np.flatnonzero(~whole)[:, None]]
-    for group in filter(len, groups):
-        present = known[:, group[0]]
+    if known.all():
+        found = _fit(window, window.samples, _taper(window), decaying=decaying, harmonics=True)
+    else:
         # Where every peak is missing, harmonics could stand in for the sine itself.
-        terms = basis(window, decaying=decaying, harmonics=bool(present.mean() > 0.95))
-        samples = np.where(present[:, None], window.samples[:, group], 0.0)
-        found[:, group] = _filters(terms, _taper(window) * present) @ samples
+        each = [
+            _fit(window, signal[None], _taper(window) * present, decaying=decaying, harmonics=present.mean() > 0.95)
+            for signal, present in zip(np.nan_to_num(window.samples), known, strict=True)
+        ]
+        found = np.hstack(each)
     return SineFit(found[0], found[2:], found[1])
 
 
 def frequency_error(window: Window) -> float:
     """By what share the true frequency exceeds the one that the window's cycles were counted in."""
-    known = np.isfinite(window.samples.sum(axis=1))
+    known = np.isfinite(window.samples.sum(axis=0))
     terms = basis(window, decaying=False, harmonics=window.span_cycles >= 2.5)
-    drifting = terms[:, :2] * (window.cycles - window.cycles.mean())[:, None]
-    found = solver(np.hstack((terms, drifting)), known) @ np.where(known[:, None], window.samples, 0.0)
-    phasors, drift = found[0] + 1j * found[1], found[-2] + 1j * found[-1]
-    return float(np.vdot(phasors, drift).imag / (np.vdot(phasors, phasors).real + 1e-300) / (2 * math.pi))
+    from_middle_cycles = np.arange((1 - window.count) / 2, window.count / 2) / window.samples_per_cycle
+    terms = np.concatenate((terms, terms[:2] * from_middle_cycles))
+    found = np.where(known, window.samples, 0.0) @ solver(terms, known).T
+    phasors, drift = found[:, 0] + 1j * found[:, 1], found[:, -2] + 1j * found[:, -1]
+    return float(np.vdot(phasors, drift).imag / (np.vdot(phasors, phasors).real + 1e-300) / math.tau)
 
 
 def _taper(window: Window) -> Floats:
     """Soft ends keep the line's ringing out of the phasors. Under two cycles they would cost more than they save."""
     depth = min(max(window.span_cycles - 1, 0.0), 1.0)
-    count = len(window.cycles)
-    weights: Floats = 1 - depth * np.cos(math.pi * (np.arange(count) + 0.5) / count) ** 2
+    weights: Floats = 1 - depth * np.cos(np.arange(0.5, window.count) * (math.pi / window.count)) ** 2
     return weights
 
 
-@lru_cache(maxsize=16)
-def _detuning(count: int) -> Complexes:
-    turned: Complexes = np.exp(2j * math.pi / count * np.outer(_NOISE_TURNS, np.arange(count)))
-    return turned
-
-
-def _filters(terms: Floats, weights: Floats) -> Complexes:
-    """[the phasor, the third harmonic and each sample of the noise; sample]"""
+def _fit(window: Window, samples: Floats, weights: Floats, *, decaying: bool, harmonics: bool) -> Complexes:
+    """[the phasor, the third harmonic and each sample of the noise; channel]"""
+    terms = basis(window, decaying=decaying, harmonics=harmonics)
     solved = solver(terms, weights)
-    phasor_filter = solved[0] + 1j * solved[1]
-    # The same filter, tuned to neighbouring frequencies and blind to all that was fitted, picks up what the phasor
-    # filter probably picked up. Errors that are common to the channels keep their pattern.
-    detuned = phasor_filter * _detuning(len(terms))
-    seen = np.vstack((detuned.real, detuned.imag)) @ terms @ solved
-    detuned -= seen[:NOISE_COUNT] + 1j * seen[NOISE_COUNT:]
-    strength = np.linalg.norm(detuned) / np.linalg.norm(phasor_filter)
-    third_filter = solved[4] + 1j * solved[5] if len(solved) > _MOST_WITHOUT_HARMONICS else 0 * phasor_filter
-    return np.vstack((phasor_filter, third_filter, detuned / strength))
+    filters = np.zeros((2 * (2 + NOISE_COUNT), window.count))  # the real and the imaginary part of each
+    filters[:2] = solved[:2]
+    if len(solved) > _MOST_WITHOUT_HARMONICS:
+        filters[2:4] = solved[4:6]
+    # The phasor's filter, tuned to neighbouring frequencies and blind to all that was fitted, picks up what it
+    # probably picked up itself. Errors that are common to the channels keep their pattern.
+    detuned = filters[4:]
+    _detune(solved, detuned)
+    detuned -= detuned @ terms.T @ solved
+    detuned *= math.sqrt(np.vdot(solved[:2], solved[:2]) / np.vdot(detuned, detuned))
+    return (samples @ filters.T).view(np.complex128).T.copy()
+
+
+@vector_kernel
+def _detune(solved: Floats, detuned: Floats) -> None:
+    count = solved.shape[1]
+    for k in range(NOISE_COUNT):
+        wave, turn = 1 + 0j, turned(math.tau * _NOISE_TURNS[k] / count)
+        for n in range(count):
+            value, wave = complex(solved[0, n], solved[1, n]) * wave, wave * turn
+            detuned[2 * k, n], detuned[2 * k + 1, n] = value.real, value.imag

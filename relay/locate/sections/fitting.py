@@ -4,6 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
+from relay.locate.line.network import Network
 from relay.locate.line.trials import line_trials
 from relay.locate.sections.earth_fault import Places, Supply, look_from
 from relay.locate.sections.regression import UnfittableError, fit_section
@@ -49,7 +50,7 @@ def modelled_table(distances_m: Floats, places: Places, supply: Supply, resistan
 def fit_to_model(feeder: Feeder, section: str, resistances_ohm: Floats | None = None) -> SectionFormula:
     """With no fault at hand, the supply and the load are assumed."""
     trials, distances_m = line_trials(feeder).nominal(), trial_distances_m(feeder, section)
-    network = trials.sequence_network(feeder.frequency_hz, trials.load_scale(feeder.frequency_hz, None))
+    network = Network(trials.sequence_lines(feeder.frequency_hz, trials.load_scale(feeder.frequency_hz, None)))
     places, supply = look_from(feeder, network, distances_m), assumed_supply(feeder)
     if resistances_ohm is None:
         # U2 follows the resistance in a straight line only while that is below half of the network's own impedance.

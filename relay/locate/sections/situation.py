@@ -58,9 +58,8 @@ class Situation:
             if self.measurement.healthy is not None:
                 voltage, current = sequences(self.measurement.healthy)
                 head_s = np.array([current[1] / voltage[1]])
-        return trials.sequence_network(
-            frequency_hz, trials.load_scale(frequency_hz, head_s) * nudged * self.load_factor
-        )
+        scale = trials.load_scale(frequency_hz, head_s) * nudged * self.load_factor
+        return Network(trials.sequence_lines(frequency_hz, scale))
 
     def similar_faults(self) -> FaultTable:
         return modelled_table(self.distances_m, self._places, self.supply, self.resistance_ohm * _AROUND)

@@ -49,7 +49,8 @@ def likeliest_supply(feeder: Feeder, middle: Places, readings: Readings) -> Supp
     """The assumed supply, with as much of a neutral or of other feeders as gives the current that was read."""
     assumed = assumed_supply(feeder)
     if feeder.earthing == "isolated":
-        choices_s = 1j * _capacitive_s(feeder) * (_EARTHING_FACTORS - _EARTHING_FACTORS[0])
+        own_s = 2j * math.pi * feeder.frequency_hz * feeder.earth_capacitance_f
+        choices_s = own_s * (_EARTHING_FACTORS - _EARTHING_FACTORS[0])
     else:
         choices_s = assumed.earthing_s * _EARTHING_FACTORS
     misfits = _misfits(middle.readings(replace(assumed, earthing_s=choices_s), _RESISTANCES_OHM[:, None]), readings)
@@ -67,8 +68,3 @@ def _misfits(modelled: tuple[Floats, Floats, Floats], readings: Readings) -> Flo
     voltages = np.log((head_v + far_v) / (readings.head_voltage_v + readings.far_voltage_v))
     misfits: Floats = np.hypot(np.log(current_a / readings.head_current_a), voltages)
     return misfits
-
-
-def _capacitive_s(feeder: Feeder) -> float:
-    """The feeder's own zero-sequence susceptance."""
-    return 2 * math.pi * feeder.frequency_hz * sum(each.conductor.c0_f_m * each.length_m for each in feeder.segments)

@@ -24,7 +24,7 @@ _TAIL_SIGMAS = 5.3
 def transform(
     record: Record, measurement: Measurement, smoothing_s: float, window_s: float
 ) -> tuple[Complexes, Complexes, Floats, Floats]:
-    """The complex frequencies, each channel's spectrum, the synthesis matrix and the times that it gives.
+    """The complex frequencies, each channel's spectrum, the synthesis matrix and the times that its rows give.
 
     Every signal passes one Gaussian low-pass filter, whose standard deviation is `smoothing_s`. The window is
     at least `window_s` long, if the fault lasts.
@@ -65,7 +65,7 @@ def transform(
     weights = np.where(np.arange(bins), 2.0, 1.0) / count * np.exp((s * smoothing_s) ** 2 / 2)
     steps = np.broadcast_to(np.exp(s * (times_s[1] - times_s[0])), (len(times_s), bins)).copy()
     steps[0] = weights * np.exp(s * first_s)
-    return s, spectra, steps.cumprod(axis=0).conj().view(np.float64).T.copy(), times_s
+    return s, spectra, steps.cumprod(axis=0).conj().view(np.float64), times_s
 
 
 def _rise(share: Floats) -> Floats:

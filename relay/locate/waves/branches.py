@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay.locate.line.network import Network, filled
+from relay.locate.line.network import Network, lines_of
 from relay.locate.line.transfer import seen_from
 from relay.locate.waves import fronts
 from relay.locate.waves.breakdown import Breakdown
@@ -120,5 +120,5 @@ def _network(feeder: Feeder, s: Complexes) -> tuple[Network, Complexes]:
     series = s[:, None] / (speeds_m_s**2 * capacitances_f_m) + _SKIN * np.sqrt(s)[:, None]
     shunt = s[:, None] * capacitances_f_m
     parents, lengths_m = np.array([each.parent for each in segments]), np.array([each.length_m for each in segments])
-    network = Network(parents, lengths_m, series, shunt, filled(series.shape, 0))
+    network = Network(lines_of(parents, lengths_m, series, shunt, 0.0))
     return network, np.sqrt(shunt[:, 0]) / np.sqrt(series[:, 0])

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hal.jit import kernel, vector_kernel
+from hal.jit import routine, vector_kernel
+from relay.core.arithmetic import dot
 from relay.model.arrays import Floats
 
 # The coarse search sees the template as about this many block sums. Sums keep a pulse's area, however narrow it is.
@@ -54,37 +55,33 @@ def summit(values: Floats, place: int) -> tuple[float, float]:
 
 
 @vector_kernel
-def _dot(one: Floats, other: Floats) -> float:
-    total = 0.0
-    for index in range(len(one)):
-        total += one[index] * other[index]
-    return total
-
-
-@kernel
 def _correlate(template: Floats, signal: Floats, coefficients: Floats) -> None:
     size = len(template)
-    template_energy, silence = _dot(template, template), _SILENT_ENERGY * _dot(signal, signal)
-    energy = _dot(signal[: size - 1], signal)
+    template_energy, silence = dot(template, template), _SILENT_ENERGY * dot(signal, signal)
+    energy = dot(signal[: size - 1], signal)
     for lag in range(len(coefficients)):
         energy += signal[lag + size - 1] ** 2
         audible = energy > silence and template_energy > 0
-        coefficients[lag] = _dot(template, signal[lag:]) / math.sqrt(template_energy * energy) if audible else 0.0
+        coefficients[lag] = dot(template, signal[lag:]) / math.sqrt(template_energy * energy) if audible else 0.0
         energy -= signal[lag] ** 2
 
 
-@vector_kernel
 def _block_sums(signal: Floats, stride: int) -> Floats:
     sums = np.empty(len(signal) // stride)
+    _sum_blocks(signal, stride, sums)
+    return sums
+
+
+@vector_kernel
+def _sum_blocks(signal: Floats, stride: int, sums: Floats) -> None:
     for block in range(len(sums)):
         samples, total = signal[block * stride :], 0.0
         for index in range(stride):
             total += samples[index]
         sums[block] = total
-    return sums
 
 
-@vector_kernel
+@routine
 def _projection(template: Floats, window: Floats) -> float:
     """φ at one lag, times the template's norm."""
     product = energy = 0.0
@@ -94,7 +91,7 @@ def _projection(template: Floats, window: Floats) -> float:
     return product / math.sqrt(energy) if energy > 0 else 0.0
 
 
-@kernel
+@vector_kernel
 def _climb(template: Floats, signal: Floats, lag: int, stride: int) -> tuple[int, float]:
     """Walk uphill from a lag, halving the step whenever neither neighbour is higher."""
     last = len(signal) - len(template)
@@ -109,5 +106,5 @@ def _climb(template: Floats, signal: Floats, lag: int, stride: int) -> tuple[int
                     lag, best = trial, value
         if lag == centre:
             step //= 2
-    energy = _dot(template, template)
+    energy = dot(template, template)
     return lag, best / math.sqrt(energy) if energy > 0 else 0.0

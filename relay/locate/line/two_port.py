@@ -1,0 +1,30 @@
+"""A uniform line between two points, for the kernels. Currents flow along it."""
+
+from hal.jit import routine
+from relay.core.arithmetic import scaled
+
+_SERIES_LIMIT = 0.1  # of (γl)²: up to here, five terms are exact to 1e-11
+_MOST_HALVINGS = 40
+
+
+@routine
+def two_port(series: complex, shunt: complex, length_m: float) -> tuple[complex, complex, complex]:
+    """ch γl, Zc·sh γl and sh γl / Zc of a line with these per-metre values. Either of them may be zero."""
+    impedance, admittance = scaled(series, length_m), scaled(shunt, length_m)
+    square, halvings = impedance * admittance, 0
+    while abs(square.real) + abs(square.imag) > _SERIES_LIMIT and halvings < _MOST_HALVINGS:
+        square, halvings = scaled(square, 1 / 4), halvings + 1
+    cosh = 1 + square * (1 / 2 + square * (1 / 24 + square * (1 / 720 + scaled(square, 1 / 40320))))
+    sinhc = 1 + square * (1 / 6 + square * (1 / 120 + square * (1 / 5040 + scaled(square, 1 / 362880))))
+    for _ in range(halvings):
+        cosh, sinhc = scaled(cosh * cosh, 2.0) - 1, sinhc * cosh
+    return cosh, impedance * sinhc, admittance * sinhc
+
+
+@routine
+def carry(
+    voltage: complex, current: complex, series: complex, shunt: complex, length_m: float
+) -> tuple[complex, complex]:
+    """The voltage and current this far down a line; up it, for a negative length."""
+    cosh, impedance, admittance = two_port(series, shunt, length_m)
+    return cosh * voltage - impedance * current, cosh * current - admittance * voltage
