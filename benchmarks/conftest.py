@@ -1,6 +1,8 @@
 """The `race` and `figure` fixtures, and the table that `make bench` ends with. No timing ever fails a test."""
 
 import copy
+import gc
+import timeit
 from dataclasses import dataclass
 
 import pytest
@@ -36,19 +38,19 @@ def race(benchmark, request):
     """Time ours beside a peer, once in a test, and return both answers for the test to compare.
 
     Give `faster` (at least so many times faster) or `within` (at most so many times the peer's time). Both callables
-    take no arguments and run once untimed first. `rounds` fixes the number of calls, for slow cases; `per` divides
-    both times, for a call that does the job many times. The best round of each counts.
+    take no arguments and run once untimed first. `per` divides both times, for a call that does the job many times.
+    The best round of each counts. Slow cases give `rounds`, and then the two take turns: a shared host's speed drifts
+    within seconds.
     """
 
     def run(case, ours, peer, *, peer_name, faster=None, within=None, rounds=None, per=1):
         if (faster is None) == (within is None):
             raise TypeError("give either `faster` or `within`")
         benchmark.group = case
-        rival = copy.copy(benchmark)  # pytest-benchmark times one function per fixture
-        rival.name, rival.fullname = f"{benchmark.name} (peer)", f"{benchmark.fullname} (peer)"
-        answers = _time(benchmark, ours, rounds), _time(rival, peer, rounds)
+        answers = ours(), peer()  # compiles the kernels and fills the caches
+        peer_s = _take_turns(benchmark, ours, peer, rounds) if rounds else _one_after_the_other(benchmark, ours, peer)
         if not benchmark.disabled:
-            times_s = benchmark.stats["min"] / per, rival.stats["min"] / per
+            times_s = benchmark.stats["min"] / per, peer_s / per
             request.config.stash.setdefault(_RACES, []).append(Outcome(case, peer_name, *times_s, faster, within))
         return answers
 
@@ -72,13 +74,18 @@ def pytest_terminal_summary(terminalreporter, config):
     _print_table(terminalreporter, ("Figure", "Measured", "Aim"), config.stash.get(_FIGURES, []))
 
 
-def _time(fixture, function, rounds):
-    answer = function()  # compiles the kernels and fills the caches
-    if rounds is None:
-        fixture(function)
-    else:
-        fixture.pedantic(function, rounds=rounds)
-    return answer
+def _take_turns(benchmark, ours, peer, rounds):
+    times_s = []
+    benchmark.pedantic(ours, setup=lambda: times_s.append(timeit.timeit(peer, gc.enable, number=1)), rounds=rounds)
+    return min(times_s)
+
+
+def _one_after_the_other(benchmark, ours, peer):
+    rival = copy.copy(benchmark)  # pytest-benchmark times one function per fixture
+    rival.name, rival.fullname = f"{benchmark.name} (peer)", f"{benchmark.fullname} (peer)"
+    benchmark(ours)
+    rival(peer)
+    return None if rival.disabled else rival.stats["min"]
 
 
 def _duration(seconds):

@@ -1,7 +1,6 @@
 """An analysis at ten times the usual count of segments: its time and memory should grow no faster than that."""
 
-import tracemalloc
-
+from benchmarks.growth import growth
 from relay.cli.wiring.simulated import simulate_fault
 from relay.locate.analysis import analyse
 from relay.model.evidence import Evidence
@@ -21,24 +20,10 @@ def evidence_with(count):
     return Evidence(feeder_of(settings), (record,))
 
 
-def peak_bytes(evidence):
-    tracemalloc.start()
-    analyse(evidence)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    return peak
-
-
-def test_ten_times_the_segments(race, figure):
+def test_ten_times_the_segments(figure):
     usual, large = evidence_with(USUAL_SEGMENTS), evidence_with(10 * USUAL_SEGMENTS)
-    results = race(
-        f"analysis of {10 * USUAL_SEGMENTS} segments",
-        lambda: analyse(large).result,
-        lambda: analyse(usual).result,
-        peer_name=f"the same on {USUAL_SEGMENTS}",
-        within=10,
-        rounds=5,
-    )
-    figure("memory at ten times the segments", f"{peak_bytes(large) / peak_bytes(usual):.1f}x", aim="at most 10x")
+    results = [analyse(evidence).result for evidence in (usual, large)]
+    grown = growth(lambda: analyse(usual), lambda: analyse(large))
+    figure(f"an analysis, {10 * USUAL_SEGMENTS} segments against {USUAL_SEGMENTS}", grown, "at most 10x")
     for result in results:
         assert min(abs(place.distance_km - FAULT_KM) for place in result.candidates) < 0.02

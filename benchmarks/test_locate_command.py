@@ -3,14 +3,14 @@
 import json
 import subprocess
 import sys
-import timeit
-import tracemalloc
+import time
+from functools import partial
 from pathlib import Path
 
 import comtrade
-import numpy as np
 import pytest
 
+from benchmarks.growth import growth, time_ratio
 from relay.cli import batch
 from relay.cli.wiring.simulated import simulate_fault
 from relay.formats.comtrade_writer import write_comtrade
@@ -51,10 +51,6 @@ def locate(settings_folder, *paths):
     return ran.objects
 
 
-def least_s(function, repeat=2):
-    return min(timeit.repeat(function, number=1, repeat=repeat))
-
-
 def test_one_record(race, folder):
     record = min(folder.glob("*.cfg"))
     command = [Path(sys.executable).with_name("faultrelay"), "locate", record, "--settings", folder / "settings.toml"]
@@ -80,7 +76,7 @@ def test_each_further_record(race, folder, monkeypatch, cores):
         lambda: [comtrade.load(str(path), use_numpy_arrays=True) for path in paths],
         peer_name="comtrade, only reading",
         within=8,
-        rounds=5,
+        rounds=30,
         per=len(paths),
     )
     assert [answer["record"] for answer in answers] == list(map(str, paths))
@@ -93,23 +89,22 @@ def test_every_core(figure, folder, tmp_path, monkeypatch):
     for number in range(BATCH):
         for suffix in (".cfg", ".dat"):
             (tmp_path / f"{number:03}{suffix}").symlink_to(originals[number % len(originals)].with_suffix(suffix))
-    together, together_s = locate(folder, tmp_path), least_s(lambda: locate(folder, tmp_path))
-    monkeypatch.setattr(batch, "core_count", lambda: 1)
-    alone, alone_s = locate(folder, tmp_path), least_s(lambda: locate(folder, tmp_path))
-    figure(f"{BATCH} records on {cores} cores", f"{alone_s / together_s:.1f}x as fast as on one", f"near {cores}x")
-    assert together == alone
+
+    def on(count):
+        monkeypatch.setattr(batch, "core_count", lambda: count)
+        return locate(folder, tmp_path)
+
+    assert on(cores) == on(1)
+    gain = time_ratio(partial(on, 1), partial(on, cores), time.perf_counter)
+    figure(f"{BATCH} records on {cores} cores", f"{gain:.1f}x as fast as on one", f"near {cores}x")
 
 
 def test_ten_times_the_record_length(figure, tmp_path):
     faultrelay("init", tmp_path)
-    costs = []
+    jobs = []
     for length_s in (0.5, 5):
         path = simulate(tmp_path, f"{length_s}s", Fault(distance_km=4), before_s=length_s - 0.15, after_s=0.15)
-        time_s = least_s(lambda path=path: locate(tmp_path, path), repeat=5)
-        tracemalloc.start()
         (answer,) = locate(tmp_path, path)
-        costs.append((time_s, tracemalloc.get_traced_memory()[1]))
-        tracemalloc.stop()
         assert answer["interval_km"][0] <= 4 <= answer["interval_km"][1]
-    time, memory = np.divide(costs[1], costs[0])
-    figure("`locate`, ten times the length", f"{time:.1f}x the time, {memory:.1f}x the memory", "at most 10x")
+        jobs.append(partial(locate, tmp_path, path))
+    figure("`locate`, ten times the length", growth(*jobs), "at most 10x")

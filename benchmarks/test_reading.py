@@ -1,13 +1,13 @@
 """Reading records beside the `comtrade` package, and how the cost grows with their length."""
 
-import timeit
-import tracemalloc
+from functools import partial
 
 import comtrade
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from benchmarks.growth import growth, peak_bytes
 from relay.formats.files import read_recording, read_records
 from relay.model.settings.network import ChannelMap
 from tests.comtrade_files import Comtrade, analog, values_of
@@ -44,24 +44,10 @@ def test_reading(race, tmp_path, data_format, faster):
     assert_allclose(ours.times_s, theirs.time, rtol=1e-6)
 
 
-def cost(path):
-    """The least time and the peak memory for turning the file into records, and how many samples they hold."""
-
-    def read():
-        return read_records(path, ChannelMap(), 50)
-
-    time_s = min(timeit.repeat(read, number=1, repeat=7))
-    tracemalloc.start()
-    (record,) = read()
-    peak_bytes = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return np.array([time_s, peak_bytes, record.sample_count])
-
-
 @pytest.mark.parametrize("data_format", ["BINARY", "ASCII", "CSV"])
 def test_growth(figure, tmp_path, data_format):
-    usual, tenfold = (cost(save(tmp_path, data_format, count)) for count in (SAMPLES // 5, 2 * SAMPLES))
-    time, memory, samples = tenfold / usual
-    figure(f"reading {data_format}, ten times the length", f"{time:.1f}x the time, {memory:.1f}x the memory", "10x")
-    assert samples == 10
-    assert memory < 11
+    paths = (save(tmp_path, data_format, count) for count in (SAMPLES // 5, 2 * SAMPLES))
+    usual, tenfold = (partial(read_records, path, ChannelMap(), 50) for path in paths)
+    assert tenfold()[0].sample_count == 10 * usual()[0].sample_count
+    figure(f"reading {data_format}, ten times the length", growth(usual, tenfold), "at most 10x")
+    assert peak_bytes(tenfold) < 11 * peak_bytes(usual)

@@ -1,14 +1,13 @@
 """Time and memory at ten times the stored events."""
 
-import shutil
-import time
-import timeit
-import tracemalloc
-from contextlib import closing
+from contextlib import ExitStack, closing
+from functools import partial
+from itertools import count
 from unittest import mock
 
 from msgspec.structs import replace
 
+from benchmarks.growth import growth
 from relay.cli.wiring.board import simulated_relay
 from relay.service.store.archive import Archive
 from relay.service.store.store import Store
@@ -17,44 +16,45 @@ from tests.stories import fault, story
 USUAL = 1000
 
 
-def measure(folder, event, count):
-    """For each job, its least processor time and its peak of memory."""
+def fill(folder, event, size):
     unsynced = {"_PRAGMAS": "PRAGMA synchronous = OFF", "_sync": lambda _: None}  # only to fill it quickly
     with mock.patch.multiple("relay.service.store.store", **unsynced), closing(Store(folder, "", 1e12)) as store:
-        for number in range(1, count + 1):
+        for number in range(1, size + 1):
             store.save(replace(event, id=number), (b"cfg", b"dat"))
     archive = Archive(folder)
-    assert sum(1 for _ in archive) == count
-    costs = {"open the store": cost(lambda: Store(folder, "", 1e12).close())}
-    costs["list every event"] = cost(lambda: [each.document() and None for each in archive])
-    costs["the status page's events"] = cost(lambda: (archive.count(), archive.newest(25)))
-    with closing(Store(folder, "", 1e12)) as store:
-        numbers = iter(range(count + 1, count + 99))
-
-        def add():
-            store.trim()
-            store.save(replace(event, id=next(numbers)), (b"cfg", b"dat"), owed_to=["mqtt"])
-            store.oldest_pending()
-
-        costs["store one more"] = cost(add)
-    shutil.rmtree(folder)
-    return costs
+    assert sum(1 for _ in archive) == size
+    return archive
 
 
-def cost(job):
-    time_s = min(timeit.repeat(job, timer=time.process_time, number=1, repeat=7))
-    tracemalloc.start()
-    job()
-    peak_bytes = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return time_s, peak_bytes
+def store_one_more(store, event, numbers):
+    store.trim()
+    store.save(replace(event, id=next(numbers)), (b"cfg", b"dat"), owed_to=["mqtt"])
+    store.oldest_pending()
+
+
+def list_every_event(archive):
+    for event in archive:
+        event.document()
+
+
+READINGS = {
+    "open the store": lambda archive: Store(archive.folder, "", 1e12).close(),
+    "list every event": list_every_event,
+    "the status page's events": lambda archive: (archive.count(), archive.newest(25)),
+}
 
 
 def test_growth_with_the_stored_events(tmp_path, figure):
     with simulated_relay(story(fault("AG", 3)), tmp_path / "seed") as relay:
         relay.run_for(1)
         (event,) = relay.events()
-    usual, tenfold = (measure(tmp_path / "store", event, count) for count in (USUAL, 10 * USUAL))
-    for job, (time_s, peak_bytes) in tenfold.items():
-        growth = f"time {time_s / usual[job][0]:.1f}x, memory {peak_bytes / usual[job][1]:.1f}x"
-        figure(f"{job}, {10 * USUAL} events against {USUAL}", f"{time_s * 1e3:.1f} ms: {growth}", "at most 10x")
+    archives = [fill(tmp_path / str(size), event, size) for size in (USUAL, 10 * USUAL)]
+
+    def report(job, usual, tenfold):
+        figure(f"{job}, {10 * USUAL} events against {USUAL}", growth(usual, tenfold), "at most 10x")
+
+    for job, read in READINGS.items():
+        report(job, *(partial(read, archive) for archive in archives))
+    with ExitStack() as stack:
+        stores = [stack.enter_context(closing(Store(archive.folder, "", 1e12))) for archive in archives]
+        report("store one more", *(partial(store_one_more, store, event, count(20 * USUAL)) for store in stores))

@@ -122,9 +122,8 @@ class SimAdc:
         self._next_scan += count
         digital = np.zeros(count, np.uint8)
         for wired in self._contacts:
-            digital[wired.contact.at(self._recorder.times_s(first, count)) != wired.inverted] |= (
-                1 << wired.digital_input
-            )
+            is_high = wired.contact.at(self._recorder.times_s(first, count)) != wired.inverted
+            digital[is_high] |= 1 << wired.digital_input
         return Block(first + self._overrun_scans, samples, digital)
 
     def _solve(self, scans: int) -> None:

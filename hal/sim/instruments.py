@@ -33,13 +33,8 @@ class Recorder:
     def __init__(
         self, channels: Sequence[Channel], rate_hz: float, start_s: float, step_s: float, noise: np.random.Generator
     ) -> None:
-        self.channels, self.rate_hz, self._start_s, self._step_s, self._noise = (
-            channels,
-            rate_hz,
-            start_s,
-            step_s,
-            noise,
-        )
+        self.channels, self.rate_hz = channels, rate_hz
+        self._start_s, self._step_s, self._noise = start_s, step_s, noise
         self._leads_s = np.array([channel.lead_s for channel in channels])
         self._knees = np.array([channel.knee_as / step_s for channel in channels])
         self._converter = np.array([(c.gain, c.offset, c.noise, c.quantum, c.full_scale) for c in channels]).T
@@ -90,10 +85,7 @@ def _butterworth(cutoff_per_step: float) -> Floats:
     warped = math.tan(math.pi * cutoff_per_step)
     damping = 2 * warped * np.sin(np.pi * np.arange(1, _FILTER_ORDER, 2) / (2 * _FILTER_ORDER))
     square = np.full_like(damping, warped**2)
-    sections: Floats = (
-        np.stack([square, 2 * square - 2, 1 - damping + square], axis=1) / (1 + damping + square)[:, None]
-    )
-    return sections
+    return np.column_stack([square, 2 * square - 2, 1 - damping + square]) / (1 + damping + square)[:, None]
 
 
 @kernel

@@ -50,18 +50,8 @@ class Solver:
         self._switched |= state <= CLOSED
 
     def advance(self, steps: int) -> Floats:
-        tables = self._tables
-        circuit = (
-            tables.step_s,
-            tables.parents,
-            tables.branches,
-            tables.wave_ends,
-            tables.sources,
-            tables.emfs_v,
-            tables.omegas,
-        )
         traces = np.empty((steps, 3 * len(self._probes[0]) + len(self._probes[1])))
         work = (*self._work, self._sent_v)
-        self._switched = stepping.advance(circuit, work, self._probes, self.step, self._switched, traces)
+        self._switched = stepping.advance(self._tables, work, self._probes, self.step, self._switched, traces)
         self.step += steps
         return traces

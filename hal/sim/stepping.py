@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.jit import kernel, routine, vector_kernel
-from hal.sim.circuit import CLOSED, EARTH, OPEN, OPENING, UNSATURATED, Complexes, Floats, Rows
+from hal.sim.circuit import CLOSED, EARTH, OPEN, OPENING, UNSATURATED, Complexes, Floats, Rows, Tables
 
 Indices = NDArray[np.uint32]
 
@@ -180,7 +180,7 @@ def _send_waves(branches: Rows, wave_ends: Rows, sent_v: Floats, step: int) -> N
 
 @kernel
 def advance(
-    circuit: tuple[float, Indices, Rows, Rows, Indices, Complexes, Floats],
+    circuit: Tables,
     work: tuple[Floats, Floats, Floats, Floats, Floats],
     probes: tuple[Indices, Indices],
     last_step: int,

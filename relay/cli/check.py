@@ -11,10 +11,10 @@ from relay.core.frequency import measure_frequency
 from relay.core.levels import levels_of
 from relay.core.plausibility import implausible_values
 from relay.core.scan import scan
-from relay.core.tracking import TRACKED_SHARE
 from relay.core.wiring import Load, WiringFinding, check_wiring, measure_load
 from relay.formats.files import read_records
 from relay.formats.settings_file import load_settings
+from relay.locate.measuring.admission import require_frequency
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder
 from relay.model.feeder_builder import build_feeder
@@ -65,7 +65,7 @@ def _check_record(path: Path, settings: Settings, feeder: Feeder) -> _Wiring:
     record = read_records(path, settings.channels, feeder.frequency_hz)[0]
     frequency_hz = _frequency_hz(record, feeder)
     shots = [shot for shot in scan(record, feeder) if shot.kind != "no-fault" or shot.tripped]
-    stop = next((shot.evolved_from or shot.inception for shot in shots if not shot.began_unseen), None)
+    stop = next((shot.origin for shot in shots if not shot.began_unseen), None)
     load = measure_load(record, feeder, stop)
     if load.voltages is None and load.currents is None:
         mend = "Record a cycle or more with the feeder in service, at 16 samples a cycle or more."
@@ -84,9 +84,7 @@ def _frequency_hz(record: Record, feeder: Feeder) -> float | None:
     if missing := [role for role in (*VOLTAGES, *CURRENTS) if not record.has(role)]:
         raise InputError(record.source, f"it has no channel for {', '.join(missing)}", "Name them under [channels].")
     frequency_hz = measure_frequency(record)
-    if frequency_hz and abs(frequency_hz / feeder.frequency_hz - 1) > TRACKED_SHARE:
-        cause = f"its signals alternate at {frequency_hz:.1f} Hz, but the settings say {feeder.frequency_hz:g} Hz"
-        raise InputError(record.source, cause, "Correct frequency_hz, or the record's sampling rate.")
+    require_frequency(record, feeder, frequency_hz)
     return frequency_hz
 
 

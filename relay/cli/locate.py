@@ -9,8 +9,9 @@ from typing import get_args
 
 import msgspec
 
-from relay.cli.batch import progress, run_batch
+from relay.cli.batch import run_batch
 from relay.cli.outputs import check_outputs, report_paths
+from relay.cli.progress import progress
 from relay.cli.terminal import BAD_INPUT, DEFECT, DefectError, complain, defect, print_json
 from relay.formats.disk import write_bytes
 from relay.formats.files import read_records, records_in
@@ -191,7 +192,7 @@ def _print(rows: list[Row], *, as_json: bool) -> None:
     results = [(name, outcome) for name, outcome in rows if isinstance(outcome, Result)]
     if as_json:
         for name, result in results:
-            print_json(msgspec.to_builtins(result) | {"record": name})
+            print_json(msgspec.structs.asdict(result) | {"record": name})
     elif len(rows) > 1:
         print(results_table(rows), flush=True)
     elif results:

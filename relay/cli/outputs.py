@@ -1,4 +1,4 @@
-"""Names the files that `locate` writes, and refuses any that would destroy something."""
+"""Names the files that commands write, and refuses any that would destroy something."""
 
 import os
 from collections import Counter

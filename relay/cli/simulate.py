@@ -78,7 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
         _refuse(arguments, ("record", "at_s"), "--out")
         _write(settings, arguments)
         return 0
-    from relay.cli.bench import serve
+    from relay.cli.serve import serve
 
     _refuse(arguments, _RECORD_KEYS, "--serve")
     if arguments.record:

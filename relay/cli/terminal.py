@@ -36,5 +36,8 @@ def defect(source: str, error: Exception) -> DefectError:
 
 def print_json(value: object) -> None:
     """One object on one line, in ASCII so that any terminal or pipe carries it. NaN becomes null."""
-    escaped = json.dumps(msgspec.to_builtins(value))
-    print(json.dumps(json.loads(escaped, parse_constant=lambda _: None)))
+    plain = msgspec.to_builtins(value)
+    try:
+        print(json.dumps(plain, allow_nan=False))
+    except ValueError:
+        print(json.dumps(json.loads(json.dumps(plain), parse_constant=lambda _: None)))

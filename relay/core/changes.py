@@ -118,4 +118,4 @@ def _window(cycle: float) -> int:
 def _misfit(size: Floats, state: Complexes) -> tuple[float, float]:
     """In volts and in amperes."""
     amperes = min(max(size[CURRENT], size[RESIDUAL]), largest_current_a(state))
-    return _MISFIT * max(size[VOLTAGE], size[DISPLACEMENT]), _MISFIT * amperes
+    return float(_MISFIT * max(size[VOLTAGE], size[DISPLACEMENT])), float(_MISFIT * amperes)

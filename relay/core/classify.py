@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay.core.contrast import DEEP_DIP, STARTING_CURRENT, Contrast, Hints
+from relay.core.contrast import DEEP_DIP, STARTING_CURRENT, Contrast, Hints, unbalance
 from relay.core.displaced import displaced_phase, feeds_earth_fault
 from relay.core.fault_type import shunt_fault_type
 from relay.core.levels import levels_of
@@ -58,8 +58,8 @@ def _harmless(reason: str) -> Verdict:
 
 def _recovery(c: Contrast) -> Verdict | None:
     """An unbalance went away, so whatever was wrong is over."""
-    voltage_before, voltage_during = (np.abs(u[[0, 2]]).max() for u in (c.u_before, c.u_during))
-    current_before, current_during = (np.abs(i[[0, 2]]).max() for i in (c.i_before, c.i_during))
+    voltage_before, voltage_during = unbalance(c.u_before), unbalance(c.u_during)
+    current_before, current_during = unbalance(c.i_before), unbalance(c.i_during)
     if c.dip > _SAG or voltage_during > voltage_before + _MEASURABLE * c.levels.voltage_v:
         return None
     if voltage_before > c.levels.displacement_v / 2 and voltage_during < voltage_before / 2:
@@ -86,19 +86,19 @@ def _lost_voltage(c: Contrast) -> Verdict | None:
 
 def _open_circuit(c: Contrast) -> Verdict | None:
     """A fault adds current and takes power. A break takes them away, with the voltages at the head still whole."""
-    before, during = np.abs(c.currents_before), np.abs(c.currents_during)
-    fallen = (during < OPEN_SHARE * before) & (before > c.levels.current_a)
-    if fallen.all():
+    before, during = np.abs(c.currents_before).tolist(), np.abs(c.currents_during).tolist()
+    fallen = [now < OPEN_SHARE * load and load > c.levels.current_a for load, now in zip(before, during, strict=True)]
+    if all(fallen):
         return _interruption(c)
     inrush = c.hints.second_harmonic > _INRUSH_HARMONIC and abs(c.du[0]) < c.levels.displacement_v
     if c.is_balanced or inrush or abs(c.di[2]) < 2 * c.noise_a + 0.02 * c.load_a:
         return None
     fallen[c.lone_phase] |= _only_charges(c, c.lone_phase)
-    grown = during.max() > 1.3 * before.max() + c.levels.current_a
+    grown = max(during) > 1.3 * max(before) + c.levels.current_a
     unexplained = c.current_change_a > 2 * c.voltage_change * c.load_a and abs(c.du[0]) < 0.6 * c.levels.voltage_v
-    if not (_has_lost_load(c) or (fallen.any() and unexplained and not grown)):
+    if not (_has_lost_load(c) or (any(fallen) and unexplained and not grown)):
         return None
-    phase = int(np.argmax(fallen)) if fallen.any() else c.lone_phase
+    phase = fallen.index(True) if any(fallen) else c.lone_phase
     # Where loads hang between phase and neutral, one of them may simply have been switched off.
     most_kept = 0.2 if c.feeder.voltage_v <= _LOW_VOLTAGE_V else 0.7
     if c.feeder.earthing == "solid" and during[phase] > most_kept * before[phase]:
@@ -160,7 +160,7 @@ def _behind(c: Contrast) -> Verdict | None:
     if c.feeder.far_source and not c.is_balanced and abs(c.di[0]) > 3 * abs(c.di[2]):
         sequence = 0  # a weak end feeds an earth fault through its earthed transformer alone
     du, di = c.du[sequence], c.di[sequence]
-    if abs(du) < _MEASURABLE * c.levels.voltage_v + c.levels.mismatch * np.abs(c.du).max():
+    if abs(du) < _MEASURABLE * c.levels.voltage_v + c.levels.mismatch * max(map(abs, c.du)):
         return None
     if c.feeder.far_source:
         # The far source would feed a fault behind us through the line, so a lack of current means one in front.

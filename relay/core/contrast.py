@@ -2,15 +2,15 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-
-import numpy as np
 
 from relay.core.first_cycle import FirstCycle
 from relay.core.levels import Levels
 from relay.core.sequences import BALANCED, IA, IN, VA, between_phases, sequences
-from relay.model.arrays import Complexes, Floats
+from relay.core.triggers import largest_current_a
+from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
 
 # The negative sequence is half the positive or more in any fault of one or two phases, short of a very low Z0.
@@ -31,8 +31,16 @@ class Hints:
     first_cycle: FirstCycle | None = None
 
 
-def _sequence_currents(state: Complexes) -> Complexes:
-    return np.array([state[IN] / 3, *sequences(state, IA)[1:]])
+Triple = Sequence[complex]  # as plain numbers, which are quicker than an array of three
+
+
+def _sequence_currents(state: Complexes) -> Triple:
+    return complex(state[IN]) / 3, *sequences(state, IA)[1:]
+
+
+def unbalance(parts: Triple) -> float:
+    """The larger of the zero and the negative sequence."""
+    return max(abs(parts[0]), abs(parts[2]))
 
 
 class Contrast:
@@ -42,29 +50,22 @@ class Contrast:
         self.feeder, self.levels, self.hints = feeder, levels, hints
         self.voltages_before, self.voltages_during = before[VA:IA], during[VA:IA]
         self.currents_before, self.currents_during = before[IA:IN], during[IA:IN]
-        self.u_before, self.u_during = (np.array(sequences(state, VA)) for state in (before, during))
+        self.u_before, self.u_during = sequences(before, VA), sequences(during, VA)
         self.i_before, self.i_during = _sequence_currents(before), _sequence_currents(during)
-        self.du, self.di = self.u_during - self.u_before, self.i_during - self.i_before
-        self.load_a = float(np.abs(self.currents_before).max())
-        self.current_change_a = float(np.abs(self.currents_during - self.currents_before).max())
+        change = during - before
+        self.du, self.di = sequences(change, VA), _sequence_currents(change)
+        self.load_a, self.current_change_a = largest_current_a(before), largest_current_a(change)
+        lines_before, lines_during = (between_phases(state[VA:IA]).tolist() for state in (before, during))
+        lines, line_v = list(zip(lines_before, lines_during, strict=True)), math.sqrt(3) * levels.voltage_v
+        # The largest fall and the largest change of a line voltage, as shares of the nominal one.
+        self.dip: float = max(abs(earlier) - abs(later) for earlier, later in lines) / line_v
+        self.voltage_change: float = max(abs(later - earlier) for earlier, later in lines) / line_v
         self.residual_pickup_a = levels.residual_a + levels.residual_share * self.load_a
         # The most that noise and a wandering load do to a sequence current, and that the feeder admits without a fault.
         self.noise_a = 0.001 * self.load_a + 0.03 * levels.current_a + hints.noise_a
         self.passive_s = STARTING_CURRENT * self.load_a / levels.voltage_v + 2 * levels.charging_s
 
-    @cached_property
-    def dip(self) -> float:
-        """The largest fall of a line voltage, as a share of the nominal one."""
-        fall_v = np.abs(between_phases(self.voltages_before)) - np.abs(between_phases(self.voltages_during))
-        return float(fall_v.max() / (np.sqrt(3) * self.levels.voltage_v))
-
-    @cached_property
-    def voltage_change(self) -> float:
-        """The largest change of a line voltage, as a share of the nominal one."""
-        change_v = np.abs(between_phases(self.voltages_during - self.voltages_before))
-        return float(change_v.max() / (np.sqrt(3) * self.levels.voltage_v))
-
-    @cached_property
+    @property
     def is_slight(self) -> bool:
         return self.current_change_a < self.levels.current_a + self.levels.current_share * self.load_a
 
@@ -86,32 +87,37 @@ class Contrast:
         """Whether the change of voltage could drive this change of current into a healthy feeder."""
         return bool(abs(self.di[sequence]) < self.passive_s * abs(self.du[sequence]))
 
-    @cached_property
-    def pattern(self) -> Complexes:
+    @property
+    def pattern(self) -> Triple:
         """The sequences of the change, in whichever of current and voltage shows it better."""
-        return np.asarray(self.di if self.shows_in_currents else self.du)
+        return self.di if self.shows_in_currents else self.du
 
     @cached_property
-    def pairs(self) -> Floats:
+    def pairs(self) -> list[float]:
         """The size of the change in A − B, B − C and C − A, which the zero sequence does not touch."""
-        phases: Complexes = self.pattern[1] * BALANCED + self.pattern[2] * BALANCED.conj()
-        return np.abs(between_phases(phases))
+        _, positive, negative = self.pattern
+        a, b, c = (positive * turn + negative * turn.conjugate() for turn in BALANCED.tolist())
+        return [abs(a - b), abs(b - c), abs(c - a)]
 
     @cached_property
     def is_balanced(self) -> bool:
-        if self.dip > DEEP_DIP and max(abs(self.du[0]), abs(self.du[2])) < 0.1 * abs(self.du[1]):
+        if self.dip > DEEP_DIP and unbalance(self.du) < 0.1 * abs(self.du[1]):
             return True  # whatever a saturated transformer makes of the currents
-        return bool(np.abs(self.pattern[[0, 2]]).max() <= _BALANCED * abs(self.pattern[1]))
+        return unbalance(self.pattern) <= _BALANCED * abs(self.pattern[1])
 
-    @cached_property
+    @property
     def is_single_phase(self) -> bool:
         """The two healthy phases change alike."""
-        return bool(self.pairs.min() < _BALANCED * self.pairs.max())
+        return min(self.pairs) < _BALANCED * max(self.pairs)
 
     @property
     def lone_phase(self) -> int:
         """The phase outside the pair that changed least."""
-        return (int(np.argmin(self.pairs)) + 2) % 3
+        return (self.pairs.index(min(self.pairs)) + 2) % 3
+
+    @property
+    def widest_pair(self) -> int:
+        return self.pairs.index(max(self.pairs))
 
     @cached_property
     def has_residual(self) -> bool:
@@ -126,7 +132,7 @@ class Contrast:
             added = added - self.i_before[1] / self.u_before[1] * (self.voltages_during - self.voltages_before)
         if self.is_single_phase:
             return self.voltages_during[self.lone_phase], added[self.lone_phase], self.levels.earth_loop_ohm
-        pair = int(np.argmax(self.pairs))
-        scale = np.sqrt(3) if self.is_balanced else 2
+        pair = self.widest_pair
+        scale = math.sqrt(3) if self.is_balanced else 2
         loop_v, loop_a = between_phases(self.voltages_during)[pair], between_phases(added)[pair]
         return loop_v / scale, loop_a / scale, self.levels.phase_loop_ohm

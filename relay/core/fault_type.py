@@ -1,7 +1,5 @@
 """Which phases a fault involves."""
 
-import numpy as np
-
 from relay.core.contrast import Contrast
 from relay.model.shot import FaultType
 
@@ -19,7 +17,7 @@ def shunt_fault_type(c: Contrast) -> FaultType | None:
     earthed = _involves_earth(c)
     if c.is_single_phase:
         return TO_EARTH[c.lone_phase] if earthed else None
-    return (_BETWEEN_AND_TO_EARTH if earthed else _BETWEEN)[int(np.argmax(c.pairs))]
+    return (_BETWEEN_AND_TO_EARTH if earthed else _BETWEEN)[c.widest_pair]
 
 
 def _involves_earth(c: Contrast) -> bool:

@@ -29,8 +29,8 @@ def measure_first_cycle(signals: Signals, cycle: float, steady_from: int, onset:
     added = cycle_differences(signals.samples, cycle, first, min(onset + int(cycle), limit))
     split = max(onset - first - _LEAD_SCANS, 0)
     quiet, added = added[:, :split], added[:, split:]
-    noise_a = math.sqrt(np.mean(quiet[IN] ** 2)) if quiet.size else 0.0
-    charged_f, doubt_f_a = _charged_f(added[VA:IA].mean(axis=0), added[IN] / 3, signals.rate_hz)
+    noise_a = math.sqrt(quiet[IN] @ quiet[IN] / max(split, 1))
+    charged_f, doubt_f_a = _charged_f(added[VA:IA].sum(axis=0) / 3, added[IN] / 3, signals.rate_hz)
     return FirstCycle(
         charged_f=charged_f,
         charged_doubt_f=_SIGMAS * doubt_f_a * noise_a / 3,
@@ -43,11 +43,11 @@ def _charged_f(voltage: Floats, current: Floats, rate_hz: float) -> tuple[float,
 
     Returns C from the means of both sides over the cycle, and its standard deviation per ampere of noise.
     """
-    weights = voltage * (np.arange(len(voltage), 0, -1) - 0.5) / (rate_hz * max(np.sum(voltage**2) / 2, 1e-30))
-    return float(weights @ current), float(np.linalg.norm(weights))
+    weights = voltage * np.arange(len(voltage) - 0.5, 0, -1) / (rate_hz * max(float(voltage @ voltage) / 2, 1e-30))
+    return float(weights @ current), math.sqrt(weights @ weights)
 
 
 def _struck_phase(added: Floats) -> int | None:
     """An earth fault's current, of whatever shape, leaves the difference between the two healthy phases as it was."""
-    pairs = np.sum(between_phases(added) ** 2, axis=1)
-    return (int(np.argmin(pairs)) + 2) % 3 if pairs.min() < 0.1 * pairs.max() else None
+    pairs: list[float] = [pair @ pair for pair in between_phases(added)]
+    return (pairs.index(min(pairs)) + 2) % 3 if min(pairs) < 0.1 * max(pairs) else None

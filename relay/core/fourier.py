@@ -52,11 +52,16 @@ def new_filter(rate_hz: float, frequency_hz: float) -> Registers:
     registers = np.zeros(1, _FILTER)
     for name in ("sums", "parts", "offsets", "phasors"):
         registers[name] = np.nan
+    start_at(registers, rate_hz, frequency_hz)
+    return registers
+
+
+def start_at(registers: Registers, rate_hz: float, frequency_hz: float) -> None:
+    """Tune a filter that has taken no scan yet."""
     scan_rad = 2 * math.pi * frequency_hz / rate_hz
     registers["scan_rad"], registers["turn"], registers["oscillator"] = scan_rad, turned(-scan_rad), 1
     # The first tick falls on the first scan, and ends a part that was never seen.
     registers["lead"], registers["ticks"] = _TICK_RAD / scan_rad, -1
-    return registers
 
 
 @routine

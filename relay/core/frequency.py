@@ -1,16 +1,19 @@
 """The frequency that a record really holds, whatever its header or the settings say."""
 
+import math
+
 import numpy as np
 
+from hal.jit import routine, vector_kernel
 from relay.model.arrays import Floats
 from relay.model.record import CURRENTS, VOLTAGES, Record
 
 _SMOOTHING_S = 0.002  # passes 50 and 60 Hz, and stops ringing and most harmonics
 _SPAN_S = 0.25  # after a trip, a line may ring for seconds at a frequency of its own
 _AGREEMENT = 0.05
+_LARGEST_VALUE = 1e30
 
 
-@np.errstate(over="ignore", invalid="ignore")  # a damaged file may hold any number
 def measure_frequency(record: Record) -> float | None:
     """The median over the first live cycles of the voltages, or else of the currents.
 
@@ -27,14 +30,14 @@ def _frequency_hz(signals: list[Floats], rate_hz: float) -> float | None:
     width = max(round(_SMOOTHING_S * rate_hz), 1)
     if len(signals[0]) < 4 * width:
         return None
-    finite = np.array(signals)
-    finite[~np.isfinite(finite)] = 0
-    sums = finite.cumsum(axis=1)
-    smooth = sums[:, width:] - sums[:, :-width]
+    smooth = np.empty((len(signals), len(signals[0]) - width))
+    for signal, sums in zip(signals, smooth, strict=True):
+        _moving_sums(np.ascontiguousarray(signal, np.float64), sums)
     size = np.abs(smooth).max(axis=0)
     first = int((size > 0.2 * size.max()).argmax())
     live = slice(first, first + round(_SPAN_S * rate_hz))
-    periods = sorted(_periods(smooth[:, live], 0.15 * size[live].sum() / len(size[live])))
+    band, room = 0.15 * size[live].sum() / len(size[live]), np.empty(len(size[live]))
+    periods = sorted(period for sums in smooth for period in room[: _find_periods(sums[live], band, room)].tolist())
     if not periods:
         return None
     median = periods[len(periods) // 2]
@@ -46,13 +49,32 @@ def _frequency_hz(signals: list[Floats], rate_hz: float) -> float | None:
     return rate_hz * len(middle) / sum(middle)
 
 
-def _periods(signals: Floats, band: float) -> list[float]:
-    """In samples, between crossings in one direction. A crossing counts once a signal has left the band about 0."""
-    joined = signals.ravel()
-    outside = (np.abs(joined) > band).nonzero()[0]
-    above, row = joined[outside] > 0, outside // signals.shape[1]
-    after = outside[1:][(above[1:] != above[:-1]) & (row[1:] == row[:-1])]
-    reached, row = joined[after], after // signals.shape[1]
-    crossings = after - (reached - np.copysign(band, reached)) / (reached - joined[after - 1])
-    periods: list[float] = (crossings[2:] - crossings[:-2])[row[2:] == row[:-2]].tolist()
-    return periods
+@vector_kernel
+def _moving_sums(signal: Floats, sums: Floats) -> None:
+    width, total = len(signal) - len(sums), 0.0
+    for scan in range(1, len(signal)):
+        total += _known(signal[scan]) - (_known(signal[scan - width]) if scan > width else 0.0)
+        if scan >= width:
+            sums[scan - width] = total
+
+
+@routine
+def _known(value: float) -> float:
+    """A damaged file may hold any number."""
+    return value if abs(value) < _LARGEST_VALUE else 0.0
+
+
+@vector_kernel
+def _find_periods(signal: Floats, band: float, periods: Floats) -> int:
+    """In samples, between crossings in one direction, and their count. One counts once it has left the band about 0."""
+    count, side, last, last_but_one = 0, 0.0, math.nan, math.nan
+    for scan in range(len(signal)):
+        value = signal[scan]
+        if abs(value) > band:
+            if value * side < 0:
+                crossing = scan - (value - math.copysign(band, value)) / (value - signal[scan - 1])
+                if not math.isnan(last_but_one):
+                    periods[count], count = crossing - last_but_one, count + 1
+                last, last_but_one = crossing, last
+            side = math.copysign(1.0, value)
+    return count

@@ -9,12 +9,14 @@ import math
 
 import numpy as np
 
-from hal.jit import kernel
+from hal.jit import routine, vector_kernel
 from relay.core.fourier import Samples
 from relay.core.phasor_fit import PREDICTOR_TERMS, fit_errors
-from relay.core.sequences import IA, IN, VA, between_phases
-from relay.model.arrays import Floats
+from relay.core.sequences import IA, IN, between_phases
+from relay.model.arrays import Floats, Integers
 
+# From the phase and residual currents: themselves, and the phases' differences.
+_AND_PAIRS = np.vstack((np.eye(4), between_phases(np.eye(3, 4))))
 _FITTED_CYCLES = 3.0
 _COMPARED_CYCLES = 12.0  # a resonant neutral may drift for this long before it triggers
 _LOUD = 5.0  # times the noise
@@ -51,12 +53,13 @@ def find_first_pole(samples: Samples, cycle: float, span: range, onset: int) -> 
     first = max(onset - 2 * length, span.start)
     if onset - first < length / 2 or span.stop - onset < length / 2:
         return onset
-    after = samples[onset : min(onset + length, span.stop), IA:IN]
-    highest, lowest = after.max(axis=0), after.min(axis=0)
-    sizes = np.abs(samples[first:onset, IA:IN] - (highest + lowest) / 2)
-    flowing = sizes > np.maximum(highest - lowest, 0.02 * sizes.max(axis=0))
-    stopped = (highest - lowest < 0.15 * sizes.max(axis=0)).nonzero()[0]
-    return min([onset, *(onset - int(flowing[::-1, phase].argmax()) for phase in stopped)])
+    currents = samples[first : min(onset + length, span.stop), IA:IN].T.copy()
+    before, after = currents[:, : onset - first], currents[:, onset - first :]
+    highest, lowest = after.max(axis=1, keepdims=True), after.min(axis=1, keepdims=True)
+    sizes = np.abs(before - (highest + lowest) / 2)
+    swings = zip(sizes, (highest - lowest).ravel().tolist(), sizes.max(axis=1).tolist(), strict=True)
+    stopped = (own[::-1] > max(swing, 0.02 * peak) for own, swing, peak in swings if swing < 0.15 * peak)
+    return onset - max((int(flowing.argmax()) for flowing in stopped), default=0)
 
 
 def find_joining(samples: Samples, cycle: float, onset: int, stop: int) -> int | None:
@@ -65,21 +68,34 @@ def find_joining(samples: Samples, cycle: float, onset: int, stop: int) -> int |
     The cycle before `onset` must be steady.
     """
     added = cycle_differences(samples, cycle, onset, min(onset + int(cycle), stop))[IA:]
-    sizes = np.abs(np.vstack([added, between_phases(added[:3])]))
-    peaks = sizes.max(axis=1, keepdims=True)
-    shows = sizes > np.maximum(0.03 * peaks, 0.005 * peaks.max())
-    delays = np.argmax(shows, axis=1)[peaks[:, 0] > 0.15 * peaks.max()]
+    sizes = np.abs(_AND_PAIRS @ added)
+    peaks = sizes.max(axis=1).tolist()
+    highest = max(peaks)
+    delays = [
+        int((own > max(0.03 * peak, 0.005 * highest)).argmax())
+        for own, peak in zip(sizes, peaks, strict=True)
+        if peak > 0.15 * highest
+    ]
     # A fully offset current starts as 1 − cos, and still takes less than this to show.
-    return onset + int(delays.max()) if len(delays) and delays.max() - delays.min() > cycle / 5 + 1 else None
+    return onset + max(delays) if delays and max(delays) - min(delays) > cycle / 5 + 1 else None
 
 
 def cycle_differences(samples: Samples, cycle: float, start: int, stop: int) -> Floats:
     """Each sample [channel, scan] less the value a cycle earlier, interpolated exactly for the fundamental."""
-    whole, scan_rad = math.floor(cycle), 2 * math.pi / cycle
-    near, far = math.sin((whole + 1 - cycle) * scan_rad), math.sin((cycle - whole) * scan_rad)
-    signals = samples[start - whole - 1 : stop].T.astype(np.float64, order="C")
-    earlier = signals[:, : stop - start + 1] / math.sin(scan_rad)
-    return signals[:, whole + 1 :] - near * earlier[:, 1:] - far * earlier[:, :-1]
+    differences = np.empty((samples.shape[1], stop - start))
+    _subtract_earlier(samples[start - math.floor(cycle) - 1 : stop], cycle, differences)
+    return differences
+
+
+@vector_kernel
+def _subtract_earlier(samples: Samples, cycle: float, differences: Floats) -> None:
+    whole, scan_rad = int(cycle), 2 * math.pi / cycle
+    near = math.sin((whole + 1 - cycle) * scan_rad) / math.sin(scan_rad)
+    far = math.sin((cycle - whole) * scan_rad) / math.sin(scan_rad)
+    for scan in range(len(samples) - whole - 1):
+        for channel in range(len(differences)):
+            earlier = near * samples[scan + 1, channel] + far * samples[scan, channel]
+            differences[channel, scan] = samples[scan + whole + 1, channel] - earlier
 
 
 def _onsets(
@@ -94,23 +110,36 @@ def _onsets(
     sizes, skipped = np.abs(errors), max(earliest_peak - first, 0)
     if skipped >= sizes.shape[1]:
         return []
-    peaks_at = (skipped + sizes[:, skipped:].argmax(axis=1)).tolist()
-    peaks = [sizes[place] for place in enumerate(peaks_at)]
-    least_v, least_a = (
-        max(misfit[0], max(peaks[VA:IA]) / _MOST_CONTRAST),
-        max(misfit[1], max(peaks[IA:]) / _MOST_CONTRAST),
-    )
-    found = []
-    for channel, peak_at in enumerate(peaks_at):
-        recent = sizes[channel, max(skipped - lately, 0) : skipped]
-        contrast, onset = _walk_back(
-            sizes[channel], peak_at, recent, least_v if channel < IA else least_a, quiet_run, noise_run
-        )
-        found.append((contrast, first + onset))
-    return found
+    onsets, contrasts = skipped + sizes[:, skipped:].argmax(axis=1), np.empty(len(sizes))
+    _walk_back_each(sizes, max(skipped - lately, 0), skipped, *misfit, quiet_run, noise_run, onsets, contrasts)
+    return list(zip(contrasts.tolist(), (first + onsets).tolist(), strict=True))
 
 
-@kernel
+@vector_kernel
+def _walk_back_each(
+    sizes: Floats,
+    recent_from: int,
+    recent_to: int,
+    least_v: float,
+    least_a: float,
+    quiet_run: int,
+    noise_run: int,
+    places: Integers,
+    contrasts: Floats,
+) -> None:
+    """Move each channel's place from its peak to its onset."""
+    for channel in range(len(sizes)):
+        if channel < IA:
+            least_v = max(least_v, sizes[channel, places[channel]] / _MOST_CONTRAST)
+        else:
+            least_a = max(least_a, sizes[channel, places[channel]] / _MOST_CONTRAST)
+    for channel in range(len(sizes)):
+        own, least = sizes[channel], least_v if channel < IA else least_a
+        recent = own[recent_from:recent_to]
+        contrasts[channel], places[channel] = _walk_back(own, places[channel], recent, least, quiet_run, noise_run)
+
+
+@routine
 def _walk_back(
     sizes: Floats, peak_at: int, recent: Floats, least_noise: float, quiet_run: int, noise_run: int
 ) -> tuple[float, int]:

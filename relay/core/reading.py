@@ -10,6 +10,7 @@ from relay.core.levels import Levels, installed_current_a, levels_of
 from relay.core.recorder import OPEN_SHARE
 from relay.core.sequences import IA, IN, VA, between_phases, rotation
 from relay.core.stretch import Stretch
+from relay.core.triggers import largest_current_a
 from relay.core.unseen import is_abnormal
 from relay.model.arrays import Complexes, Flags
 from relay.model.feeder import Feeder
@@ -36,11 +37,11 @@ class Reading:
 
     @cached_property
     def early_added_a(self) -> float:
-        return float(np.abs(self.stretch.early - self.healthy)[IA:IN].max())
+        return largest_current_a(self.stretch.early - self.healthy)
 
     @cached_property
     def late_added_a(self) -> float:
-        return float(np.abs(self.stretch.late - self.healthy_after)[IA:IN].max())
+        return largest_current_a(self.stretch.late - self.healthy_after)
 
     @cached_property
     def first_verdict(self) -> Verdict:
@@ -77,17 +78,17 @@ class Reading:
     @cached_property
     def wakes(self) -> bool:
         """Current begins in every phase of a feeder that had none: with no contact, that is all a closing shows."""
-        levels, before_a = self.levels, np.abs(self.healthy[IA:IN]).max()
-        least_a = (levels.charging_a + 0.05 * installed_current_a(self.feeder)) / 3
         if self.stretch.breaker_closed is not None or self.stretch.follows_gap:
             return False
+        levels, before_a = self.levels, largest_current_a(self.healthy)
+        least_a = (levels.charging_a + 0.05 * installed_current_a(self.feeder)) / 3
         none_before = before_a < min(levels.current_a, least_a) + self.stretch.hints.noise_a
         return bool(none_before and np.abs(self.stretch.early[IA:IN]).min() > 4 * before_a + least_a)
 
     @property
     def is_noticeable(self) -> bool:
         levels, change = self.levels, np.abs(self.stretch.early - self.healthy)
-        least_a = levels.current_a + levels.current_share / 2 * np.abs(self.healthy[IA:IN]).max()
+        least_a = levels.current_a + levels.current_share / 2 * largest_current_a(self.healthy)
         return bool(change[IA:].max() > least_a or change[VA:IA].max() > levels.displacement_v / 5)
 
     def begins_fault(self, following: Stretch) -> bool:
@@ -108,9 +109,8 @@ def is_swing(verdict: Verdict, stretch: Stretch) -> bool:
 
 def is_spliced(healthy: Complexes, stretch: Stretch) -> bool:
     """The line voltages jumped in angle and kept their size, as where a test set joins two records."""
-    earlier, later = between_phases(healthy[VA:IA]), between_phases(stretch.early[VA:IA])
-    sizes = np.abs(earlier)
-    return bool((np.abs(later - earlier) > 0.3 * sizes).all() and (np.abs(np.abs(later) - sizes) < 0.02 * sizes).all())
+    lines = zip(*(between_phases(state[VA:IA]).tolist() for state in (healthy, stretch.early)), strict=True)
+    return all(abs(now - was) > 0.3 * abs(was) and abs(abs(now) - abs(was)) < 0.02 * abs(was) for was, now in lines)
 
 
 def open_at_start(stretch: Stretch, feeder: Feeder) -> Flags:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -47,6 +48,12 @@ def residual_current(record: Record, frequency_hz: float) -> Residual:
     return Residual(total, False, f"The residual current channel {flaw}, so ia + ib + ic is used in its place.")
 
 
+@lru_cache(maxsize=4)
+def _mean_and_fundamental(length: int) -> Floats:
+    angles = 2 * math.pi / length * np.arange(length)
+    return np.column_stack((np.ones(length), np.cos(angles), -np.sin(angles))) / length
+
+
 def _disagreement(currents: Floats, cycle: float) -> str | None:
     """Compare the two cycle by cycle, wherever one of them stands clear of the phase transformers' errors."""
     length = round(cycle)
@@ -54,21 +61,24 @@ def _disagreement(currents: Floats, cycle: float) -> str | None:
     if not count:
         return None
     cycles = currents[:, : count * length].reshape(len(currents), count, length)
-    cycles = cycles[:, np.isfinite(cycles.sum(axis=(0, 2)))]
     cycles = np.concatenate([cycles, cycles[:3].sum(axis=0, keepdims=True)])
-    angle = 2 * math.pi / length * np.arange(length)
-    phasors = (cycles @ np.cos(angle) - 1j * (cycles @ np.sin(angle))) * (2 / length)
+    means = cycles @ _mean_and_fundamental(length)
+    phasors, variances = (
+        2 * (means[..., 1] + 1j * means[..., 2]),
+        np.vecdot(cycles, cycles) / length - means[..., 0] ** 2,
+    )
     own, total = phasors[3:]
-    variance = np.square(cycles).sum(axis=2) / length - np.square(cycles.sum(axis=2) / length)
     # Noise, harmonics and saturation all show as what is left beside the fundamental.
-    rest = np.sqrt(np.maximum(variance - np.abs(phasors) ** 2 / 2, 0))[3:].sum(axis=0)
+    rest = np.sqrt(np.maximum(variances[3:] - np.abs(phasors[3:]) ** 2 / 2, 0)).sum(axis=0)
     error = _PHASE_ERROR * np.abs(phasors[:3]).sum(axis=0) + 2 * rest
-    clear = np.maximum(np.abs(total), np.abs(own)) > 1.5 * error
+    clear = np.maximum(np.abs(total), np.abs(own)) > 1.5 * error  # never where a sample is missing
+    if not np.count_nonzero(clear):
+        return None
     total, own, error = total[clear], own[clear], error[clear]
     wrong = np.abs(own - total) > error + _AGREEMENT * np.abs(total)
     if wrong.sum() <= len(wrong) / 2:
         return None
-    ratio = np.vdot(total, own) / max(np.vdot(total, total).real, 1e-30)
+    ratio = complex(np.vdot(total, own)) / max(float(np.vdot(total, total).real), 1e-30)
     if np.linalg.norm(own - ratio * total) > 0.3 * np.linalg.norm(own) or abs(ratio.imag) > 0.3 * abs(ratio):
         return "does not follow ia + ib + ic"
     if abs(ratio + 1) < 3 * _AGREEMENT:

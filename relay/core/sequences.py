@@ -18,6 +18,7 @@ STATE_SIZE = 7
 
 TURN = cmath.exp(2j * math.pi / 3)
 BALANCED = np.array([1, TURN.conjugate(), TURN])
+_NEXT_PHASE = np.array([1, 2, 0])
 
 
 @kernel
@@ -40,4 +41,4 @@ def rotation(earlier: Complexes, later: Complexes, least_v: float) -> complex:
 
 def between_phases(phases: NDArray[Number]) -> NDArray[Number]:
     """A − B, B − C and C − A."""
-    return phases - phases[[1, 2, 0]]
+    return phases - phases.take(_NEXT_PHASE, axis=0)

@@ -17,6 +17,7 @@ from relay.core.fourier import (
     Samples,
     filter_to_tick,
     new_filter,
+    start_at,
 )
 from relay.core.levels import levels_of
 from relay.core.recorder import completes, new_recorder
@@ -61,12 +62,21 @@ def new_registers(
         raise ValueError(f"the core takes at most {CHANNELS} inputs, not {len(roles)}")
     if missing := [role for role in POWER_ROLES[:IN] if role not in roles]:
         raise ValueError(f"the core needs the inputs {', '.join(missing)}")
-    columns = [roles.index(role) if role in roles else -1 for role in POWER_ROLES]
-    unskew = [cmath.exp(-2j * math.pi * frequency_hz * skew_s.get(role, 0.0)) for role in POWER_ROLES]
+    blank = _blank_registers(feeder, rate_hz)
+    registers = np.frombuffer(bytearray(blank.tobytes()), blank.dtype)  # NumPy would copy it field by field
+    inputs = registers["inputs"]
+    inputs["columns"] = [roles.index(role) if role in roles else -1 for role in POWER_ROLES]
+    inputs["unskew"] = [cmath.exp(-2j * math.pi * frequency_hz * skew_s.get(role, 0.0)) for role in POWER_ROLES]
+    start_at(registers["fourier"], rate_hz, frequency_hz)
+    return registers
+
+
+@functools.lru_cache(maxsize=8)
+def _blank_registers(feeder: Feeder, rate_hz: float) -> Registers:
     levels = levels_of(feeder)
     parts = {
-        "inputs": np.array([(columns, unskew, 0, -1, False)], _INPUTS),
-        "fourier": new_filter(rate_hz, frequency_hz),
+        "inputs": np.array([(0, 1, 0, -1, False)], _INPUTS),
+        "fourier": new_filter(rate_hz, feeder.frequency_hz),
         "tracker": new_tracker(rate_hz, feeder.frequency_hz, levels.voltage_v),
         "triggers": new_triggers(levels),
         "recorder": new_recorder(feeder, levels),

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -62,12 +62,12 @@ def measure_stretches(signals: Signals, start: int, stop: int, changes: list[Cha
     """Measure each stretch of unbroken samples at the frequency found at their first change, or else at `cycle`."""
     edges = [start, *(change.index for change in changes), stop]
     cycles = [change.cycle for change in changes[:1] + changes] or [cycle]
-    common = Hints(residual_measured=signals.residual_measured, noise_a=_noise_a(signals, start, stop, cycles[0]))
+    noise_a = _noise_a(signals, start, stop, cycles[0])
     stretches: list[Stretch] = []
     for first, last, own_cycle in zip(edges[:-1], edges[1:], cycles, strict=True):
         if last - first >= own_cycle / 4 or stretches:
             previous = stretches[-1] if stretches else None
-            stretches.append(_measure(signals, range(first, last), stop, own_cycle, previous, common))
+            stretches.append(_measure(signals, range(first, last), stop, own_cycle, previous, noise_a))
     return stretches
 
 
@@ -76,12 +76,13 @@ def _noise_a(signals: Signals, start: int, stop: int, cycle: float) -> float:
     first, last = start + math.ceil(cycle) + 1, min(start + round(8 * cycle), stop)
     if first >= last:
         return 0.0
-    sizes = np.sort(np.abs(cycle_differences(signals.samples, cycle, first, last)[IA:IN]), axis=None)
+    sizes = np.abs(cycle_differences(signals.samples, cycle, first, last)[IA:IN]).ravel()
+    sizes.partition(len(sizes) // 4)
     return 3 * float(sizes[len(sizes) // 4]) / _LOWER_QUARTILE / math.sqrt(3 * cycle)
 
 
 def _measure(
-    signals: Signals, span: range, limit: int, cycle: float, previous: Stretch | None, hints: Hints
+    signals: Signals, span: range, limit: int, cycle: float, previous: Stretch | None, noise_a: float
 ) -> Stretch:
     start, stop = span.start, span.stop
     unskew = np.exp(-2j * math.pi / cycle * signals.rate_hz * signals.skew_s)
@@ -104,14 +105,14 @@ def _measure(
     zero_v, _, negative_v = sequences(added, VA)
     earlier_v = abs(sequences(previous.late, VA)[0]) if previous else 0.0
     displaced = abs(zero_v) > max(1.5 * abs(negative_v), 4 * earlier_v)  # newly: a neutral that swings holds energy
-    hints = replace(
-        hints,
+    first_cycle = measure_first_cycle(signals, cycle, previous.start, start, limit) if previous and displaced else None
+    hints = Hints(
+        residual_measured=signals.residual_measured,
+        noise_a=noise_a,
         breaker_opened=_opens(signals, start - round(2 * cycle), start + round(3 * cycle)),
         voltages_clipped=_is_clipped(signals.samples[start:stop, VA:IA][: round(2 * cycle)], cycle),
         second_harmonic=largest_current_a(second) / max(largest_current_a(added), 1e-9),
-        first_cycle=measure_first_cycle(signals, cycle, previous.start, start, limit)
-        if previous and displaced
-        else None,
+        first_cycle=first_cycle,
     )
     closed = None if signals.breaker_closed is None else bool(signals.breaker_closed[(start + stop) // 2])
     return Stretch(start, stop, cycle, early, late, hints, closed, follows_gap=previous is None, is_last=stop == limit)
@@ -121,9 +122,9 @@ def _is_clipped(voltages: Samples, cycle: float) -> bool:
     """No sine stays at its very crest for a sixteenth of a cycle."""
     run = max(round(cycle / 16), 2)
     at_top = voltages == voltages.max(initial=0)
-    return bool(voltages.any() and (at_top[run:] & at_top[:-run]).any())
+    return bool(np.count_nonzero(at_top) > 1 and voltages.any() and (at_top[run:] & at_top[:-run]).any())
 
 
 def _opens(signals: Signals, start: int, stop: int) -> bool:
     closed = np.zeros(0, np.bool_) if signals.breaker_closed is None else signals.breaker_closed[max(start, 0) : stop]
-    return bool((closed[:-1] & ~closed[1:]).any())
+    return bool(np.count_nonzero(closed[:-1] > closed[1:]))

@@ -19,10 +19,10 @@ _VOLTAGE_ERROR = 0.02  # the unbalance that the network and the transformers may
 def classify_alone(state: Complexes, feeder: Feeder, hints: Hints) -> Verdict:
     """The voltages must bear the currents out, because a wiring mistake unbalances the currents too."""
     levels = levels_of(feeder)
-    zero_v, positive_v, negative_v = np.abs(sequences(state, VA))
-    currents_a = np.abs(state[IA:IN])
+    zero_v, positive_v, negative_v = map(abs, sequences(state, VA))
+    least_a, _, most_a = _sorted_currents_a(state)
     voltages_whole = max(zero_v, negative_v) < _VOLTAGE_ERROR * positive_v and positive_v > 0.9 * levels.voltage_v
-    if voltages_whole and np.ptp(currents_a) < _most_load_a(feeder, levels) + _UNBALANCED / 2 * currents_a.max():
+    if voltages_whole and most_a - least_a < _most_load_a(feeder, levels) + _UNBALANCED / 2 * most_a:
         return Verdict("no-fault")
     return _classify_against(likely_before(state, levels), state, feeder, hints)
 
@@ -52,8 +52,8 @@ def _classify_against(before: Complexes, state: Complexes, feeder: Feeder, hints
 def is_abnormal(state: Complexes, feeder: Feeder, hints: Hints) -> bool:
     """Whether a state lies beyond any load or unbalance that service, or a lost fuse, brings."""
     levels = levels_of(feeder)
-    least_a, middle_a, most_a = np.sort(np.abs(state[IA:IN]))
-    zero_v, positive_v, negative_v = np.abs(sequences(state, VA))
+    least_a, middle_a, most_a = _sorted_currents_a(state)
+    zero_v, positive_v, negative_v = map(abs, sequences(state, VA))
     if _is_displaced(state, levels) or most_a > _most_load_a(feeder, levels):
         return True
     if most_a < 2 * levels.current_a:
@@ -80,7 +80,7 @@ def likely_before(state: Complexes, levels: Levels) -> Complexes:
     )
     zero_a, positive_a, negative_a = sequences(state, IA)
     lone_a = 2 * abs(zero_a) + levels.load_step_a / 4 + 2 * levels.charging_a
-    _, middle_a, most_a = np.sort(np.abs(state[IA:IN]))
+    _, middle_a, most_a = _sorted_currents_a(state)
     if _is_displaced(state, levels) and abs(negative_a) < lone_a:  # one phase adds as much to I1 as to I2
         load = positive_a - negative_a * BALANCED[np.argmin(np.abs(state[VA:IA]))]
     elif most_a > 1.7 * middle_a:
@@ -93,8 +93,12 @@ def likely_before(state: Complexes, levels: Levels) -> Complexes:
     return np.array([*voltages, *(load * BALANCED), 0j])
 
 
+def _sorted_currents_a(state: Complexes) -> list[float]:
+    return sorted(map(abs, state[IA:IN].tolist()))
+
+
 def _is_displaced(state: Complexes, levels: Levels) -> bool:
-    zero_v, positive_v, negative_v = np.abs(sequences(state, VA))
+    zero_v, positive_v, negative_v = map(abs, sequences(state, VA))
     return bool(zero_v > max(levels.displacement_v, 4 * negative_v) and 0.5 < positive_v / levels.voltage_v < 1.5)
 
 

@@ -1,7 +1,8 @@
 """Finds wiring mistakes in a stretch of normal load: swapped phases, a reversed transformer, a wrong ratio."""
 
+import cmath
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _SINE_SHARE = 0.7  # of a signal's RMS value: with less, it is noise or inrush, 
 _UNBALANCE = 0.3  # the most that a mended set may keep
 _TRANSMISSION_V = 60e3  # from here up, no load hangs between a phase and earth
 _USUAL_LAG_DEG = 20
+_AND_THEIR_SUM = np.vstack((np.eye(3), np.ones(3)))
 _SWAPS = ((1, 0, 2), (0, 2, 1), (2, 1, 0))
 _SLIPS = {
     1000: "kilovolts were taken for volts, or the reverse",
@@ -32,7 +34,6 @@ _SLIPS = {
 class WiringFinding:
     message: str
     serious: bool  # no distance can be trusted until it is mended
-    of_currents: bool = False  # one phase current is wrong against the others
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -45,37 +46,33 @@ class Load:
     residual_is_real: bool = False  # its own channel agrees with a sum that is not small, or it wanders as an arc does
 
 
-def check_wiring(record: Record, feeder: Feeder, stop: int | None = None) -> list[WiringFinding]:
+def check_wiring(
+    record: Record, feeder: Feeder, stop: int | None = None, *, with_residual: bool = True
+) -> list[WiringFinding]:
     """Judge the last few cycles before the sample `stop`, which is the first inception if the record has one."""
     if not record.has(*POWER_ROLES[:IN]):
         return []
-    findings = check_phases(record, feeder, stop)
-    warning = residual_current(decimated(record)[0], feeder.frequency_hz).warning
-    # A miswired phase current falsifies the sum that the residual channel is compared with.
-    if warning and not any(finding.serious and finding.of_currents for finding in findings):
-        findings.append(WiringFinding(warning, serious=False))
-    return findings
-
-
-def check_phases(record: Record, feeder: Feeder, stop: int | None) -> list[WiringFinding]:
-    """The same without the residual channel, for a record that has all six phase signals."""
     load = measure_load(record, feeder, stop)
     record, factor = decimated(record)
     findings: list[WiringFinding] = []
+    current_findings: list[WiringFinding] = []
     voltages, currents = load.voltages, load.currents
     if voltages is not None:
         voltages, findings = _mend_polarity(voltages, VOLTAGES)
         findings += _voltage_ratios(voltages, feeder)
     if currents is not None:
         if not load.residual_is_real:
-            currents, reversed_ones = _mend_polarity(currents, CURRENTS)
-            miswired = reversed_ones + _current_ratios(currents, load.noise_a, feeder)
-            findings += [replace(finding, of_currents=True) for finding in miswired]
-        findings += _current_size(currents, feeder)
+            currents, current_findings = _mend_polarity(currents, CURRENTS)
+            current_findings += _current_ratios(currents, load.noise_a, feeder)
+        findings += current_findings + _current_size(currents, feeder)
     findings += _phase_order(voltages, currents, feeder)
     if stop is not None and not findings and lacks_residual_voltage(record, feeder, stop // factor):
         message = "The voltages have no residual part in an earth fault. Wire three transformers from phase to earth."
         findings.append(WiringFinding(message, serious=True))
+    # A miswired phase current falsifies the sum that the residual channel is compared with.
+    comparable = with_residual and not any(finding.serious for finding in current_findings)
+    if comparable and (warning := residual_current(record, feeder.frequency_hz).warning):
+        findings.append(WiringFinding(warning, serious=False))
     return findings
 
 
@@ -86,23 +83,24 @@ def measure_load(record: Record, feeder: Feeder, stop: int | None = None) -> Loa
     stop = record.sample_count if stop is None else stop // factor
     start = max(stop - round(4 * _CYCLES * cycle), 0)
     roles = [role for role in POWER_ROLES if record.has(role)]
-    samples = np.array([record.signals[role][start:stop] for role in roles], np.float32).T
-    whole = runs(np.isfinite(samples[:, :IN].sum(axis=1)))
+    signals = np.array([record.signals[role][start:stop] for role in roles], np.float32)
+    whole = runs(np.isfinite(signals[:IN].sum(axis=0)))
     first, last = max(whole, key=lambda run: run[1] - run[0], default=(0, 0))
     if not LEAST_SAMPLES_PER_CYCLE <= cycle <= (last - first) / 0.9:
         return Load(None, None)
     length = min(round(_CYCLES * cycle), last - first)
-    oldest, samples = samples[first : first + length], samples[last - length : last]
+    oldest, newest = signals[:, first : first + length], signals[:, last - length : last]
+    samples = newest.T.copy()
     cycle = refine_cycle(samples, cycle, 0.0)
     skew_s = np.array([record.skew_s.get(role, 0.0) for role in roles])
     phasors = fit_phasors(samples, cycle)[0] * np.exp(-2j * math.pi * feeder.frequency_hz * skew_s)
-    variances, sizes = _variances(samples), np.abs(phasors)
+    variances, sizes = _variances(newest), np.abs(phasors)
     clean = sizes**2 > _SINE_SHARE**2 * variances
     has_current = _middle(phasors[IA:IN]) > levels_of(feeder).current_a / 2 and clean[IA:IN].sum() >= 2
     # A dead line picks up a little voltage from its neighbours, so without a current that proves nothing.
     has_voltage = clean[VA:IA].sum() >= 2 and (has_current or np.abs(phasors[VA:IA]).max() > feeder.phase_voltage_v / 2)
     confirmed = len(phasors) > IN and abs(phasors[IN] - phasors[IA:IN].sum()) < 0.3 * abs(phasors[IN])
-    wanders = last - first > length and abs(_residual_share(oldest) - _residual_share(samples)) > 0.1
+    wanders = last - first > length and abs(_residual_share(oldest) - _residual_share(newest)) > 0.1
     rest_a2 = (variances - sizes**2)[IA:IN]
     return Load(
         voltages=phasors[VA:IA] if has_voltage else None,
@@ -112,33 +110,42 @@ def measure_load(record: Record, feeder: Feeder, stop: int | None = None) -> Loa
     )
 
 
-def _residual_share(samples: Samples) -> float:
+def _residual_share(signals: Samples) -> float:
     """A wiring mistake keeps it the same at every load."""
-    currents = samples[:, IA:IN]
-    return math.sqrt(_variances(currents.sum(axis=1)) / max(_variances(currents).max(), 1e-9))
+    *phases, total = _variances(_AND_THEIR_SUM @ signals[IA:IN]).tolist()
+    return math.sqrt(total / max(*phases, 1e-9))
 
 
-def _variances(samples: Samples) -> Floats:
-    deviations = samples - samples.sum(axis=0, dtype=np.float64) / len(samples)
-    return np.asarray(np.square(deviations).sum(axis=0) / len(samples))
+def _variances(signals: Samples | Floats) -> Floats:
+    """Of each row."""
+    deviations = signals - signals.sum(axis=1, dtype=np.float64, keepdims=True) / signals.shape[1]
+    return np.asarray(np.vecdot(deviations, deviations) / signals.shape[1])
+
+
+def _sizes(phases: Complexes) -> list[float]:
+    return list(map(abs, phases.tolist()))
+
+
+def _sequence_sizes(phases: Complexes) -> list[float]:
+    return list(map(abs, sequences(phases, 0)))
 
 
 def _middle(phases: Complexes) -> float:
-    return float(sorted(map(abs, phases.tolist()))[1])
+    return sorted(_sizes(phases))[1]
 
 
 def _unbalance(phases: Complexes) -> float:
     """Of the angles alone, whichever way the phases rotate."""
-    zero, *rotating = np.abs(sequences(np.exp(1j * np.angle(phases)), 0))
+    zero, *rotating = _sequence_sizes(np.array([cmath.rect(1, cmath.phase(phase)) for phase in phases.tolist()]))
     return float(max(zero, min(rotating)) / max(*rotating, 1e-9))
 
 
 def _is_complete(phases: Complexes) -> bool:
-    return bool(np.abs(phases).min() > 0.05 * _middle(phases))
+    return min(_sizes(phases)) > 0.05 * _middle(phases)
 
 
 def _mend_polarity(phases: Complexes, roles: tuple[str, ...]) -> tuple[Complexes, list[WiringFinding]]:
-    _, positive, negative = np.abs(sequences(phases, 0))
+    _, positive, negative = _sequence_sizes(phases)
     line_values_whole = min(positive, negative) < 0.1 * max(positive, negative)  # as under a standing earth fault
     if _is_complete(phases) and not line_values_whole and _unbalance(phases) > 2 * _UNBALANCE:
         for role, signs in zip(roles, 1 - 2 * np.eye(3), strict=True):
@@ -150,13 +157,13 @@ def _mend_polarity(phases: Complexes, roles: tuple[str, ...]) -> tuple[Complexes
 
 def _odd_one(phases: Complexes) -> tuple[int, float]:
     """The phase whose size differs most from the others', and its size over their mean."""
-    sizes, middle = np.abs(phases), _middle(phases)
-    phase = int(np.abs(sizes - middle).argmax())
-    return phase, float(2 * sizes[phase] / (sizes.sum() - sizes[phase]))
+    sizes, middle = _sizes(phases), _middle(phases)
+    odd = max(sizes, key=lambda size: abs(size - middle))
+    return sizes.index(odd), 2 * odd / (sum(sizes) - odd or 1e-300)
 
 
 def _voltage_ratios(voltages: Complexes, feeder: Feeder) -> list[WiringFinding]:
-    zero_v, *rotating_v = np.abs(sequences(voltages, 0))
+    zero_v, *rotating_v = _sequence_sizes(voltages)
     phase, ratio = _odd_one(voltages)
     findings = []
     size_v = _middle(voltages)
@@ -218,12 +225,12 @@ def _rotation(phases: Complexes | None) -> int:
     """1 for A-B-C, −1 for A-C-B, and 0 if the phases do not tell."""
     if phases is None or not _is_complete(phases):
         return 0
-    _, positive, negative = np.abs(sequences(phases, 0))
+    _, positive, negative = _sequence_sizes(phases)
     return 1 if positive > 2 * negative else -1 if negative > 2 * positive else 0
 
 
 def _lag_deg(voltages: Complexes, currents: Complexes) -> float:
-    return math.degrees(np.angle(np.vdot(currents, voltages)))
+    return math.degrees(cmath.phase(np.vdot(currents, voltages)))
 
 
 def _phase_order(voltages: Complexes | None, currents: Complexes | None, feeder: Feeder) -> list[WiringFinding]:
@@ -252,7 +259,7 @@ def _phase_order(voltages: Complexes | None, currents: Complexes | None, feeder:
 def _power_flow(voltages: Complexes, currents: Complexes, feeder: Feeder) -> list[WiringFinding]:
     """A feeder with no source of its own takes power. Its own charging current may lead by a right angle."""
     levels = levels_of(feeder)
-    lag_deg, size_a = _lag_deg(voltages, currents), float(np.abs(currents).mean())
+    lag_deg, size_a = _lag_deg(voltages, currents), sum(_sizes(currents)) / 3
     beyond_charging = size_a > 3 * levels.charging_a + 2 * levels.current_a
     if feeder.far_source or (-93 if beyond_charging else -105) < lag_deg < 95:
         return []

@@ -85,6 +85,7 @@ def is_aside(name: str) -> bool:
     return _ASIDE.search(_normalised(name)) is not None
 
 
+@lru_cache(maxsize=4096)
 def contact_sense(name: str) -> bool | None:
     """True for a contact that is high while the breaker is closed, False for its opposite, None for any other."""
     letters = re.sub(r"[\W_]", "", _normalised(name))

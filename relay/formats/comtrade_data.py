@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ class Rows:
     ends_in_mid_sample: bool
 
 
+@lru_cache
 def row_layout(data_format: str, analog_count: int, digital_count: int) -> np.dtype[np.void]:
     """One sample of a binary file."""
     return np.dtype(

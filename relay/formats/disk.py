@@ -1,6 +1,7 @@
 """The one way that files are read and written, with errors that say what to do."""
 
 import errno
+import io
 import os
 import stat
 from pathlib import Path
@@ -12,11 +13,11 @@ from relay.model.errors import InputError
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
     """The whole file, unless it is larger than the limit."""
     try:
-        status = path.stat()
-        check_size(str(path), status.st_size, limit_bytes)
-        with path.open("rb") as file:
+        with path.open("rb", buffering=0) as file:
+            status = os.fstat(file.fileno())
+            check_size(str(path), status.st_size, limit_bytes)
             # A pipe or a device has no size to check beforehand.
-            content = file.read() if stat.S_ISREG(status.st_mode) else file.read(limit_bytes + 1)
+            content = file.read() if stat.S_ISREG(status.st_mode) else io.BufferedReader(file).read(limit_bytes + 1)
     except OSError as error:
         raise _unreadable(path, error) from None
     check_size(str(path), len(content), limit_bytes)

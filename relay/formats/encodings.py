@@ -43,7 +43,7 @@ def _decode(content: bytes) -> str:
     if encoding := wide_encoding(content):
         return content.decode(encoding, "replace")
     try:
-        return content.decode("utf-8-sig")
+        return content.decode()
     except UnicodeDecodeError:
         return content.decode(_code_page(content), "replace")
 

@@ -61,6 +61,10 @@ def fast_stretches(recording: Recording, frequency_hz: float) -> list[Stretch]:
 def _declared_stretches(recording: Recording, least_hz: float) -> Iterator[Stretch]:
     """Fast rates that follow each other without a pause are one stretch."""
     times_s = recording.times_s
+    (rate_hz, count), *later_rates = recording.rates
+    if not later_rates and rate_hz >= least_hz and times_s[-1] == (count - 1) / rate_hz:  # the usual file
+        yield Stretch(rate_hz, 0.0, slice(0, count))
+        return
     counts = [count for _, count in recording.rates]
     rates_hz = np.repeat([rate_hz for rate_hz, _ in recording.rates], counts)
     # A rate that holds for one sample only spans a pause, and that sample starts what follows.

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 Quantity = Literal["voltage", "current", "time"]
@@ -33,6 +34,7 @@ _UNIT = re.compile(
 _MIXED_SCRIPT = {"кb": "kv", "кv": "kv"}
 
 
+@lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     """None for anything but a voltage, a current or a time."""
     written = unicodedata.normalize("NFKC", text).strip(" ()[]")

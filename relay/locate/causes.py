@@ -1,5 +1,7 @@
 """The sources of error, named once so that methods which share an error also share its name."""
 
+from functools import lru_cache
+
 from relay.locate.finding import SIGMA_PER_LIMIT, Cause
 from relay.model.feeder import Feeder
 
@@ -44,5 +46,6 @@ def wave_speed(conductor: str) -> Cause:
     return Cause("wave speed", conductor)
 
 
+@lru_cache
 def noise(member: str) -> Cause:
     return Cause("noise and distortion in the record", member, per_shot=True)

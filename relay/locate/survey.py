@@ -37,8 +37,9 @@ def survey(evidence: Evidence) -> Survey:
     cases = [Case(evidence, seen.record, seen.measurement) for seen in faults]
     if faults and evidence.remote:
         cases[0] = _with_far_end(cases[0], faults[0], head.warnings)
-    measured = {seen.record.offset_s for seen in faults}
-    cases += [Case(evidence, r) for r in records if r.rate_hz >= WAVE_RATE_HZ and r.offset_s not in measured]
+    measured = {(seen.record.source, seen.record.offset_s) for seen in faults}
+    fast = (record for record in records if record.rate_hz >= WAVE_RATE_HZ)
+    cases += [Case(evidence, record) for record in fast if (record.source, record.offset_s) not in measured]
     return Survey(cases, head, None if faults or cases else _seen_only_afar(evidence, head))
 
 

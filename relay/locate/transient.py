@@ -6,6 +6,7 @@ The unknowns are the distance, the resistance, and the capacitance to earth on e
 import math
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,13 +17,12 @@ from relay.locate.finding import SIGMA_PER_LIMIT, Estimate, Finding, NotApplicab
 from relay.locate.line.arc import ARC, arc_sigma_v
 from relay.locate.line.route_curve import RouteCurve, carry_through_line, with_bounds, with_own_error
 from relay.locate.line.sequences import faulted_phases
-from relay.locate.measuring.distortion import CLIPPED_SHARE
 from relay.locate.transients.earth_loop import CHARGING, CURRENT, LOWEST_RATE_HZ, VOLTAGE, EarthLoop
 from relay.locate.transients.line_errors import Spot
 from relay.model.arrays import Floats
 from relay.model.chart import Chart, Curve
 from relay.model.feeder import Feeder, Segment, point_on, segment_at
-from relay.model.record import Record
+from relay.model.record import CLIPPED_SHARE, Record
 
 _SCAN_POINTS = 6
 _MOST_STARTS = 8
@@ -40,7 +40,8 @@ _MISFIT_DEGREES = 2
 # Aliasing and the transform's own errors pass for a reactance of this share of the fault's resistance.
 _FLOOR = 5e-6
 # The unknowns: distance, R_f, R_f times the weights of CHARGING and SHIFTED, and a constant for drifting offsets.
-_DISTANCE, _RESISTANCE, _BOTH_SIDES, _ONE_SIDE, _OFFSET = range(5)
+_UNKNOWNS = 5
+_DISTANCE, _RESISTANCE, _BOTH_SIDES, _ONE_SIDE, _OFFSET = range(_UNKNOWNS)
 
 
 def locate(case: Case) -> Finding:
@@ -99,6 +100,7 @@ class _Search:
 
     def _waveforms(self, route: tuple[Segment, ...], distance_m: float) -> Floats:
         """Beyond the route's ends they go on in a straight line: an imagined line there would have false minima."""
+        distance_m = float(distance_m)
         segment, past_m = _nearest_point(route, distance_m)
         found = self._waveforms_at(segment, past_m)
         if not 0 <= distance_m <= route[-1].end_m:
@@ -118,26 +120,28 @@ class _Search:
 
     def _first_solutions(self, route: tuple[Segment, ...]) -> list[Floats]:
         """From a coarse scan: wherever the voltage turns from leading the current to lagging it, or else the best."""
-        evenly_m = np.arange(0, route[-1].end_m, self._feeder.length_m / _SCAN_POINTS)
-        scan_m = np.unique([*evenly_m, *(segment.end_m for segment in route)])
-        waveforms = np.array([self._waveforms(route, point_m)[:CHARGING] for point_m in scan_m.tolist()])
-        waveforms -= waveforms.mean(axis=2, keepdims=True)
+        step_m = self._feeder.length_m / _SCAN_POINTS
+        evenly_m = (k * step_m for k in range(math.ceil(route[-1].end_m / step_m)))
+        scan_m = sorted({*evenly_m, *(segment.end_m for segment in route)})
+        waveforms = np.array([self._waveforms(route, point_m)[:CHARGING] for point_m in scan_m])
+        waveforms -= waveforms.sum(axis=2, keepdims=True) / waveforms.shape[2]
         voltage, current = waveforms[:, VOLTAGE], waveforms[:, CURRENT]
-        resistance_ohm = np.maximum((voltage * current).sum(axis=1) / ((current**2).sum(axis=1) + 1e-300), 0)
+        resistance_ohm = np.maximum(np.vecdot(voltage, current) / (np.vecdot(current, current) + 1e-300), 0)
         left = voltage - resistance_ohm[:, None] * current
-        lead = (left[:, 1:-1] * (current[:, 2:] - current[:, :-2])).sum(axis=1)
-        turns = np.flatnonzero(np.signbit(lead[:-1]) != np.signbit(lead[1:]))
-        points = (turns + lead[turns] / (lead[turns] - lead[turns + 1] + 1e-300)).tolist()[:_MOST_STARTS]
-        best = int((left**2).sum(axis=1).argmin())
+        leads = pairwise(np.vecdot(left[:, 1:-1], current[:, 2:] - current[:, :-2]).tolist())
+        turns = [k + one / (one - other) for k, (one, other) in enumerate(leads) if (one < 0) != (other < 0)]
+        points, best = turns[:_MOST_STARTS], int(np.vecdot(left, left).argmin())
         if all(abs(point - best) > 1 for point in points):
             points.append(best)
-        along = np.arange(len(scan_m))
-        return [np.array([np.interp(k, along, scan_m), np.interp(k, along, resistance_ohm), 0, 0, 0]) for k in points]
+        starts = np.zeros((len(points), _UNKNOWNS))
+        for unknown, values in ((_DISTANCE, scan_m), (_RESISTANCE, resistance_ohm)):
+            starts[:, unknown] = np.interp(points, range(len(scan_m)), values)
+        return list(starts)
 
     def _fit(self, route: tuple[Segment, ...], unknowns: Floats) -> _Fit:
         """Gauss-Newton, each step halved until it improves the fit."""
         restraint = self._restraint(route, unknowns)
-        length_m = self._feeder.length_m
+        slopes = np.full((_UNKNOWNS, len(self._loop.times_s)), -1.0)
 
         def cost(trial: Floats) -> float:
             left = _residual_v(self._waveforms(route, trial[_DISTANCE]), trial)
@@ -148,7 +152,7 @@ class _Search:
             left = _residual_v(waveforms, unknowns)
             further = self._waveforms(route, unknowns[_DISTANCE] + _NUDGE_M)
             by_distance = _residual_v(further, unknowns) - left
-            slopes = np.array([by_distance / _NUDGE_M, *-waveforms[CURRENT:], -np.ones_like(left)])
+            slopes[_DISTANCE], slopes[_RESISTANCE:_OFFSET] = by_distance / _NUDGE_M, -waveforms[CURRENT:]
             inverse = _inverse_normal(slopes, restraint)
             step = -inverse @ (slopes @ left + restraint * unknowns)
             before = float(left @ left + restraint @ unknowns**2)
@@ -158,9 +162,10 @@ class _Search:
             if abs(step[_DISTANCE]) <= _CONVERGED_M:
                 break
         left = _residual_v(self._waveforms(route, unknowns[_DISTANCE]), unknowns)
-        line_ohm = length_m * np.linalg.norm(slopes[_DISTANCE]) / np.linalg.norm(waveforms[CURRENT])
+        line_ohm = self._feeder.length_m * _size(slopes[_DISTANCE]) / _size(waveforms[CURRENT])
         # The line beyond rings with the record's noise, differently at each distance, and R_f magnifies that.
-        by_voltage = np.vstack(((further[VOLTAGE] - waveforms[VOLTAGE]) / _NUDGE_M, slopes[_RESISTANCE:]))
+        by_voltage = slopes.copy()
+        by_voltage[_DISTANCE] = (further[VOLTAGE] - waveforms[VOLTAGE]) / _NUDGE_M
         flattery = math.sqrt(_inverse_normal(by_voltage, restraint)[0, 0] / inverse[0, 0])
         return _Fit(
             route=route,
@@ -175,14 +180,12 @@ class _Search:
         """The weights that keep the capacitances from soaking up the instruments' errors, which do not average out."""
         errors_v = self._loop.instrument_errors_v(_spot(route, unknowns))
         waveforms = self._waveforms(route, unknowns[_DISTANCE])
-        systematic = (
-            np.vdot(errors_v, errors_v)
-            + _residual_v(waveforms, unknowns).var()
-            + (_LEAST_SYSTEMATIC * np.linalg.norm(waveforms[VOLTAGE])) ** 2
-        )
+        left = _residual_v(waveforms, unknowns)
+        variance = left @ left / len(left) - (left.sum() / len(left)) ** 2
+        systematic = np.vdot(errors_v, errors_v) + variance + (_LEAST_SYSTEMATIC * _size(waveforms[VOLTAGE])) ** 2
         doubt = max(self._feeder.accuracy.c_pct / 100 * SIGMA_PER_LIMIT, _LEAST_CAPACITANCE_DOUBT)
-        restraint = np.zeros_like(unknowns)
-        restraint[[_BOTH_SIDES, _ONE_SIDE]] = systematic / (doubt * max(unknowns[_RESISTANCE], 1e-3)) ** 2
+        restraint = np.zeros(_UNKNOWNS)
+        restraint[_BOTH_SIDES:_OFFSET] = systematic / (doubt * max(unknowns[_RESISTANCE], 1e-3)) ** 2
         return restraint
 
     def estimates(self, fits: list[_Fit], best: _Fit, arc_v: float) -> tuple[Estimate, ...]:
@@ -197,7 +200,7 @@ class _Search:
         errors_m[causes.noise("waveforms")] = math.hypot(_noise_m(left, gain), floor_m)
         errors_m[ARC] = arc_v * math.sqrt(len(gain) * (gain @ gain))
         # The waveforms can tell branches apart, where one fits worse than the tolerances and the noise explain.
-        explained = (errors_v**2).sum() / len(gain) + best.misfit_v**2 + 1e-12
+        explained = np.vdot(errors_v, errors_v) / len(gain) + best.misfit_v**2 + 1e-12
         doubt = _MISFIT_DEGREES * (fit.misfit_v**2 - best.misfit_v**2) / explained
         estimate = Estimate(route, distance_m, errors_m, max(float(fit.unknowns[_RESISTANCE]), 0.0), float(doubt))
 
@@ -240,14 +243,19 @@ def _residual_v(waveforms: Floats, unknowns: Floats) -> Floats:
     return left
 
 
+def _size(values: Floats) -> np.float64:
+    """A NumPy number, by which one may divide when it is zero."""
+    return np.float64(math.sqrt(values @ values))
+
+
 def _inverse_normal(slopes: Floats, restraint: Floats) -> Floats:
     return regular_inverse(slopes @ slopes.T + np.diag(restraint), 1e-12, 1e-200)
 
 
 def _noise_m(left_v: Floats, gain: Floats) -> float:
     """What a residual like this one would do to the distance: as white noise, or as it is but at another time."""
-    white_m = _NOISE_CORRELATION * math.sqrt(left_v @ left_v / (len(left_v) - 5) * (gain @ gain))
-    shifted_m = np.fft.irfft(np.fft.rfft(left_v) * np.fft.rfft(gain).conj(), len(gain))
+    white_m = _NOISE_CORRELATION * math.sqrt(left_v @ left_v / (len(left_v) - _UNKNOWNS) * (gain @ gain))
+    shifted_m = np.correlate(np.concatenate((left_v, left_v[:-1])), gain)
     return max(white_m, _NOISE_CORRELATION * math.sqrt(shifted_m @ shifted_m / len(gain)))
 
 

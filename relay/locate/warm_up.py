@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from relay.core.scan import scan
 from relay.locate import travelling_wave
 from relay.locate.analysis import analyse
 from relay.model.evidence import Evidence
@@ -18,12 +19,20 @@ _INCEPTION = 320
 
 
 def warm_up() -> None:
+    records = (_earth_fault(),)
+    analyse(Evidence(_short_line(), records, remote=records))
+    travelling_wave.warm_up()
+
+
+def warm_up_scan() -> None:
+    """Only the kernels that find the shots in a capture."""
+    scan(_earth_fault(), _short_line())
+
+
+def _short_line() -> Feeder:
     conductor = Conductor("any", 3e-4, 1e-6, 1e-11, 3e-4, 1e-6, 1e-11, 0.0, None)
     segment = Segment(0, -1, HEAD, "end", conductor, 0.0, 1e3, None, 1e6)
-    feeder = Feeder("warm-up", 50, _VOLTAGE_V, "solid", (segment,), None, Accuracy(), Triggers())
-    records = (_earth_fault(),)
-    analyse(Evidence(feeder, records, remote=records))
-    travelling_wave.warm_up()
+    return Feeder("warm-up", 50, _VOLTAGE_V, "solid", (segment,), None, Accuracy(), Triggers())
 
 
 def _earth_fault() -> Record:

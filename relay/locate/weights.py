@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from relay.core.inverse import regular_inverse
 from relay.model.arrays import Floats
 
 
@@ -12,13 +11,15 @@ def least_variance_weights(errors: Floats) -> Floats:
     None is negative: playing one reading against another would trust the tolerances more than they deserve.
     """
     covariance = errors.T @ errors
-    weights, used = np.zeros(len(covariance)), list(range(len(covariance)))
+    count = len(covariance)
+    # A trace of error of its own lets readings with identical errors share the weight.
+    covariance.flat[:: count + 1] += 1e-9 * covariance.diagonal() + 1e-30
+    weights, used = np.zeros(count), list(range(count))
     while len(used) > 1:
-        # A trace of error of its own lets readings with identical errors share the weight.
-        found = regular_inverse(covariance.take(used, 0).take(used, 1), 1e-9, 1e-30).sum(axis=1).tolist()
-        if min(found) >= 0:
-            weights[used] = [weight / sum(found) for weight in found]
+        found = np.linalg.solve(covariance[used][:, used], np.ones(len(used)))
+        if found.min() >= 0:
+            weights[used] = found / found.sum()
             return weights
-        del used[found.index(min(found))]
+        del used[found.argmin()]
     weights[used] = 1
     return weights

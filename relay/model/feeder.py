@@ -10,6 +10,7 @@ from relay.model.settings.network import Accuracy, Earthing
 from relay.model.settings.triggers import Triggers
 
 HEAD = "head"
+_START_M = attrgetter("start_m")
 
 # Overhead lines have about 10 pF/m and screened cables 100 pF/m or more.
 _CABLE_CAPACITANCE_F_M = 40e-12
@@ -131,7 +132,7 @@ class Feeder:
 
 def segment_at(route: tuple[Segment, ...], distance_m: float) -> Segment:
     """The segment of a route that holds a distance; the first or last one beyond its ends."""
-    return route[max(bisect.bisect_left(route, distance_m, key=attrgetter("start_m")) - 1, 0)]
+    return route[max(bisect.bisect_left(route, distance_m, key=_START_M) - 1, 0)]
 
 
 def point_on(route: tuple[Segment, ...], distance_m: float) -> tuple[int, float]:

@@ -11,6 +11,7 @@ CURRENTS = ("ia", "ib", "ic")
 RESIDUAL = "in"  # ia + ib + ic, from a transformer of its own
 POWER_ROLES = (*VOLTAGES, *CURRENTS, RESIDUAL)
 COUPLERS = ("faulted", "healthy")
+CLIPPED_SHARE = 0.999  # of the full scale
 WAVE_RATE_HZ = 500e3  # from here up, the currents alone can locate a fault
 
 

@@ -8,11 +8,11 @@ from concurrent.futures import Executor
 from functools import partial
 
 from hal.board import Board, Frontend
+from relay.locate.warm_up import warm_up_scan
 from relay.model.errors import InputError
 from relay.service.acquisition import acquire
 from relay.service.analyst import serve_verdicts
 from relay.service.event import Event
-from relay.service.gathering.gatherer import warm_up_scan
 from relay.service.health.alarms import Trouble
 from relay.service.messages import Pulse, Signal, Verdict, unpacked
 from relay.service.processes.channel import wait
@@ -50,7 +50,7 @@ class Host:
         self._warm: set[Worker] = set()
         self._is_ready = self._is_stepping = False
         self._job: Event | None = None
-        self._scan_warmer = threading.Thread(target=warm_up_scan, args=[unit.feeder], daemon=True)
+        self._scan_warmer = threading.Thread(target=warm_up_scan, daemon=True)
         self._indications = Poller("indicators", board.indicators.read, _POLL_S) if board.indicators else None
         self._impulses = Poller("digitiser", board.digitiser.read, _POLL_S) if board.digitiser else None
 

@@ -12,7 +12,7 @@ from hal.clock import SystemClock
 from relay.cli.main import main
 from relay.cli.wiring.board import check_runnable
 from relay.cli.wiring.emulated import serve_devices
-from relay.cli.wiring.simulated import simulated_devices
+from relay.cli.wiring.simulated import SimulatedDevices
 from relay.model.errors import InputError
 from tests import feeders
 from tests.peers.c104_master import C104Master
@@ -30,7 +30,7 @@ def printed(capsys, *words):
 def test_run_finds_the_event_behind_an_emulated_converter_and_station_and_replay_agrees(tmp_path, capsys):
     sim = {"faults": [fault("BC", 7, segment="Farm", permanent=True, at_s=1)], "indicator_delay_s": 0.2}
     settings = bench_settings(tmp_path, indicators=iec101_table(tmp_path), sim=sim)
-    board = simulated_devices(settings, SystemClock())
+    board = SimulatedDevices(settings, SystemClock())
     with (
         serve_devices(settings, adc=board.adc, indicators=board.indicators),
         RelayProcess(settings, tmp_path, real_time_priority=True) as relay,
@@ -62,7 +62,7 @@ def test_one_distance_reaches_scada_the_broker_and_the_page(tmp_path):
         listener, scada_port = broker.listen(), free_port()
         links = {"scada": {"listen": scada_port}, "mqtt": {"port": broker.port}}
         settings = bench_settings(tmp_path, sim={"faults": [fault("AG", 3, at_s=1)]}, **links)
-        board = simulated_devices(settings, SystemClock())
+        board = SimulatedDevices(settings, SystemClock())
         with serve_devices(settings, adc=board.adc), RelayProcess(settings, tmp_path) as relay:
             relay.wait_ready()
             with C104Master(scada_port) as master:
@@ -82,7 +82,7 @@ def test_one_distance_reaches_scada_the_broker_and_the_page(tmp_path):
 def test_with_couplers_alone_it_arms_reads_locates_and_arms_again(tmp_path):
     couplers = {"port": f"socket://127.0.0.1:{free_port()}"}
     settings = feeders.dead_cable(couplers=couplers, sim={"faults": [{"distance_km": 1.2, "at_s": 0.1}]})
-    digitiser = simulated_devices(settings, SystemClock()).digitiser
+    digitiser = SimulatedDevices(settings, SystemClock()).digitiser
     with serve_devices(settings, digitiser=digitiser), RelayProcess(settings, tmp_path) as relay:
         relay.wait_ready()
         (event,) = wait_until(lambda: [e for e in relay.archive if e.result and len(e.result.shots) > 1], 60)

@@ -132,3 +132,11 @@ def test_a_fast_record_of_a_fault_with_no_front_is_unlocated():
     swelling_a = 4e9 * np.maximum(times_s - 1e-3, 0) ** 2 * np.sin(2 * np.pi * 700 * times_s)
     result = located(tie_line(), Record("smooth", 1e6, {"ia": swelling_a, "ib": 0 * times_s, "ic": 0 * times_s}))
     assert (result.status, result.interval_km) == ("unlocated", (0, 88))
+
+
+def test_a_wave_record_counts_beside_another_file_of_the_same_fault():
+    line, event = tie_line(), fault("BC", 30)
+    slow, fast = (simulate_fault(line, event, rate_hz=rate_hz).head for rate_hz in (4000, 1e6))
+    result = located(line, replace(slow, source="relay.cfg"), replace(fast, source="waves.cfg"))
+    assert holds(outcome(result, "power-balance"), 30)
+    assert outcome(result, "travelling-wave").distance_km == pytest.approx(30, abs=0.3)

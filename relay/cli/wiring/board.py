@@ -108,6 +108,6 @@ def _is_simulated(table: Any) -> bool:
 
 
 def _simulated(settings: Settings, clock: Clock) -> "SimulatedDevices":
-    from relay.cli.wiring.simulated import simulated_devices  # a real board has no use for the solver's memory
+    from relay.cli.wiring.simulated import SimulatedDevices  # a real board has no use for the solver's memory
 
-    return simulated_devices(settings, clock)
+    return SimulatedDevices(settings, clock)

@@ -1,4 +1,4 @@
-"""From [scada] and [mqtt] to the links that carry results. The indicators' line is opened from here too."""
+"""From [scada] and [mqtt] to the links that carry results."""
 
 import ssl
 from pathlib import Path

@@ -1,7 +1,10 @@
 """Merges the places that several methods and shots found, without counting a shared error twice."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -69,27 +72,29 @@ def _overlap(one: Estimate, other: Estimate, slack_m: float) -> bool:
     return max(one.interval_m[0], other.interval_m[0]) <= min(one.interval_m[1], other.interval_m[1]) + slack_m
 
 
+@lru_cache(maxsize=1024)
+def _of_shot(cause: Cause, shot: int) -> Cause:
+    return Cause(cause.group, f"{cause.member} of shot {shot}")
+
+
 def _average(members: list[tuple[Opinion, Estimate]], dissent: tuple[tuple[Opinion, Estimate], ...]) -> Merged:
     if len(members) == 1:
         return Merged(members[0][1], members[0][0], dissent)
-    rows: dict[tuple[Cause, int | None], list[float]] = {}
-    for column, (opinion, estimate) in enumerate(members):
-        for cause, error_m in estimate.errors_m.items():
-            if error_m:
-                key = cause, opinion.shot if cause.per_shot else None
-                rows.setdefault(key, [0.0] * len(members))[column] = error_m
-    errors_m = np.array(list(rows.values()), np.float64)
+    # An error that is drawn anew at each shot is a cause of its own there.
+    by_member = [
+        {_of_shot(cause, opinion.shot) if cause.per_shot else cause: m for cause, m in estimate.errors_m.items() if m}
+        for opinion, estimate in members
+    ]
+    causes = dict.fromkeys(itertools.chain(*by_member))
+    errors_m = np.array([[own.get(cause, 0.0) for cause in causes] for own in by_member], np.float64).T
     weights = least_variance_weights(errors_m)
     distances_m = np.array([estimate.distance_m for _, estimate in members])
     distance_m = float(weights @ distances_m)
-    combined_m = {
-        cause if shot is None else Cause(cause.group, f"{cause.member} of shot {shot}"): error_m
-        for (cause, shot), error_m in zip(rows, (errors_m @ weights).tolist(), strict=True)
-    }
+    combined_m = dict(zip(causes, (errors_m @ weights).tolist(), strict=True))
     # Intervals are lopsided where cable meets overhead line, so each side is averaged on its own.
     sides = np.array([[abs(end_m - e.distance_m) / (e.sigma_m or 1.0) for end_m in e.interval_m] for _, e in members])
-    below_m, above_m = np.linalg.norm(errors_m @ (weights[:, None] * sides), axis=0).tolist()
-    resistances = (members[k][1].resistance_ohm for k in np.argsort(-weights))
+    below_m, above_m = (math.hypot(*side) for side in (sides.T * weights @ errors_m.T).tolist())
+    resistances = (members[k][1].resistance_ohm for k in (-weights).argsort())
     scatter = sum(((e.distance_m - distance_m) / (e.sigma_m or 1.0)) ** 2 for _, e in members)
     estimate = Estimate(
         route=members[0][1].route,

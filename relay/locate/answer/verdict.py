@@ -1,6 +1,7 @@
 """From the methods' opinions to one result: its status, its ranked candidates, and why it is no surer."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -184,9 +185,9 @@ def _same(one: Place, other: Place) -> bool:
 
 
 def _budget(estimate: Estimate) -> list[Cause]:
-    squares: dict[str, float] = {}
+    squares: dict[str, float] = defaultdict(float)
     for cause, error_m in estimate.errors_m.items():
-        squares[cause.group] = squares.get(cause.group, 0.0) + error_m**2
+        squares[cause.group] += error_m * error_m
     causes = [Cause(group, _km(2 * math.sqrt(square))) for group, square in squares.items()]
     causes.sort(key=lambda cause: -cause.half_width_km)
     return [cause for cause in causes if cause.half_width_km > 0] or causes[:1]

@@ -2,11 +2,10 @@
 
 import math
 
-import numpy as np
-
 from relay.locate.case import Measurement
 from relay.locate.finding import Cause
 from relay.locate.line.sequences import faulted_phases
+from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
 from relay.model.shot import FaultType
 
@@ -22,12 +21,14 @@ def arc_sigma_v(feeder: Feeder, measurement: Measurement, fault_type: FaultType)
     harmonic less its drop along the line.
     """
     first, *others = faulted_phases(fault_type)
-    loop = np.eye(3)[first] - (np.eye(3)[others[0]] if others else 0)
-    change = measurement.during - measurement.before
-    voltage_v, current_a = abs(loop @ measurement.during[:3]), abs(loop @ change[3:6])
+
+    def in_loop(phasors: Complexes) -> float:
+        return float(abs(phasors[first] - (phasors[others[0]] if others else 0)))
+
+    voltage_v, current_a = in_loop(measurement.during), in_loop((measurement.during - measurement.before)[3:])
     conductors = ((segment.conductor, segment.length_m) for segment in feeder.route_to(feeder.farthest))
     line_h = sum((c.l1_h_m if others else (c.l0_h_m + 2 * c.l1_h_m) / 3) * length_m for c, length_m in conductors)
     reactance_ohm = min(2 * math.pi * feeder.frequency_hz * line_h, voltage_v / (current_a + 1e-12))
-    third_v = abs(loop @ measurement.third[:3]) + 3 * reactance_ohm * abs(loop @ measurement.third[3:6])
+    third_v = in_loop(measurement.third) + 3 * reactance_ohm * in_loop(measurement.third[3:])
     # The balance of a three-phase fault is taken on one phase's voltage.
     return float(_LAG_SIGMA_RAD * min(3 * third_v, voltage_v) / (math.sqrt(3) if len(others) == 2 else 1))

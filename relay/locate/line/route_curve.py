@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,9 @@ class Knot(NamedTuple):
         """Positive where two standard deviations cannot explain the value."""
         return abs(self.value) - 2 * self.sigma
 
+    def less(self, value: float) -> "Knot":
+        return Knot(self.at_m, self.value - value, self.sigma)
+
 
 class RouteCurve:
     """Between knots the quantity and its standard deviation are nearly straight. Every segment ends in a knot."""
@@ -36,10 +40,16 @@ class RouteCurve:
         self, route: tuple[Segment, ...], measure: Callable[[float], tuple[float, float]], knots_m: Iterable[float]
     ) -> None:
         self._measure = measure
-        self._knots = [self._knot(0.0)]
+        self._measured: dict[float, Knot] = {}  # only on demand: a band needs few of a long route's knots
+        self._knots_m = [0.0]
+        end_m = route[-1].end_m
         for at_m in sorted({*(segment.end_m for segment in route), *knots_m}):
-            if self._knots[-1].at_m + _ROOT_TOLERANCE_M < at_m <= route[-1].end_m:
-                self._knots.append(self._knot(at_m))
+            if self._knots_m[-1] + _ROOT_TOLERANCE_M < at_m <= end_m:
+                self._knots_m.append(at_m)
+
+    @cached_property
+    def _knots(self) -> list[Knot]:
+        return [*map(self._knot, self._knots_m)]
 
     def roots_m(self) -> list[float]:
         pairs = itertools.pairwise(self._knots)
@@ -66,8 +76,8 @@ class RouteCurve:
 
     def slope(self, at_m: float) -> float:
         """Between the knots either side."""
-        k = min(max(bisect.bisect_left(self._knots, at_m, key=lambda knot: knot.at_m), 1), len(self._knots) - 1)
-        low, high = self._knots[k - 1 : k + 1]
+        k = min(max(bisect.bisect_left(self._knots_m, at_m), 1), len(self._knots_m) - 1)
+        low, high = map(self._knot, self._knots_m[k - 1 : k + 1])
         return (high.value - low.value) / (high.at_m - low.at_m) or 1e-300
 
     def band_m(self, around_m: float) -> tuple[float, float]:
@@ -77,23 +87,25 @@ class RouteCurve:
         """
         start = self._knot(around_m)
         centre = start.value if start.excess > 0 else 0.0
-        start, *knots = (knot._replace(value=knot.value - centre) for knot in (start, *self._knots))
-        behind = [knot for knot in reversed(knots) if knot.at_m < around_m]
-        ahead = [knot for knot in knots if knot.at_m > around_m]
-        return self._reach_m(start, behind, -1), self._reach_m(start, ahead, 1)
+        behind_m = self._knots_m[: bisect.bisect_left(self._knots_m, around_m)]
+        ahead_m = self._knots_m[bisect.bisect_right(self._knots_m, around_m) :]
+        return self._reach_m(start, behind_m[::-1], centre, -1), self._reach_m(start, ahead_m, centre, 1)
 
     def _knot(self, at_m: float) -> Knot:
-        return Knot(at_m, *self._measure(at_m))
+        if at_m not in self._measured:
+            self._measured[at_m] = Knot(at_m, *self._measure(at_m))
+        return self._measured[at_m]
 
-    def _reach_m(self, last: Knot, onward: list[Knot], direction: int) -> float:
-        for knot in onward:
+    def _reach_m(self, start: Knot, onward_m: list[float], centre: float, direction: int) -> float:
+        last = start.less(centre)
+        for knot in (self._knot(at_m).less(centre) for at_m in onward_m):
             if knot.excess > 0:
                 spare = 2 * last.sigma - math.copysign(1, knot.value) * last.value
                 return last.at_m + (knot.at_m - last.at_m) * spare / (spare + knot.excess)
             last = knot
         slope = direction * self.slope(last.at_m)
         further_m = (2 * last.sigma - math.copysign(1, slope) * last.value) / abs(slope)
-        return last.at_m + direction * min(further_m, _UNBOUNDED_LENGTHS * self._knots[-1].at_m)
+        return last.at_m + direction * min(further_m, _UNBOUNDED_LENGTHS * self._knots_m[-1])
 
     def _root_m(self, low: Knot, high: Knot) -> float:
         """False position, which cannot leave its bracket."""

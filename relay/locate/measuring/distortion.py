@@ -9,8 +9,7 @@ import numpy as np
 from hal.jit import kernel
 from relay.locate.measuring.sine_fit import Window, basis, solver
 from relay.model.arrays import Flags, Floats
-
-CLIPPED_SHARE = 0.999  # of the full scale
+from relay.model.record import CLIPPED_SHARE
 
 # Second and third harmonic, as a share of the fundamental. Arcs and supplies stay below this in a fault current.
 _SUSPECT_DISTORTION = 0.03

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from relay.core.prepare import Signals, prepare
 from relay.core.scan import scan_signals
-from relay.core.wiring import check_phases
+from relay.core.wiring import check_wiring
 from relay.locate.case import Measurement
 from relay.locate.line.sequences import sequences
 from relay.locate.measuring.admission import require_frequency, suits_the_core
@@ -95,7 +95,8 @@ def sight(record: Record, shot: Shot, calm_from: int = 0, healthy: Complexes | N
 def _vetted(record: Record, signals: Signals, shots: list[Shot], feeder: Feeder, found: Lookout) -> Record:
     """Checks the wiring, and returns the record without its residual channel unless that is trusted."""
     shows_load = not shots or not (shots[0].began_unseen or shots[0].from_dead)
-    for finding in check_phases(record, feeder, shots[0].origin if shots else None) if shows_load else ():
+    load_until = shots[0].origin if shots else None
+    for finding in check_wiring(record, feeder, load_until, with_residual=False) if shows_load else ():
         found.warnings.append(finding.message)
         if finding.serious:
             found.distrust = "The channels are miswired"

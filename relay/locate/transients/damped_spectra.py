@@ -57,19 +57,22 @@ def transform(
     bins = min(count // 2, math.ceil(_TAIL_SIGMAS / smoothing_s / (2 * math.pi) * count / rate_hz))
     s = damping + 2j * math.pi * rate_hz / count * np.arange(bins)
     steady = _steady_offsets(record, roles, shot.origin, cycle)
-    spectra = np.fft.rfft((samples - steady[:, None]) * fade * np.exp(-damping * sample_s), count)[:, :bins]
-    late_s = sample_s[0] + np.array([record.skew_s.get(role, 0.0) for role in roles])
-    spectra *= np.exp(-1j * np.outer(late_s, s.imag))
+    spectra = np.fft.rfft((samples - steady[:, None]) * (fade * np.exp(-damping * sample_s)), count)[:, :bins]
+    spectra = spectra * np.exp(-1j * sample_s[0] * s.imag)
+    for spectrum, role in zip(spectra, roles, strict=True):
+        if role in record.skew_s:
+            spectrum *= np.exp(-1j * record.skew_s[role] * s.imag)
 
     times_s = np.arange(first_s, last_s, 1.5 * smoothing_s)
-    weights = np.where(np.arange(bins), 2.0, 1.0) / count * np.exp((s * smoothing_s) ** 2 / 2)
-    steps = np.broadcast_to(np.exp(s * (times_s[1] - times_s[0])), (len(times_s), bins)).copy()
-    steps[0] = weights * np.exp(s * first_s)
-    return s, spectra, steps.cumprod(axis=0).conj().view(np.float64), times_s
+    synthesis = np.empty((len(times_s), bins), np.complex128)
+    synthesis[0] = 2 / count * np.exp((s * smoothing_s) ** 2 / 2 + s * first_s).conj()
+    synthesis[0, 0] /= 2
+    synthesis[1:] = np.exp(s * (times_s[1] - times_s[0])).conj()
+    return s, spectra, synthesis.cumprod(axis=0).view(np.float64), times_s
 
 
 def _rise(share: Floats) -> Floats:
-    clipped = np.clip(share, 0, 1)
+    clipped = np.minimum(share, 1)  # none is negative
     rise: Floats = clipped - np.sin(2 * math.pi * clipped) / (2 * math.pi)
     return rise
 
@@ -80,7 +83,6 @@ def _steady_offsets(record: Record, roles: tuple[str, ...], inception: int, cycl
     start = inception - 2 - round(0.1 * cycle) - count
     if start < 0:
         return np.zeros(len(roles))
-    window = np.sin(math.pi * np.clip((np.arange(count) + 0.5) / (2 * cycle), 0, 1)) ** 2
-    means = np.array([record.signals[role][start : start + count] @ window for role in roles]) / window.sum()
-    offsets: Floats = np.nan_to_num(means)
-    return offsets
+    window = np.sin(math.pi * np.minimum(np.arange(0.5, count) / (2 * cycle), 1)) ** 2
+    means = np.array([record.signals[role][start : start + count] for role in roles]) @ window / window.sum()
+    return np.where(np.isfinite(means), means, 0.0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay.model.arrays import Flags, Floats
-from relay.model.record import Record
+from relay.model.record import CLIPPED_SHARE, Record
 
 _NOISE_BLOCKS = 64
 _SHORTEST_BLOCK = 16
@@ -127,7 +127,7 @@ def lost_samples(record: Record, roles: tuple[str, ...]) -> Flags:
     lost = np.zeros(record.sample_count, np.bool_)
     for role in roles:
         signal = record.signals[role]
-        lost |= ~(np.abs(signal) < 0.999 * record.full_scale.get(role, np.inf))
+        lost |= ~(np.abs(signal) < CLIPPED_SHARE * record.full_scale.get(role, np.inf))
         signal = bridged(signal, ~np.isfinite(signal))
         jumps = np.abs(np.diff(signal[:-1])) > _CLIPPED_SHOULDER * max(resolution_of(signal), noise_of(signal))
         for extreme in (signal == signal.max(), signal == signal.min()):

@@ -6,14 +6,12 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any, Literal
 
-import numpy as np
-
 from hal import ports
 from hal.board import Board
 from relay.core.scan import scan
 from relay.formats.comtrade_writer import encode_comtrade
 from relay.model.feeder import Feeder
-from relay.model.record import POWER_ROLES, VOLTAGES, Record
+from relay.model.record import Record
 from relay.model.settings.unit import EventsTable
 from relay.service.gathering.episode import Episode
 from relay.service.gathering.peer import PeerExchange
@@ -181,12 +179,3 @@ def _progress(episode: Episode) -> dict[str, Any]:
     """The event's fields that change with its record. Only a fault on our own feeder has an outcome."""
     is_ours = any(fault.kind != "reverse" for fault in episode.pieces[0].faults)
     return {"captures": len(episode.pieces), "outcome": episode.outcome if is_ours else None}
-
-
-def warm_up_scan(feeder: Feeder) -> None:
-    """Load the kernels that classify a capture."""
-    times_s = np.arange(1600) / 4000
-    signals = {role: np.cos(2 * np.pi * (feeder.frequency_hz * times_s - n / 3)) for n, role in enumerate(POWER_ROLES)}
-    signals |= {role: feeder.voltage_v * signals[role] for role in VOLTAGES}
-    signals["ia"] *= np.where(times_s > 0.2, 1e4, 1)
-    scan(Record("warm-up", 4000.0, signals), feeder)

@@ -48,7 +48,7 @@ def _measurements(state: UnitState) -> Iterator[Family]:
     angles = {role: cmath.phase(phasor) for role, phasor in state.phasors.items()}
     yield "voltage_volts", "RMS, phase to earth.", _by("channel", volts)
     yield "current_amperes", "RMS, into the feeder.", _by("channel", amperes)
-    yield "angle_radians", "Ahead of va.", _by("channel", angles)
+    yield "angle_radians", "Ahead of the positive-sequence voltage.", _by("channel", angles)
     yield "frequency_hertz", "The measured frequency.", state.frequency_hz
     yield "breaker_closed", "1 while the breaker's contact says closed.", state.breaker_closed
     yield "fault_passed", "1 while a section's indicator shows a fault.", _by("section", state.fault_passed)

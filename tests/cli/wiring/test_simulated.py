@@ -5,14 +5,14 @@ import pytest
 
 from hal.ports import ContactState
 from hal.sim.clock import VirtualClock
-from relay.cli.wiring.simulated import simulated_devices
+from relay.cli.wiring.simulated import SimulatedDevices
 from tests.feeders import branched, dead_cable
 
 RATE_HZ = 4000
 
 
 def board(adc=None, **sim):
-    return simulated_devices(branched(adc={"driver": "sim", **(adc or {})}, sim=sim), VirtualClock())
+    return SimulatedDevices(branched(adc={"driver": "sim", **(adc or {})}, sim=sim), VirtualClock())
 
 
 def read_until(devices, time_s):
@@ -90,7 +90,7 @@ def test_a_reader_that_stays_away_finds_a_gap_and_the_present():
 
 def test_the_digitiser_fires_three_shots_that_fit_its_screen_and_cross_its_trigger():
     settings = dead_cable(couplers={"driver": "sim", "range_v": 8, "trigger_v": 0.5}, sim={"faults": [{"at_s": 1}]})
-    devices, times_s = simulated_devices(settings, VirtualClock()), []
+    devices, times_s = SimulatedDevices(settings, VirtualClock()), []
     while devices.clock.monotonic_s() < 10:
         if capture := devices.digitiser.read(0.3):
             times_s.append(devices.clock.monotonic_s())

@@ -1,6 +1,6 @@
 """The simulated board, built from the settings: devices that stream, and records of single events."""
 
-from relay.cli.wiring.simulated.board import SimulatedDevices, simulated_devices
+from relay.cli.wiring.simulated.board import SimulatedDevices
 from relay.cli.wiring.simulated.dead import simulate_ac, simulate_impulse
 from relay.cli.wiring.simulated.events import check_events
 from relay.cli.wiring.simulated.live import simulate_fault
@@ -13,5 +13,4 @@ __all__ = [
     "simulate_ac",
     "simulate_fault",
     "simulate_impulse",
-    "simulated_devices",
 ]

@@ -103,7 +103,3 @@ class SimulatedDevices:
             / record.full_scale["faulted"]
         )
         return Capture(record.rate_hz, gain * record.signals["faulted"], gain * record.signals["healthy"])
-
-
-def simulated_devices(settings: Settings, clock: Clock) -> SimulatedDevices:
-    return SimulatedDevices(settings, clock)

@@ -18,7 +18,7 @@ from hal.sim.inputs import SimDigitiser
 from relay.cli.terminal import print_json
 from relay.cli.truth import describe_truth, truth_of
 from relay.cli.wiring.emulated import replay_adc, serve_devices
-from relay.cli.wiring.simulated import simulated_devices
+from relay.cli.wiring.simulated import SimulatedDevices
 from relay.cli.wiring.simulated.board import SHOT_INTERVAL_S
 from relay.cli.wiring.simulated.events import scheduled
 from relay.formats.files import read_records
@@ -41,7 +41,7 @@ def serve(settings: Settings, source: str, record: Path | None, test: Test | Non
     for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
         signal.signal(number, lambda received, _: stops.append(received))
     # Mishaps spoil the link, not the samples: the real driver then has to cope with them.
-    devices = simulated_devices(replace(settings, sim=replace(settings.sim, mishaps=())), SystemClock())
+    devices = SimulatedDevices(replace(settings, sim=replace(settings.sim, mishaps=())), SystemClock())
     ports = _replayed(settings, record, test) if record else {_PORTS[t]: getattr(devices, _PORTS[t]) for t in tables}
     feeder = build_feeder(settings)
     events = [] if record else [{"at_s": at_s, **truth_of(feeder, event)} for at_s, event in scheduled(settings.sim)]
