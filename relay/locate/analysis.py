@@ -31,6 +31,7 @@ METHODS: dict[Method, Callable[[Case], Finding]] = {
     "travelling-wave": travelling_wave.locate,
 }
 _NO_DISTURBANCE = "The record shows no disturbance."
+_BLINDED = "The currents are mostly clipped, so a fault on this feeder cannot be ruled out. Record with a wider range."
 _NO_FAULT = "it needs a fault that can be measured"
 
 
@@ -92,6 +93,8 @@ def _ask_methods(cases: list[Case], only: Method | None) -> tuple[list[Opinion],
 def _judge(evidence: Evidence, found: Survey, opinions: list[Opinion], declined: dict[Method, str]) -> Result:
     """The methods' answer, unless what the core saw speaks against it."""
     feeder, section, on_feeder = evidence.feeder, evidence.section, found.head.on_feeder()
+    if found.head.blinded:
+        return unlocated(feeder, section, _BLINDED, Result("unlocated"))
     result = decide(feeder, opinions, section) if opinions else None
     if result is None or (result.status == "no-fault" and on_feeder):
         return _without_methods(evidence, found, declined)

@@ -140,3 +140,12 @@ def test_a_wave_record_counts_beside_another_file_of_the_same_fault():
     result = located(line, replace(slow, source="relay.cfg"), replace(fast, source="waves.cfg"))
     assert holds(outcome(result, "power-balance"), 30)
     assert outcome(result, "travelling-wave").distance_km == pytest.approx(30, abs=0.3)
+
+
+@pytest.mark.parametrize("kind", ["AG", "BC", "ABC"])
+@pytest.mark.parametrize("limit_a", [20, 60, 150])
+def test_currents_clipped_near_the_load_never_rule_a_fault_out(kind, limit_a):
+    clip = dict.fromkeys((*CURRENTS, "in"), lambda samples: np.clip(samples, -limit_a, limit_a))
+    result = located(FEEDER, altered(simulate_fault(FEEDER, fault(kind, 3.0, 5)).head, **clip))
+    assert result.status in ("located", "unlocated")
+    assert result.warnings

@@ -17,6 +17,8 @@ _SUSPECT_DISTORTION = 0.03
 _SUSPECT_KINK = 0.15
 # Some recorders repeat a sample now and then, and one of those can fall on a crest.
 _REPEATED_SHARE = 0.005
+_COARSE_STEP = 0.02  # of the swing: beyond it, a converter flattens any crest
+_FEWEST_TO_JUDGE = 8
 # A knee is sought at these shares of the core's flux swing, on either side.
 _KNEES = (1.0, 0.95, 0.85, 0.7, 0.55)
 
@@ -37,12 +39,25 @@ def clipped(samples: Floats, full_scale: float | None, samples_per_cycle: float)
     for extreme, run in ((top, on_top), (bottom, on_bottom)):
         # Two equal samples may straddle a crest; a coarse converter flattens it further, by the root of its step.
         if run > 2 and top > bottom and abs(extreme) >= peak / 2:
-            step = np.diff(np.unique(samples[np.isfinite(samples)])).min()
+            step = _step(samples)
             crest = samples_per_cycle / math.pi * math.sqrt(4 * step / (top - bottom))
             flat = samples == extreme
-            if run > 2 + 1.5 * crest and step < 0.02 * (top - bottom) and flat.mean() > _REPEATED_SHARE:
+            if run > 2 + 1.5 * crest and step < _COARSE_STEP * (top - bottom) and flat.mean() > _REPEATED_SHARE:
                 spoilt = flat if spoilt is None else spoilt | flat
     return spoilt
+
+
+def is_mostly_clipped(signal: Floats, span: slice) -> bool:
+    """Whether a stretch lies on two flat tops for most of its time. The whole signal shows the converter's step."""
+    samples = signal[span]
+    top, bottom, _, _ = _extremes(samples)
+    if not bottom < 0 < top or np.count_nonzero((samples == top) | (samples == bottom)) <= len(samples) / 2:
+        return False
+    return _step(signal) < _COARSE_STEP * (top - bottom) and len(samples) > _FEWEST_TO_JUDGE
+
+
+def _step(samples: Floats) -> float:
+    return float(np.diff(np.unique(samples[np.isfinite(samples)])).min())
 
 
 @kernel

@@ -10,10 +10,11 @@ from relay.core.wiring import check_wiring
 from relay.locate.case import Measurement
 from relay.locate.line.sequences import sequences
 from relay.locate.measuring.admission import require_frequency, suits_the_core
+from relay.locate.measuring.distortion import is_mostly_clipped
 from relay.locate.measuring.measure import UnmeasurableError, measure_shot
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
-from relay.model.record import RESIDUAL, VOLTAGES, Record
+from relay.model.record import CURRENTS, RESIDUAL, VOLTAGES, Record
 from relay.model.shot import Shot
 
 _AMPLE_CYCLES = 2.5
@@ -35,6 +36,7 @@ class Lookout:
     sightings: list[Sighting] = field(default_factory=list)  # harmless ones too
     warnings: list[str] = field(default_factory=list)
     distrust: str = ""  # why the channels support neither a distance nor a direction
+    blinded: bool = False  # clipped currents may have made a fault on the feeder look harmless, or look behind
     scanned: bool = False  # some record suited the core
 
     def on_feeder(self) -> list[Sighting]:
@@ -74,6 +76,7 @@ def look(records: Sequence[Record], feeder: Feeder) -> Lookout:
             require_frequency(record, feeder, signals.measured_hz)
             shots, found.scanned = scan_signals(signals, feeder), True
             _sight_each(_vetted(record, signals, shots, feeder, found), shots, found)
+    found.blinded = not found.on_feeder() and any(map(_currents_are_lost, found.sightings))
     for seen in found.faults():
         if seen.measurement and _voltages_contradict(seen.measurement, feeder):
             found.distrust = "The voltages changed in a way that the currents cannot explain, as when a fuse blows"
@@ -123,6 +126,12 @@ def _sight_each(record: Record, shots: list[Shot], found: Lookout) -> None:
 
 def _latest_load(found: Lookout) -> Complexes | None:
     return next((seen.measurement.healthy for seen in reversed(found.sightings) if seen.measurement), None)
+
+
+def _currents_are_lost(seen: Sighting) -> bool:
+    record, cycle = seen.record, seen.record.rate_hz / seen.shot.frequency_hz
+    span = slice(seen.shot.inception, min(seen.shot.end, seen.shot.inception + round(_AMPLE_CYCLES * cycle)))
+    return any(is_mostly_clipped(record.signals[role], span) for role in CURRENTS)
 
 
 def _voltages_contradict(measurement: Measurement, feeder: Feeder) -> bool:
