@@ -37,6 +37,14 @@ def routine(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
+def is_cached(compiled: Callable[..., Any]) -> bool:
+    """Whether an earlier start has left this kernel's code."""
+    try:
+        return bool(cast(Any, compiled)._cache._cache_file._load_index())
+    except Exception:  # noqa: BLE001 - there is no cache, or a damaged one
+        return False
+
+
 def _compile(function: Function, **options: object) -> Function:
     dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     if not numba.config.DISABLE_JIT:
@@ -50,11 +58,13 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, sig: object, target_context: object) -> object:
         try:
-            return super().load_overload(sig, target_context)
+            loaded = super().load_overload(sig, target_context)
         except Exception:  # noqa: BLE001 - a cut-off pickle can raise almost anything
             with contextlib.suppress(OSError):
                 self.flush()
             return None
+        # Two processes that fill the cache at once can give one file to two signatures.
+        return loaded if loaded is None or loaded.signature.args == sig else None
 
     def save_overload(self, sig: object, data: object) -> None:
         with contextlib.suppress(Exception):

@@ -1,4 +1,4 @@
-"""Runs one job on many items: in order, and on every core where that pays."""
+"""Puts the other cores to work: on many items of one job, in order, or on a job beside the main one."""
 
 import contextlib
 import gc
@@ -31,6 +31,12 @@ def run_batch(job: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator
         outcome = job(item)
         quickest_s = min(quickest_s, time.perf_counter() - started_s)
         yield outcome
+
+
+def run_aside(job: Callable[[], object]) -> None:
+    """Start a job on another core, if there is one. It ends with this process at the latest."""
+    if core_count() > 1:
+        multiprocessing.get_context("fork").Process(target=_work_aside, args=(job,), daemon=True).start()
 
 
 def core_count() -> int:
@@ -84,6 +90,11 @@ def _receive(reader: Any, ready: dict[int, Outcome], readers: list[Any]) -> None
             ready.update([reader.recv()])
     except (EOFError, OSError):
         readers.remove(reader)
+
+
+def _work_aside(job: Callable[[], object]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    job()
 
 
 def _work(outcomes: Iterator[object], writer: "Connection", readers: list[Any]) -> None:

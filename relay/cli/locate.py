@@ -9,14 +9,17 @@ from typing import get_args
 
 import msgspec
 
-from relay.cli.batch import run_batch
+from hal.jit import is_cached
+from relay.cli.batch import run_aside, run_batch
 from relay.cli.outputs import check_outputs, report_paths
 from relay.cli.progress import progress
 from relay.cli.terminal import BAD_INPUT, DEFECT, DefectError, complain, defect, print_json
+from relay.core.step import advance
 from relay.formats.disk import write_bytes
 from relay.formats.files import read_records, records_in
 from relay.formats.settings_file import load_settings
 from relay.locate.analysis import Analysis, analyse
+from relay.locate.warm_up import warm_up_methods
 from relay.model.errors import InputError
 from relay.model.evidence import Evidence, Test
 from relay.model.feeder_builder import build_feeder
@@ -97,11 +100,13 @@ def run(arguments: argparse.Namespace) -> int:
     settings = load_settings(arguments.settings)
     tasks = _tasks(arguments)
     locator = _Locator(_shared_evidence(arguments, settings, readings), settings.channels, arguments.method)
+    if arguments.records and not arguments.test and not is_cached(advance):
+        run_aside(warm_up_methods)  # into the cache, while this process compiles the core
     rows: list[Row] = []
-    with progress(len(tasks), "Locating") as advance:
+    with progress(len(tasks), "Locating") as count_one:
         for task, outcome in zip(tasks, run_batch(locator, tasks), strict=True):
             rows.append((task.name, outcome))
-            advance()
+            count_one()
     try:
         if arguments.csv:
             # The mark tells spreadsheets that the text is UTF-8; plain ASCII needs none.

@@ -5,13 +5,16 @@ import math
 import numpy as np
 
 from relay.core.scan import scan
-from relay.locate import travelling_wave
+from relay.locate import power_balance, transient, travelling_wave
 from relay.locate.analysis import analyse
+from relay.locate.case import Case
+from relay.locate.measuring.measure import measure_shot
 from relay.model.evidence import Evidence
 from relay.model.feeder import HEAD, Conductor, Feeder, Segment
 from relay.model.record import CURRENTS, VOLTAGES, Record
 from relay.model.settings.network import Accuracy
 from relay.model.settings.triggers import Triggers
+from relay.model.shot import Shot
 
 _RATE_HZ = 4000
 _VOLTAGE_V = 10e3
@@ -19,9 +22,22 @@ _INCEPTION = 320
 
 
 def warm_up() -> None:
+    """The core's come last: on a cold start, another process is compiling those meanwhile."""
+    warm_up_methods()
     records = (_earth_fault(),)
     analyse(Evidence(_short_line(), records, remote=records))
     travelling_wave.warm_up()
+
+
+def warm_up_methods() -> None:
+    """Only the kernels that measure and locate a shot from one end."""
+    record, evidence = _earth_fault(), Evidence(_short_line())
+    shot = Shot(
+        "forward", "AG", _INCEPTION, 2 * _INCEPTION, cleared=False, tripped=False, from_dead=False, frequency_hz=50
+    )
+    case = Case(evidence, record, measure_shot(record, shot))
+    power_balance.locate(case)
+    transient.locate(case)
 
 
 def warm_up_scan() -> None:

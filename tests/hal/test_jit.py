@@ -80,6 +80,14 @@ def test_an_edit_of_what_a_kernel_imports_takes_effect(tmp_path):
     assert printed == ["24 compiled", "24 cached", "36 compiled", "37 compiled"]
 
 
+def test_code_that_was_saved_for_another_signature_is_not_run(tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM.replace("print(square(12),", "print(square(12), square(0.5),"))
+    assert start(tmp_path, tmp_path / "cache", tmp_path) == "144 0.25 compiled"
+    for_whole, for_real = sorted((tmp_path / "cache").rglob("*.nbc"))
+    for_real.write_bytes(for_whole.read_bytes())
+    assert start(tmp_path, tmp_path / "cache", tmp_path).startswith("144 0.25 ")
+
+
 def test_a_kernel_cannot_allocate():
     @kernel
     def first_of(count):
