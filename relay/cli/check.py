@@ -9,9 +9,10 @@ from pathlib import Path
 from relay.cli.terminal import print_json
 from relay.core.frequency import measure_frequency
 from relay.core.levels import levels_of
+from relay.core.load import Load, measure_load
 from relay.core.plausibility import implausible_values
 from relay.core.scan import scan
-from relay.core.wiring import Load, WiringFinding, check_wiring, measure_load
+from relay.core.wiring import WiringFinding, check_wiring
 from relay.formats.files import read_records
 from relay.formats.settings_file import load_settings
 from relay.locate.measuring.admission import require_frequency

@@ -6,23 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay.core.fourier import LEAST_SAMPLES_PER_CYCLE, Samples
 from relay.core.levels import installed_current_a, levels_of, rated_current_a
+from relay.core.load import measure_load, middle_size
 from relay.core.neutral_check import lacks_residual_voltage
-from relay.core.phasor_fit import fit_phasors, refine_cycle
-from relay.core.prepare import decimated, runs
+from relay.core.prepare import decimated
 from relay.core.residual import residual_current
-from relay.core.sequences import IA, IN, VA, sequences
-from relay.model.arrays import Complexes, Floats
+from relay.core.sequences import IN, sequences
+from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
 from relay.model.record import CURRENTS, POWER_ROLES, VOLTAGES, Record
 
-_CYCLES = 5
-_SINE_SHARE = 0.7  # of a signal's RMS value: with less, it is noise or inrush, and tells nothing
 _UNBALANCE = 0.3  # the most that a mended set may keep
 _TRANSMISSION_V = 60e3  # from here up, no load hangs between a phase and earth
 _USUAL_LAG_DEG = 20
-_AND_THEIR_SUM = np.vstack((np.eye(3), np.ones(3)))
 _SWAPS = ((1, 0, 2), (0, 2, 1), (2, 1, 0))
 _SLIPS = {
     1000: "kilovolts were taken for volts, or the reverse",
@@ -34,16 +30,6 @@ _SLIPS = {
 class WiringFinding:
     message: str
     serious: bool  # no distance can be trusted until it is mended
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Load:
-    """RMS phasors of phases A, B and C; None for a set that holds nothing to judge."""
-
-    voltages: Complexes | None
-    currents: Complexes | None
-    noise_a: float = 0.0  # what noise may add to the sum of the currents
-    residual_is_real: bool = False  # its own channel agrees with a sum that is not small, or it wanders as an arc does
 
 
 def check_wiring(
@@ -76,62 +62,12 @@ def check_wiring(
     return findings
 
 
-@np.errstate(over="ignore", invalid="ignore")  # a damaged file may hold any number
-def measure_load(record: Record, feeder: Feeder, stop: int | None = None) -> Load:
-    record, factor = decimated(record)
-    cycle = record.rate_hz / feeder.frequency_hz
-    stop = record.sample_count if stop is None else stop // factor
-    start = max(stop - round(4 * _CYCLES * cycle), 0)
-    roles = [role for role in POWER_ROLES if record.has(role)]
-    signals = np.array([record.signals[role][start:stop] for role in roles], np.float32)
-    whole = runs(np.isfinite(signals[:IN].sum(axis=0)))
-    first, last = max(whole, key=lambda run: run[1] - run[0], default=(0, 0))
-    if not LEAST_SAMPLES_PER_CYCLE <= cycle <= (last - first) / 0.9:
-        return Load(None, None)
-    length = min(round(_CYCLES * cycle), last - first)
-    oldest, newest = signals[:, first : first + length], signals[:, last - length : last]
-    samples = newest.T.copy()
-    cycle = refine_cycle(samples, cycle, 0.0)
-    skew_s = np.array([record.skew_s.get(role, 0.0) for role in roles])
-    phasors = fit_phasors(samples, cycle)[0] * np.exp(-2j * math.pi * feeder.frequency_hz * skew_s)
-    variances, sizes = _variances(newest), np.abs(phasors)
-    clean = sizes**2 > _SINE_SHARE**2 * variances
-    has_current = _middle(phasors[IA:IN]) > levels_of(feeder).current_a / 2 and clean[IA:IN].sum() >= 2
-    # A dead line picks up a little voltage from its neighbours, so without a current that proves nothing.
-    has_voltage = clean[VA:IA].sum() >= 2 and (has_current or np.abs(phasors[VA:IA]).max() > feeder.phase_voltage_v / 2)
-    confirmed = len(phasors) > IN and abs(phasors[IN] - phasors[IA:IN].sum()) < 0.3 * abs(phasors[IN])
-    wanders = last - first > length and abs(_residual_share(oldest) - _residual_share(newest)) > 0.1
-    rest_a2 = (variances - sizes**2)[IA:IN]
-    return Load(
-        voltages=phasors[VA:IA] if has_voltage else None,
-        currents=phasors[IA:IN] if has_current else None,
-        noise_a=4 * math.sqrt(np.abs(rest_a2).sum() / length),
-        residual_is_real=confirmed or wanders,
-    )
-
-
-def _residual_share(signals: Samples) -> float:
-    """A wiring mistake keeps it the same at every load."""
-    *phases, total = _variances(_AND_THEIR_SUM @ signals[IA:IN]).tolist()
-    return math.sqrt(total / max(*phases, 1e-9))
-
-
-def _variances(signals: Samples | Floats) -> Floats:
-    """Of each row."""
-    deviations = signals - signals.sum(axis=1, dtype=np.float64, keepdims=True) / signals.shape[1]
-    return np.asarray(np.vecdot(deviations, deviations) / signals.shape[1])
-
-
 def _sizes(phases: Complexes) -> list[float]:
     return list(map(abs, phases.tolist()))
 
 
 def _sequence_sizes(phases: Complexes) -> list[float]:
     return list(map(abs, sequences(phases, 0)))
-
-
-def _middle(phases: Complexes) -> float:
-    return sorted(_sizes(phases))[1]
 
 
 def _unbalance(phases: Complexes) -> float:
@@ -141,7 +77,7 @@ def _unbalance(phases: Complexes) -> float:
 
 
 def _is_complete(phases: Complexes) -> bool:
-    return min(_sizes(phases)) > 0.05 * _middle(phases)
+    return min(_sizes(phases)) > 0.05 * middle_size(phases)
 
 
 def _mend_polarity(phases: Complexes, roles: tuple[str, ...]) -> tuple[Complexes, list[WiringFinding]]:
@@ -157,7 +93,7 @@ def _mend_polarity(phases: Complexes, roles: tuple[str, ...]) -> tuple[Complexes
 
 def _odd_one(phases: Complexes) -> tuple[int, float]:
     """The phase whose size differs most from the others', and its size over their mean."""
-    sizes, middle = _sizes(phases), _middle(phases)
+    sizes, middle = _sizes(phases), middle_size(phases)
     odd = max(sizes, key=lambda size: abs(size - middle))
     return sizes.index(odd), 2 * odd / (sum(sizes) - odd or 1e-300)
 
@@ -166,7 +102,7 @@ def _voltage_ratios(voltages: Complexes, feeder: Feeder) -> list[WiringFinding]:
     zero_v, *rotating_v = _sequence_sizes(voltages)
     phase, ratio = _odd_one(voltages)
     findings = []
-    size_v = _middle(voltages)
+    size_v = middle_size(voltages)
     if min(rotating_v) < zero_v / 3:
         size_v = max(rotating_v)
         if zero_v > feeder.triggers.residual_voltage_pct / 100 * size_v:
@@ -193,7 +129,7 @@ def _voltage_ratios(voltages: Complexes, feeder: Feeder) -> list[WiringFinding]:
 def _current_ratios(currents: Complexes, noise_a: float, feeder: Feeder) -> list[WiringFinding]:
     """Three wires' currents add up to nothing, however unbalanced the load. With a fourth wire they need not."""
     phase, ratio = _odd_one(currents)
-    size_a = _middle(currents)
+    size_a = middle_size(currents)
     three_wire = feeder.earthing != "solid" or feeder.voltage_v >= _TRANSMISSION_V
     least_share = (0.1 if feeder.earthing != "solid" else 0.2) + 3 * levels_of(feeder).mismatch if three_wire else 0.45
     least_a = noise_a + levels_of(feeder).current_a * (2 if feeder.earthing == "solid" else 0.2)
@@ -210,7 +146,7 @@ def _current_ratios(currents: Complexes, noise_a: float, feeder: Feeder) -> list
 
 
 def _current_size(currents: Complexes, feeder: Feeder) -> list[WiringFinding]:
-    size_a, levels = _middle(currents), levels_of(feeder)
+    size_a, levels = middle_size(currents), levels_of(feeder)
     installed_a = 0.0 if feeder.far_source else installed_current_a(feeder)
     if installed_a and size_a > 2 * (installed_a + levels.charging_a):
         limit = f"the installed load draws {installed_a:.3g} A"
