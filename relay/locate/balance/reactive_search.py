@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal.jit import routine, vector_kernel
-from relay.core.arithmetic import squared
-from relay.locate.line.network import EXCESS, VOLTAGE, Flow, Line, Lines, across
-from relay.locate.line.two_port import carry, two_port
+from relay.core.arithmetic import magnitude, reciprocal, scaled, squared
+from relay.locate.line.network import EXCESS, VOLTAGE, Flow, Line, Lines
+from relay.locate.line.two_port import two_port
 from relay.model.arrays import Complexes, Floats
 
 _BLOCK = 128
@@ -49,56 +49,56 @@ def _search(lines: Lines, before: Complexes, change: Complexes, work: Floats, le
             line, earlier, added = lines[sequence, k], before[sequence, k], change[sequence, k]
             voltage = earlier[VOLTAGE] + added[VOLTAGE]
             current = line["at_start"] * voltage + earlier[EXCESS] + added[EXCESS]
-            _, far_infeed = across(line, earlier)
-            _add_power_left(line, voltage, current, far_infeed, work, left_var[k])
+            _add_power_left(line, voltage, current, added[EXCESS], work, left_var[k])
 
 
 @routine
 def _add_power_left(
-    line: Line, voltage: complex, current: complex, end_current: complex, work: Floats, left_var: Floats
+    line: Line, voltage: complex, current: complex, fault_current: complex, work: Floats, left_var: Floats
 ) -> None:
     """Add Q(0) − ∫(ωL|I|² − ωC|U|²)dx − Q_beyond(x) at each point of a segment.
 
-    `voltage` and `current` are those at its start. Its end draws `end_current` beside its own admittance's.
+    `voltage` and `current` are those at its start, and `fault_current` is what a fault there would draw.
     """
     series, shunt, step_m = line["series"], line["shunt"], line["length_m"] / (len(left_var) - 1)
     for k in range(min(_BLOCK, len(left_var))):
         for row, value in enumerate(two_port(series, shunt, k * step_m)):
             work[2 * row, k], work[2 * row + 1, k] = value.real, value.imag
-    # The line beyond x behaves as it does with 1 V at its end: this voltage and current, scaled.
-    shape, drawn = line["rise"], line["rise"] * line["at_start"]
+    cosh, impedance, admittance = two_port(series, shunt, _BLOCK * step_m)
+    beyond = line["at_start"]
     at_start_var = (voltage * current.conjugate()).imag
     # The trapezoid rule takes each point's use twice by halves: once on arrival, once on leaving.
     used = -0.5 * (series.imag * squared(current) - shunt.imag * squared(voltage))
     for first in range(0, len(left_var), _BLOCK):
         block = left_var[first : first + _BLOCK]
-        _fill_block(line, voltage, current, shape, drawn, end_current, work, len(block))
+        _fill_block(line, voltage, current, beyond, fault_current, work, len(block))
         for k in range(len(block)):
-            used, work[_USED, k] = used + work[_USED, k], used + 0.5 * work[_USED, k]
-        for k in range(len(block)):
-            block[k] += at_start_var - step_m * work[_USED, k] - work[_BEYOND, k]
-        voltage, current = carry(voltage, current, series, shunt, _BLOCK * step_m)
-        shape, drawn = carry(shape, drawn, series, shunt, _BLOCK * step_m)
+            block[k] += at_start_var - step_m * (used + 0.5 * work[_USED, k]) - work[_BEYOND, k]
+            used += work[_USED, k]
+        voltage, current = cosh * voltage - impedance * current, cosh * current - admittance * voltage
+        rise = reciprocal(cosh - impedance * beyond)
+        beyond, fault_current = rise * (cosh * beyond - admittance), rise * fault_current
 
 
 @routine
 def _fill_block(
-    line: Line,
-    voltage: complex,
-    current: complex,
-    shape: complex,
-    drawn: complex,
-    end_current: complex,
-    work: Floats,
-    count: int,
+    line: Line, voltage: complex, current: complex, beyond: complex, fault_current: complex, work: Floats, count: int
 ) -> None:
-    """No point of a block depends on the one before, so this loop runs in vector registers."""
+    """No point of a block depends on the one before, so this loop runs in vector registers.
+
+    `beyond` is the healthy admittance past the block's start. The line past a point takes the current that arrives,
+    less a fault's there, which is `fault_current` over the fall of the healthy voltage.
+    """
     reactance, susceptance = line["series"].imag, line["shunt"].imag
+    # Turning every phasor alike changes no power, and a real fault current saves a complex product at each point.
+    fault_a = magnitude(fault_current)
+    turn = scaled(fault_current.conjugate(), 1 / fault_a) if fault_a > 0 else 1 + 0j
+    voltage, current = turn * voltage, turn * current
     for k in range(count):
         cosh = complex(work[0, k], work[1, k])
         impedance = complex(work[2, k], work[3, k])
         admittance = complex(work[4, k], work[5, k])
         u, i = cosh * voltage - impedance * current, cosh * current - admittance * voltage
-        v, w = cosh * shape - impedance * drawn, cosh * drawn - admittance * shape
+        fall = cosh - impedance * beyond
         work[_USED, k] = reactance * squared(i) - susceptance * squared(u)
-        work[_BEYOND, k] = (u * v * (w * u + end_current).conjugate()).imag / squared(v)
+        work[_BEYOND, k] = (u * i.conjugate()).imag - fault_a * (u * fall).imag / squared(fall)
