@@ -2,11 +2,15 @@
 
 import argparse
 import importlib
+import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
-PARTS = ("week", "coverage", "realtime", "kills", "fuzz")
+# These take one core each, so they run side by side, the longest first. The others need the whole machine.
+ONE_CORE_PARTS = ("fuzz", "week", "kills")
+PARTS = (*ONE_CORE_PARTS, "coverage", "realtime")
 
 
 def main() -> int:
@@ -19,7 +23,10 @@ def main() -> int:
         parser.error(f"there is no part named {', '.join(sorted(unknown))}")
     if len(parts) == 1:
         return 0 if _run_here(parts[0], arguments.short) else 1
-    failed = [part for part in parts if not _run_apart(part, arguments.short)]
+    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as cores:
+        beside = {part: cores.submit(_run_apart, part, arguments.short) for part in parts if part in ONE_CORE_PARTS}
+    held = {part: beside[part].result() if part in beside else _run_apart(part, arguments.short) for part in parts}
+    failed = [part for part in parts if not held[part]]
     print(f"Failed: {', '.join(failed)}" if failed else "Every part held.")
     return 1 if failed else 0
 
@@ -35,7 +42,9 @@ def _run_here(part: str, short: bool) -> bool:
 def _run_apart(part: str, short: bool) -> bool:
     """In its own process, so that one part's memory or crash does not show in another's figures."""
     command = [sys.executable, "-m", "benchmarks.soak", part, *(["--short"] if short else [])]
-    return subprocess.run(command, check=False).returncode == 0
+    finished = subprocess.run(command, check=False, stdout=subprocess.PIPE, text=True)
+    print(finished.stdout, end="", flush=True)  # whole, so that two parts' lines do not mix
+    return finished.returncode == 0
 
 
 if __name__ == "__main__":
