@@ -7,7 +7,7 @@ import numpy as np
 from hal.jit import routine, vector_kernel
 from relay.core.arithmetic import magnitude, reciprocal, scaled, squared
 from relay.locate.line.network import EXCESS, VOLTAGE, Flow, Line, Lines
-from relay.locate.line.two_port import two_port
+from relay.locate.line.two_port import through, two_port
 from relay.model.arrays import Complexes, Floats
 
 _BLOCK = 128
@@ -75,7 +75,7 @@ def _add_power_left(
         for k in range(len(block)):
             block[k] += at_start_var - step_m * (used + 0.5 * work[_USED, k]) - work[_BEYOND, k]
             used += work[_USED, k]
-        voltage, current = cosh * voltage - impedance * current, cosh * current - admittance * voltage
+        voltage, current = through(voltage, current, cosh, impedance, admittance)
         rise = reciprocal(cosh - impedance * beyond)
         beyond, fault_current = rise * (cosh * beyond - admittance), rise * fault_current
 
@@ -98,7 +98,7 @@ def _fill_block(
         cosh = complex(work[0, k], work[1, k])
         impedance = complex(work[2, k], work[3, k])
         admittance = complex(work[4, k], work[5, k])
-        u, i = cosh * voltage - impedance * current, cosh * current - admittance * voltage
+        u, i = through(voltage, current, cosh, impedance, admittance)
         fall = cosh - impedance * beyond
         work[_USED, k] = reactance * squared(i) - susceptance * squared(u)
         work[_BEYOND, k] = (u * i.conjugate()).imag - fault_a * (u * fall).imag / squared(fall)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from hal.jit import routine, vector_kernel
 from relay.core.arithmetic import reciprocal
-from relay.locate.line.two_port import two_port
+from relay.locate.line.two_port import through, two_port
 from relay.model.arrays import Complexes, Flags, Floats, Integers
 
 Lines = NDArray[Any]
@@ -131,8 +131,9 @@ def probe(line: Line, start: Complexes, past_m: float) -> tuple[complex, complex
     """U, I_f and I at a point of a segment."""
     cosh, impedance, admittance = two_port(line["series"], line["shunt"], past_m)
     voltage, current = start[VOLTAGE], line["at_start"] * start[VOLTAGE] + start[EXCESS]
+    voltage, current = through(voltage, current, cosh, impedance, admittance)
     rise = reciprocal(cosh - impedance * line["at_start"])
-    return cosh * voltage - impedance * current, rise * start[EXCESS], cosh * current - admittance * voltage
+    return voltage, rise * start[EXCESS], current
 
 
 @vector_kernel

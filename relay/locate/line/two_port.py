@@ -22,9 +22,17 @@ def two_port(series: complex, shunt: complex, length_m: float) -> tuple[complex,
 
 
 @routine
+def through(
+    voltage: complex, current: complex, cosh: complex, impedance: complex, admittance: complex
+) -> tuple[complex, complex]:
+    """The voltage and current past a line whose `two_port` is at hand."""
+    return cosh * voltage - impedance * current, cosh * current - admittance * voltage
+
+
+@routine
 def carry(
     voltage: complex, current: complex, series: complex, shunt: complex, length_m: float
 ) -> tuple[complex, complex]:
     """The voltage and current this far down a line; up it, for a negative length."""
     cosh, impedance, admittance = two_port(series, shunt, length_m)
-    return cosh * voltage - impedance * current, cosh * current - admittance * voltage
+    return through(voltage, current, cosh, impedance, admittance)
