@@ -2,11 +2,12 @@
 
 import argparse
 import importlib
-import os
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+
+from relay.cli.batch import core_count
 
 # These take one core each, so they run side by side, the longest first. The others need the whole machine.
 ONE_CORE_PARTS = ("fuzz", "week", "kills")
@@ -23,7 +24,7 @@ def main() -> int:
         parser.error(f"there is no part named {', '.join(sorted(unknown))}")
     if len(parts) == 1:
         return 0 if _run_here(parts[0], arguments.short) else 1
-    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as cores:
+    with ThreadPoolExecutor(core_count()) as cores:
         beside = {part: cores.submit(_run_apart, part, arguments.short) for part in parts if part in ONE_CORE_PARTS}
     held = {part: beside[part].result() if part in beside else _run_apart(part, arguments.short) for part in parts}
     failed = [part for part in parts if not held[part]]
