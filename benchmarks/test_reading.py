@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.growth import growth, peak_bytes
 from relay.formats.files import read_recording, read_records
-from relay.model.settings.network import ChannelMap
+from relay.model.settings.channels import ChannelMap
 from tests.comtrade_files import Comtrade, analog, values_of
 
 RATE_HZ = 10_000

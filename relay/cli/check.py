@@ -7,21 +7,21 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from relay.cli.terminal import print_json
-from relay.core.frequency import measure_frequency
+from relay.commissioning.load import Load, measure_load
+from relay.commissioning.plausibility import implausible_values
+from relay.commissioning.wiring import WiringFinding, check_wiring
 from relay.core.levels import levels_of
-from relay.core.load import Load, measure_load
-from relay.core.plausibility import implausible_values
-from relay.core.scan import scan
-from relay.core.wiring import WiringFinding, check_wiring
 from relay.formats.files import read_records
 from relay.formats.settings_file import load_settings
-from relay.locate.measuring.admission import require_frequency
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder
 from relay.model.feeder_builder import build_feeder
 from relay.model.record import CURRENTS, VOLTAGES, Record
 from relay.model.settings import Settings
+from relay.protection.admission import require_frequency
+from relay.protection.scan import scan
 from relay.report.plain import aligned, printable
+from relay.signals.frequency import measure_frequency
 
 
 @dataclass(frozen=True, slots=True)

@@ -26,7 +26,7 @@ from relay.model.feeder_builder import build_feeder
 from relay.model.formulas import Readings
 from relay.model.result import Method, Result
 from relay.model.settings import Settings
-from relay.model.settings.network import ChannelMap
+from relay.model.settings.channels import ChannelMap
 from relay.report.table import Row, results_csv, results_table
 from relay.report.text import describe
 

@@ -1,1 +1,1 @@
-"""The fixed step, which decides when a fault began and ended, and what kind it was."""
+"""The fixed step: filter, frequency, pick-ups and the ring buffer."""

@@ -15,12 +15,12 @@ from relay.core.fourier import LEAST_SAMPLES_PER_CYCLE, Samples
 from relay.core.prepare import LEAST_GAP_SCANS
 from relay.core.recorder import TAIL_CYCLES
 from relay.core.ring import Ring
-from relay.core.sequences import IA, VA, sequences
 from relay.core.step import LEAST_TICKS, NO_CAPTURE, NO_CONTACT, advance, new_registers, new_ticks
 from relay.core.tracking import TRACKED_SHARE
 from relay.model.arrays import Flags
 from relay.model.feeder import Feeder
 from relay.model.record import POWER_ROLES
+from relay.signals.sequences import IA, VA, sequences
 
 HISTORY_CYCLES = 10
 

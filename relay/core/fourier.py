@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.jit import routine
-from relay.core.arithmetic import turned
+from relay.signals.arithmetic import turned
 
 Samples = NDArray[np.float32]  # [scan, channel]
 Registers = NDArray[Any]  # a structured array: what the kernels remember between calls

@@ -6,11 +6,11 @@ import math
 import numpy as np
 
 from hal.jit import routine, vector_kernel
-from relay.core.arithmetic import dot, scaled, turned
 from relay.core.fourier import Samples
-from relay.core.inverse import invert
-from relay.core.sequences import rotation
 from relay.model.arrays import Complexes, Floats
+from relay.signals.arithmetic import dot, scaled, turned
+from relay.signals.inverse import invert
+from relay.signals.sequences import rotation
 
 # A fit takes the first few of: cosine, sine, a constant, an offset that decays in a cycle, and the second harmonic.
 PREDICTOR_TERMS = 4

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relay.core.fourier import Samples
-from relay.core.frequency import measure_frequency
 from relay.core.residual import residual_current
-from relay.core.sequences import IN
 from relay.core.tracking import TRACKED_SHARE
 from relay.model.arrays import Flags, Floats
 from relay.model.record import POWER_ROLES, Record
+from relay.signals.frequency import measure_frequency
+from relay.signals.sequences import IN
 
 LEAST_GAP_SCANS = 3  # fewer missing scans in a row are a recorder's missing-value marks
 

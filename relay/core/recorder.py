@@ -7,13 +7,13 @@ for hours: after its first capture, only a change well beyond those already seen
 import numpy as np
 
 from hal.jit import routine
-from relay.core.arithmetic import magnitude
 from relay.core.fourier import TICKS_PER_CYCLE, Register, Registers
 from relay.core.levels import Levels
-from relay.core.sequences import IA, IN, VA, sequences
 from relay.core.triggers import CURRENT, VOLTAGE, largest_current_a
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
+from relay.signals.arithmetic import magnitude
+from relay.signals.sequences import IA, IN, VA, sequences
 
 TAIL_CYCLES = 4
 RESTRIKE_S = 1.0  # an earth fault that strikes again within this time is the same fault

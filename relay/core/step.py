@@ -21,12 +21,12 @@ from relay.core.fourier import (
 )
 from relay.core.levels import levels_of
 from relay.core.recorder import completes, new_recorder
-from relay.core.sequences import IA, IN, STATE_SIZE
 from relay.core.tracking import new_tracker, track
 from relay.core.triggers import is_triggered, is_whole, new_triggers
 from relay.model.arrays import Flags
 from relay.model.feeder import Feeder
 from relay.model.record import POWER_ROLES
+from relay.signals.sequences import IA, IN, STATE_SIZE
 
 LEAST_TICKS = 4 * TICKS_PER_CYCLE
 NO_CAPTURE = -1

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from hal.jit import routine
-from relay.core.arithmetic import magnitude
 from relay.core.fourier import TICKS_PER_CYCLE, WINDOW_TICKS, Register, Registers, tune
-from relay.core.sequences import VA, rotation, sequences
 from relay.model.arrays import Complexes
+from relay.signals.arithmetic import magnitude
+from relay.signals.sequences import VA, rotation, sequences
 
 TRACKED_SHARE = 0.1  # how far from the nominal frequency the oscillator may go
 

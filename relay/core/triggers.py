@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from hal.jit import kernel, routine
-from relay.core.arithmetic import magnitude
 from relay.core.fourier import TICKS_PER_CYCLE, Register, Registers
 from relay.core.levels import Levels
-from relay.core.sequences import IA, IN, STATE_SIZE, VA, rotation, sequences
 from relay.model.arrays import Complexes, Floats
+from relay.signals.arithmetic import magnitude
+from relay.signals.sequences import IA, IN, STATE_SIZE, VA, rotation, sequences
 
 CURRENT, RESIDUAL, VOLTAGE, DISPLACEMENT = range(4)  # the measures of a change
 MEASURES = 4

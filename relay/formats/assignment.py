@@ -18,7 +18,7 @@ from relay.model.errors import InputError
 from relay.model.evidence import Test
 from relay.model.record import COUPLERS, CURRENTS, POWER_ROLES, RESIDUAL, VOLTAGES
 from relay.model.recording import AnalogChannel, DigitalChannel, Recording
-from relay.model.settings.network import ChannelMap
+from relay.model.settings.channels import ChannelMap
 
 Channel = AnalogChannel | DigitalChannel
 Roles = dict[str, int]  # the index of each role's channel

@@ -16,7 +16,7 @@ from relay.model.errors import InputError
 from relay.model.evidence import Test
 from relay.model.record import Record
 from relay.model.recording import Recording
-from relay.model.settings.network import ChannelMap
+from relay.model.settings.channels import ChannelMap
 
 RECORD_SUFFIXES = (".cfg", ".cff", ".zip", ".zic", ".csv", ".tsv")
 _GLANCE_BYTES = 1 << 16

@@ -10,7 +10,7 @@ from relay.model.errors import InputError
 from relay.model.evidence import Test
 from relay.model.record import COUPLERS, VOLTAGES, WAVE_RATE_HZ, Record
 from relay.model.recording import AnalogChannel, Recording
-from relay.model.settings.network import ChannelMap
+from relay.model.settings.channels import ChannelMap
 
 
 def to_records(

@@ -2,51 +2,11 @@
 
 from dataclasses import dataclass
 
-from relay.model.arrays import Complexes
 from relay.model.evidence import Evidence
 from relay.model.feeder import Feeder
-from relay.model.phasors import EndPhasors, Phasor
-from relay.model.record import POWER_ROLES, Record
-from relay.model.shot import Shot
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Measurement:
-    """A fault's RMS phasors, in the order of POWER_ROLES, with angles taken at the inception.
-
-    Without a residual channel, the last phasor is the sum of the three currents.
-    """
-
-    shot: Shot
-    frequency_hz: float
-    before: Complexes  # zeros if the feeder was dead, or the record begins in the fault
-    during: Complexes
-    noise: Complexes  # [error, phasor]: independent errors of `during`, each of one standard deviation
-    third: Complexes  # the change of the third harmonic
-    healthy: Complexes | None  # the feeder under load: `before`, or the same from an earlier shot
-    window: tuple[int, int]  # the samples behind `during`
-    calm_from: int  # no sample before this one is behind `before`
-    has_residual: bool
-    spoilt: tuple[str, ...] = ()  # the roles that clipped or saturated
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def roles(self) -> tuple[str, ...]:
-        """The channels that were measured."""
-        return POWER_ROLES if self.has_residual else POWER_ROLES[:-1]
-
-    def end_phasors(self) -> EndPhasors:
-        def pairs(phasors: Complexes) -> list[Phasor]:
-            return [(phasor.real, phasor.imag) for phasor in phasors[:6].tolist()]
-
-        return EndPhasors(
-            frequency_hz=float(self.frequency_hz),
-            fault_type=self.shot.fault_type,
-            forward=self.shot.kind == "forward",
-            before=pairs(self.before),
-            during=pairs(self.during),
-            noise=[pairs(errors) for errors in self.noise],
-        )
+from relay.model.measurement import Measurement
+from relay.model.phasors import EndPhasors
+from relay.model.record import Record
 
 
 @dataclass(frozen=True, slots=True, eq=False)

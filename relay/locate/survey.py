@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from relay.core.frequency import measure_frequency
 from relay.locate.case import Case
-from relay.locate.measuring.admission import require_frequency
-from relay.locate.measuring.lookout import Lookout, Sighting, look, sight
 from relay.model.errors import InputError
 from relay.model.evidence import Evidence
 from relay.model.feeder import Feeder
 from relay.model.phasors import EndPhasors
 from relay.model.record import WAVE_RATE_HZ, Record
 from relay.model.shot import Shot
+from relay.protection.admission import require_frequency
+from relay.protection.lookout import Lookout, Sighting, look, sight
+from relay.signals.frequency import measure_frequency
 
 _MOST_SHOTS = 16
 

@@ -9,11 +9,10 @@ from functools import partial
 import numpy as np
 
 from relay.locate import causes
-from relay.locate.case import Case, Measurement
+from relay.locate.case import Case
 from relay.locate.finding import Estimate, Finding, NotApplicableError
 from relay.locate.line.arc import ARC, arc_sigma_v
 from relay.locate.line.route_curve import RouteCurve, carry_through_line, with_bounds, with_own_error
-from relay.locate.line.sequences import faulted_phases
 from relay.locate.transients.earth_loop import LOWEST_RATE_HZ, VOLTAGE, EarthLoop
 from relay.locate.transients.search import (
     BOTH_SIDES,
@@ -29,7 +28,9 @@ from relay.locate.transients.search import (
 from relay.model.arrays import Floats
 from relay.model.chart import Chart, Curve
 from relay.model.feeder import Feeder, Segment, segment_at
+from relay.model.measurement import Measurement
 from relay.model.record import CLIPPED_SHARE, Record
+from relay.signals.components import faulted_phases
 
 # Filtered samples one and a half standard deviations apart count for this much less than independent ones.
 _NOISE_CORRELATION = 1.55

@@ -4,17 +4,18 @@ import math
 
 import numpy as np
 
-from relay.core.scan import scan
 from relay.locate import power_balance, transient, travelling_wave
 from relay.locate.analysis import analyse
 from relay.locate.case import Case
-from relay.locate.measuring.measure import measure_shot
+from relay.model.conductor import ALL_PHASES, Conductor
 from relay.model.evidence import Evidence
-from relay.model.feeder import HEAD, Conductor, Feeder, Segment
+from relay.model.feeder import HEAD, Feeder, Segment
 from relay.model.record import CURRENTS, VOLTAGES, Record
 from relay.model.settings.network import Accuracy
 from relay.model.settings.triggers import Triggers
 from relay.model.shot import Shot
+from relay.protection.measure import measure_shot
+from relay.protection.scan import scan
 
 _RATE_HZ = 4000
 _VOLTAGE_V = 10e3
@@ -46,8 +47,8 @@ def warm_up_scan() -> None:
 
 
 def _short_line() -> Feeder:
-    conductor = Conductor("any", 3e-4, 1e-6, 1e-11, 3e-4, 1e-6, 1e-11, 0.0, None)
-    segment = Segment(0, -1, HEAD, "end", conductor, 0.0, 1e3, None, 1e6)
+    conductor = Conductor("any", ALL_PHASES, 3e-4 * np.eye(3), 1e-6 * np.eye(3), 1e-11 * np.eye(3))
+    segment = Segment(0, -1, HEAD, "end", conductor, 0.0, 1e3, None, _VOLTAGE_V)
     return Feeder("warm-up", 50, _VOLTAGE_V, "solid", (segment,), None, Accuracy(), Triggers())
 
 

@@ -1,4 +1,4 @@
-"""The feeder as a tree of segments, in SI units."""
+"""The live feeder as a tree of segments, in SI units."""
 
 import bisect
 import math
@@ -6,38 +6,19 @@ from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
 
+from relay.model.arrays import Complexes
+from relay.model.conductor import Conductor
+from relay.model.plant import EARTH, Capacitor, Generator, Load, Loop, Position, Regulator, Switch, Transformer
 from relay.model.settings.network import Accuracy, Earthing
 from relay.model.settings.triggers import Triggers
 
 HEAD = "head"
 _START_M = attrgetter("start_m")
 
-# Overhead lines have about 10 pF/m and screened cables 100 pF/m or more.
-_CABLE_CAPACITANCE_F_M = 40e-12
 
-
-@dataclass(frozen=True, slots=True)
-class Conductor:
-    """Distributed parameters: 1 is the positive sequence, 0 the zero sequence."""
-
-    name: str
-    r1_ohm_m: float
-    l1_h_m: float
-    c1_f_m: float
-    r0_ohm_m: float
-    l0_h_m: float
-    c0_f_m: float
-    g_s_m: float
-    wave_m_s: float | None
-
-    @property
-    def is_cable(self) -> bool:
-        return self.c1_f_m > _CABLE_CAPACITANCE_F_M
-
-
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Segment:
-    """A uniform stretch, known by the point that it leads to."""
+    """A uniform stretch or a piece of plant in the line, known by the point that it leads to."""
 
     index: int
     parent: int  # always lower than `index`; -1 at the head
@@ -47,11 +28,29 @@ class Segment:
     start_m: float  # along the route from the head
     length_m: float
     section: str | None
-    load_va: float  # installed at its end
+    voltage_v: float  # nominal, line to line, at its end
+    position: Position | None = None  # of its end, as are the next three
+    loads: tuple[Load, ...] = ()
+    capacitors: tuple[Capacitor, ...] = ()
+    generators: tuple[Generator, ...] = ()
+    switch: Switch | None = None
+    transformer: Transformer | None = None  # this and the next two only where it has no length
+    regulators: tuple[Regulator, ...] = ()
+    reactor_ohm: Complexes | None = None  # 3 × 3
 
     @property
     def end_m(self) -> float:
         return self.start_m + self.length_m
+
+    @property
+    def phases(self) -> tuple[int, ...]:
+        return self.conductor.phases
+
+    @property
+    def load_va(self) -> float:
+        """Installed at its end."""
+        loads = (load for load in self.loads if not load.fixed)
+        return abs(sum(load.admittance_s / (3 if load.leg[1] == EARTH else 1) for load in loads)) * self.voltage_v**2
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +70,9 @@ class Feeder:
     far_source: FarSource | None
     accuracy: Accuracy
     triggers: Triggers
+    loops: tuple[Loop, ...] = ()
+    head_name: str = HEAD
+    head_position: Position | None = None
 
     @property
     def phase_voltage_v(self) -> float:
@@ -93,7 +95,7 @@ class Feeder:
     @cached_property
     def earth_capacitance_f(self) -> float:
         """Of one phase of the whole feeder."""
-        return sum(segment.conductor.c0_f_m * segment.length_m for segment in self.segments)
+        return sum(each.conductor.c0_f_m * len(each.phases) / 3 * each.length_m for each in self.segments)
 
     @property
     def model_pct(self) -> float:
@@ -112,10 +114,23 @@ class Feeder:
         return {name: tuple(members) for name, members in sections.items()}
 
     @cached_property
-    def routes(self) -> tuple[tuple[Segment, ...], ...]:
-        """One route from the head to each end of the tree."""
+    def total_m(self) -> float:
+        return sum(segment.length_m for segment in self.segments)
+
+    @cached_property
+    def by_name(self) -> dict[str, Segment]:
+        return {segment.name: segment for segment in self.segments}
+
+    @cached_property
+    def ends(self) -> tuple[Segment, ...]:
+        """The last segment of each branch."""
         parents = {segment.parent for segment in self.segments}
-        return tuple(self.route_to(segment) for segment in self.segments if segment.index not in parents)
+        return tuple(segment for segment in self.segments if segment.index not in parents)
+
+    @cached_property
+    def routes(self) -> tuple[tuple[Segment, ...], ...]:
+        """One route from the head to each end. On a bushy feeder, these grow with the square of the points."""
+        return tuple(map(self.route_to, self.ends))
 
     def route_to(self, segment: Segment) -> tuple[Segment, ...]:
         """The segments from the head to this one, itself included."""

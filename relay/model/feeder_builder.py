@@ -1,23 +1,29 @@
-"""Turns settings into a feeder, and refuses those that describe none."""
+"""Turns settings and the day's switching into a feeder, and refuses those that describe none."""
 
-import math
+from collections.abc import Mapping
 
+from relay.model.building.lines import Conductors, laid_segments, position_of
+from relay.model.building.plant import with_plant
+from relay.model.building.switching import switched
 from relay.model.errors import InputError
-from relay.model.feeder import HEAD, Conductor, FarSource, Feeder, Segment
+from relay.model.feeder import FarSource, Feeder, Segment
 from relay.model.settings import Settings
-from relay.model.settings.network import ConductorTable, FarSourceTable
+from relay.model.settings.network import FarSourceTable
 
 
-def build_feeder(settings: Settings, source: str = "settings") -> Feeder:
-    """The feeder that the settings describe. `source` names them in errors."""
+def build_feeder(settings: Settings, source: str = "settings", closed: Mapping[str, bool] | None = None) -> Feeder:
+    """`source` names the settings in errors. `closed` gives the switches that do not stand as the settings say."""
     if settings.frequency_hz not in (50, 60):
         raise InputError(source, f"{settings.frequency_hz:g} Hz is not supported", "Write 50 or 60.", "frequency_hz")
-    segments = _segments(settings, source)
-    sections = {segment.section for segment in segments}
+    typed = with_plant(laid_segments(settings, Conductors(settings, source), source), settings, source)
+    sections = {segment.section for segment in typed}
     for section in settings.indicators.sections if settings.indicators else ():
         if section not in sections:
             mend = "Name the `section` of a segment."
             raise InputError(source, f'no segment lies in section "{section}"', mend, "indicators")
+    segments, loops = switched(typed, settings, closed or {}, source)
+    if not any(segment.length_m for segment in segments):
+        raise InputError(source, "no line is live", "Give a segment a conductor and a length, or close a switch.")
     return Feeder(
         name=settings.name,
         frequency_hz=settings.frequency_hz,
@@ -27,54 +33,10 @@ def build_feeder(settings: Settings, source: str = "settings") -> Feeder:
         far_source=None if settings.far_source is None else _far_source(settings.far_source, segments, source),
         accuracy=settings.accuracy,
         triggers=settings.triggers,
+        loops=loops,
+        head_name=settings.head.name,
+        head_position=position_of(settings.head, source, "head"),
     )
-
-
-def _conductor(name: str, table: ConductorTable, frequency_hz: float) -> Conductor:
-    omega = 2 * math.pi * frequency_hz
-    return Conductor(
-        name=name,
-        r1_ohm_m=table.r1_ohm_km * 1e-3,
-        l1_h_m=table.x1_ohm_km * 1e-3 / omega,
-        c1_f_m=table.c1_uf_km * 1e-9,
-        r0_ohm_m=table.r0_ohm_km * 1e-3,
-        l0_h_m=table.x0_ohm_km * 1e-3 / omega,
-        c0_f_m=table.c0_uf_km * 1e-9,
-        g_s_m=table.g_us_km * 1e-9,
-        wave_m_s=None if table.wave_m_us is None else table.wave_m_us * 1e6,
-    )
-
-
-def _segments(settings: Settings, source: str) -> tuple[Segment, ...]:
-    conductors = {name: _conductor(name, table, settings.frequency_hz) for name, table in settings.conductors.items()}
-    segments: dict[str, Segment] = {}
-    previous = HEAD
-    for index, table in enumerate(settings.segments):
-        place = f'segment {index + 1} (to = "{table.to}")'
-        origin = table.origin or previous
-        if table.conductor not in conductors:
-            mend = f"Add [conductors.{table.conductor}], or use one of: {', '.join(conductors) or 'none is defined'}."
-            raise InputError(source, f'there is no conductor "{table.conductor}"', mend, place)
-        if table.to == HEAD or table.to in segments:
-            cause = f'"{table.to}" is reached twice, so the segments form a loop and no tree'
-            raise InputError(source, cause, "Give each point its own name, and end a ring at its open point.", place)
-        if origin != HEAD and origin not in segments:
-            cause = f'from = "{origin}" names no earlier point, so the segments form no tree'
-            raise InputError(source, cause, f'Name "{HEAD}" or the `to` of a segment listed above this one.', place)
-        parent = segments.get(origin)
-        segments[table.to] = Segment(
-            index=index,
-            parent=parent.index if parent else -1,
-            origin=origin,
-            name=table.to,
-            conductor=conductors[table.conductor],
-            start_m=parent.end_m if parent else 0.0,
-            length_m=table.length_km * 1e3,
-            section=table.section,
-            load_va=table.load_kva * 1e3,
-        )
-        previous = table.to
-    return tuple(segments.values())
 
 
 def _far_source(table: FarSourceTable, segments: tuple[Segment, ...], source: str) -> FarSource:

@@ -8,7 +8,27 @@ from relay.model.shot import FaultType
 
 Status = Literal["located", "unlocated", "outside", "no-fault"]
 Method = Literal["power-balance", "two-ended", "transient", "section-fit", "travelling-wave"]
+Kind = Literal[
+    "short-circuit",
+    "broken-conductor",
+    "cross-country",
+    "intermittent",
+    "self-clearing",
+    "fuse-cleared",
+    "inrush",
+    "vt-fuse",
+    "switching",
+]
 Interval = tuple[float, float]
+
+
+class Stretch(Struct, frozen=True):
+    """A part of one segment that the crew should patrol. Distances count from the head."""
+
+    segment: str
+    from_km: float
+    to_km: float
+    probability: float
 
 
 class Candidate(Struct, frozen=True):
@@ -21,6 +41,7 @@ class Candidate(Struct, frozen=True):
     past_point: str  # the named point at the segment's start
     past_km: float
     resistance_ohm: float | None = None
+    probability: float | None = None
 
 
 class Cause(Struct, frozen=True):
@@ -56,6 +77,17 @@ class ShotOutcome(Struct, frozen=True):
     tripped: bool = False
 
 
+class SecondFoot(Struct, frozen=True):
+    """The other earth fault of a cross-country fault."""
+
+    fault_type: FaultType | None
+    on_this_feeder: bool
+    distance_km: float | None = None
+    interval_km: Interval | None = None
+    segment: str | None = None
+    patrol: list[Stretch] = []
+
+
 class Result(Struct, frozen=True):
     status: Status
     fault_type: FaultType | None = None
@@ -71,3 +103,14 @@ class Result(Struct, frozen=True):
     budget: list[Cause] = []  # of the first candidate, largest first
     methods: list[MethodOutcome] = []
     shots: list[ShotOutcome] = []
+    patrol: list[Stretch] = []  # likeliest first; together they hold the fault 95 times in 100
+    kind: Kind | None = None
+    open_phase: str | None = None
+    conductor_down: Literal["source-side", "load-side"] | None = None
+    second: SecondFoot | None = None
+    strikes: int | None = None  # of an intermittent fault
+    fuse: str | None = None  # the one that cleared the fault
+    fault_current_a: float | None = None  # RMS, in the most heavily loaded phase at the head
+    loop_resistance_ohm: float | None = None  # as a distance relay at the head measures it
+    loop_reactance_ohm: float | None = None
+    fault_time: str | None = None  # ISO 8601, by the recorder's clock

@@ -17,7 +17,7 @@ from relay.model.evidence import Evidence
 from relay.model.feeder import Feeder
 from relay.model.feeder_builder import build_feeder
 from relay.model.result import Result
-from relay.model.settings.network import ChannelMap
+from relay.model.settings.channels import ChannelMap
 from relay.service.event import Event, without_answer
 from relay.service.messages import Signal, Verdict
 from relay.service.processes.channel import Channel

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from relay.cli.main import main
-from relay.core.plausibility import implausible_values
+from relay.commissioning.plausibility import implausible_values
 from relay.formats.comtrade_writer import write_comtrade
 from tests import feeders
 from tests.core.painted import changed, faulted, load, paint, switched_off

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from relay.core.core import Core
-from relay.core.scan import scan
 from relay.model.record import POWER_ROLES
+from relay.protection.scan import scan
 from tests import feeders
 from tests.core.painted import block_of, displaced, faulted, faults, load, paint, restriking, state, switched_off
 

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from relay.core.classify import classify
-from relay.core.scan import scan
 from relay.model.record import POWER_ROLES, Record
 from relay.model.shot import FaultType
+from relay.protection.classify import classify
+from relay.protection.scan import scan
 from tests import feeders
 from tests.core.painted import ABC, changed, cut, displaced, faulted, faults, load, paint, state, switched_off
 

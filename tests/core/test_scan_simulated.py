@@ -6,10 +6,10 @@ from typing import get_args
 import pytest
 
 from relay.cli.wiring.simulated import simulate_fault
-from relay.core.scan import scan
-from relay.core.wiring import check_wiring
+from relay.commissioning.wiring import check_wiring
 from relay.model.settings.sim import Fault, Switching
 from relay.model.shot import FaultType
+from relay.protection.scan import scan
 from tests import feeders
 from tests.core.painted import changed, cut, faults
 

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from relay.core.frequency import measure_frequency
+from relay.commissioning.wiring import check_wiring
 from relay.core.residual import residual_current
-from relay.core.scan import scan
-from relay.core.wiring import check_wiring
 from relay.model.record import CURRENTS, VOLTAGES, Record
+from relay.protection.scan import scan
+from relay.signals.frequency import measure_frequency
 from tests import feeders
 from tests.core.painted import changed, cut, displaced, faulted, load, paint, state
 

@@ -12,7 +12,7 @@ from relay.formats.comtrade_reader import read_comtrade
 from relay.formats.comtrade_writer import encode_comtrade, write_comtrade
 from relay.formats.roles import to_records
 from relay.model.record import COUPLERS, POWER_ROLES, Record
-from relay.model.settings.network import ChannelMap
+from relay.model.settings.channels import ChannelMap
 
 START = datetime(2025, 2, 3, 4, 5, 6, 789012, tzinfo=UTC)
 

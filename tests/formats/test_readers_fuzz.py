@@ -20,7 +20,7 @@ from relay.formats.settings_file import parse_settings
 from relay.formats.stretches import fast_stretches
 from relay.model.errors import InputError
 from relay.model.recording import Recording
-from relay.model.settings.network import ChannelMap
+from relay.model.settings.channels import ChannelMap
 from tests.comtrade_files import Comtrade, analog, values_of
 from tests.formats.test_csv_reader import LAYOUTS
 from tests.formats.test_files import cff

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from relay.formats.roles import to_records
 from relay.model.errors import InputError
 from relay.model.recording import AnalogChannel, DigitalChannel, Recording
-from relay.model.settings.network import ChannelMap
+from relay.model.settings.channels import ChannelMap
 from tests.comtrade_files import Comtrade, analog
 
 WAVE = np.tile([1.0, -1.0], 20)

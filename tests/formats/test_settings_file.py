@@ -41,7 +41,7 @@ def test_however_the_file_was_saved(tmp_path, encoding):
     [
         ("length_km = 3.5", "lenght_km = 3.5", "line 22 (segments[2].lenght_km)", 'Did you mean "length_km"?'),
         ("length_km = 3.5", "length = 3.5", "line 22 (segments[2].length)", 'Did you mean "length_km"?'),
-        ("length_km = 3.5", "length_km = -3.5", "line 22 (segments[2].length_km)", "at least 0.0001 and at most 2000"),
+        ("length_km = 3.5", "length_km = -3.5", "line 22 (segments[2].length_km)", "at least 0 and at most 2000"),
         ("length_km = 3.5", "length_km = nan", "line 22 (segments[2].length_km)", "nan is not possible"),
         ("length_km = 3.5", 'length_km = "3.5"', "line 22 (segments[2].length_km)", "without quotes"),
         ("length_km = 3.5", "", "line 19 (segments[2])", '"length_km" is missing'),

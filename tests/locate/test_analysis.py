@@ -6,10 +6,10 @@ import pytest
 
 from relay.cli.wiring.simulated import simulate_fault
 from relay.locate.analysis import METHODS
-from relay.locate.measuring.lookout import Lookout, look
 from relay.model.errors import InputError
 from relay.model.record import CURRENTS, VOLTAGES, Record
 from relay.model.settings.sim import Switching
+from relay.protection.lookout import Lookout, look
 from tests.analyses import altered, fault, holds, located, outcome, simulated_and_located, width_km
 from tests.feeders import CLASS_HALF, branched, feeder_of, tie_line
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from relay.cli.wiring.simulated import simulate_fault
-from relay.locate.measuring.distortion import clipped
-from relay.locate.measuring.measure import UnmeasurableError, measure_shot
-from relay.locate.measuring.sine_fit import Window, fit_sines
 from relay.model.record import CURRENTS, VOLTAGES, Record
 from relay.model.shot import Shot
+from relay.protection.measure import UnmeasurableError, measure_shot
+from relay.signals.distortion import clipped
+from relay.signals.sine_fit import Window, fit_sines
 from tests.analyses import altered, fault, holds, located, simulated_and_located
 from tests.feeders import CLASS_HALF, branched
 

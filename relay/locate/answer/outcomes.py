@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from relay.locate.answer.combine import Opinion
 from relay.locate.answer.verdict import decide
-from relay.locate.measuring.lookout import Sighting
 from relay.locate.survey import Survey
 from relay.model.evidence import Evidence
 from relay.model.record import Record
 from relay.model.result import Candidate, Method, MethodOutcome, Result, ShotOutcome, Status
+from relay.protection.lookout import Sighting
 
 _STATUS_OF_KIND: Mapping[str, Status] = {"forward": "unlocated", "open-circuit": "unlocated", "reverse": "outside"}
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal.jit import routine, vector_kernel
-from relay.core.arithmetic import magnitude, reciprocal, scaled, squared
 from relay.locate.line.network import EXCESS, VOLTAGE, Flow, Line, Lines
 from relay.locate.line.two_port import through, two_port
 from relay.model.arrays import Complexes, Floats
+from relay.signals.arithmetic import magnitude, reciprocal, scaled, squared
 
 _BLOCK = 128
 _USED, _BEYOND = 6, 7  # rows of the work space, after the real and the imaginary parts of `two_port` at each step

@@ -5,14 +5,14 @@ from typing import cast
 
 import numpy as np
 
-from relay.core.frequency import measure_frequency
 from relay.locate.case import Case
 from relay.locate.finding import Finding, NotApplicableError
 from relay.locate.line.fault_loop import FaultLoop, dead_cable_loop
 from relay.locate.line.trials import spreads
-from relay.locate.measuring.measure import UnmeasurableError, measure_steady
 from relay.model.record import Record
 from relay.model.shot import FaultType
+from relay.protection.measure import UnmeasurableError, measure_steady
+from relay.signals.frequency import measure_frequency
 
 OPEN_CIRCUIT = (
     "This is an open circuit, which power balance cannot locate. Use a pulse echo set (TDR) on the dead line."

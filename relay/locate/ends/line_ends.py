@@ -9,12 +9,12 @@ from relay.locate import causes
 from relay.locate.finding import Cause
 from relay.locate.line.fault_loop import Reading
 from relay.locate.line.network import Flow, Network, lines_of
-from relay.locate.line.sequences import sequences
 from relay.locate.line.trials import instrument_errors, line_trials
 from relay.model.arrays import Complexes, Integers
 from relay.model.feeder import Feeder, Segment, segment_at
 from relay.model.phasors import EndPhasors, Phasor
 from relay.model.record import CURRENTS, VOLTAGES
+from relay.signals.components import sequences
 
 # The states that are carried: the change of each sequence, then the positive sequence before the fault.
 ZERO, POSITIVE, NEGATIVE, BEFORE = range(4)

@@ -2,12 +2,12 @@
 
 import math
 
-from relay.locate.case import Measurement
 from relay.locate.finding import Cause
-from relay.locate.line.sequences import faulted_phases
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
+from relay.model.measurement import Measurement
 from relay.model.shot import FaultType
+from relay.signals.components import faulted_phases
 
 ARC = Cause("the arc")
 # An arc cools and must strike again in each half cycle, so its current lags, by up to about 9°.

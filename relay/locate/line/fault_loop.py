@@ -8,18 +8,18 @@ from functools import cache
 import numpy as np
 
 from hal.jit import routine, vector_kernel
-from relay.core.arithmetic import magnitude, scaled
 from relay.locate import causes
-from relay.locate.case import Measurement
 from relay.locate.finding import Cause
 from relay.locate.line.arc import ARC, arc_sigma_v
 from relay.locate.line.network import VOLTAGE, Flow, Lines, Network, probe
-from relay.locate.line.sequences import TO_PHASES, faulted_phases, sequences
 from relay.locate.line.surroundings import far_source_admittance, tap_errors
 from relay.locate.line.trials import NUDGE, Trials, instrument_errors, line_trials, spreads
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
+from relay.model.measurement import Measurement
 from relay.model.shot import FaultType
+from relay.signals.arithmetic import magnitude, scaled
+from relay.signals.components import TO_PHASES, faulted_phases, sequences
 
 _UNSEEN_LOAD = Cause("the unrecorded current before the fault")
 _SOURCE_ANGLE = Cause("the angle of the source")

@@ -6,11 +6,11 @@ import math
 import numpy as np
 
 from relay.locate import causes
-from relay.locate.case import Measurement
 from relay.locate.finding import SIGMA_PER_LIMIT, Cause
-from relay.locate.line.sequences import sequences
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
+from relay.model.measurement import Measurement
+from relay.signals.components import sequences
 
 _FAR = "the far source"
 

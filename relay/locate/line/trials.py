@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.jit import routine, vector_kernel
-from relay.core.arithmetic import magnitude, reciprocal, scaled
 from relay.locate import causes
 from relay.locate.finding import SIGMA_PER_LIMIT, Cause
 from relay.locate.line.network import LINE, Lines, look_ahead
 from relay.model.arrays import Complexes, Floats, Integers
 from relay.model.feeder import Feeder
+from relay.signals.arithmetic import magnitude, reciprocal, scaled
 
 Constants = NDArray[Any]  # of _CONSTANTS
 

@@ -1,7 +1,7 @@
 """A uniform line between two points, for the kernels. Currents flow along it."""
 
 from hal.jit import routine
-from relay.core.arithmetic import scaled
+from relay.signals.arithmetic import scaled
 
 _SERIES_LIMIT = 0.1  # of (γl)²: up to here, five terms are exact to 1e-11
 _MOST_HALVINGS = 40

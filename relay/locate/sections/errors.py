@@ -8,13 +8,13 @@ import numpy as np
 from msgspec.structs import astuple
 
 from relay.locate import causes
-from relay.locate.case import Measurement
 from relay.locate.finding import SIGMA_PER_LIMIT, Cause
 from relay.locate.line.trials import NUDGE, effects, line_trials
 from relay.locate.sections.earth_fault import look_from
 from relay.locate.sections.regression import UnfittableError, fit_section
 from relay.locate.sections.situation import Situation
 from relay.model.formulas import Formulas, SectionFormula
+from relay.model.measurement import Measurement
 
 _RESIDUAL = Cause("the formula's residual")
 _EXTRAPOLATION = Cause("extrapolation of the formula")

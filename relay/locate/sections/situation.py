@@ -6,10 +6,9 @@ from functools import cached_property, partial
 import numpy as np
 from msgspec.structs import astuple
 
-from relay.locate.case import Case, Measurement
+from relay.locate.case import Case
 from relay.locate.finding import NotApplicableError
 from relay.locate.line.network import Network
-from relay.locate.line.sequences import faulted_phases, sequences
 from relay.locate.line.trials import Trials, line_trials
 from relay.locate.sections.earth_fault import Places, Supply, look_from
 from relay.locate.sections.fitting import modelled_table, sections_of, trial_distances_m
@@ -17,7 +16,9 @@ from relay.locate.sections.supply import likeliest_resistance, likeliest_supply,
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
 from relay.model.formulas import FaultTable, Readings
+from relay.model.measurement import Measurement
 from relay.model.record import CURRENTS, POWER_ROLES, Record
+from relay.signals.components import faulted_phases, sequences
 
 # A formula that is fitted for one fault needs only the resistances around that fault's.
 _AROUND = np.array([0.8, 1.0, 1.25])

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from relay.locate.case import Measurement
-from relay.locate.line.sequences import sequences
 from relay.locate.sections.earth_fault import Places, Supply
 from relay.model.arrays import Floats
 from relay.model.feeder import Feeder
 from relay.model.formulas import Readings
+from relay.model.measurement import Measurement
+from relay.signals.components import sequences
 
 _SOURCE_VA = 100e6
 _SOURCE_ANGLE = math.radians(80)

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from relay.locate.case import Measurement
 from relay.locate.finding import NotApplicableError
 from relay.model.arrays import Complexes, Floats
+from relay.model.measurement import Measurement
 from relay.model.record import Record
 
 _DAMPING_NEPERS = 7.0

@@ -7,9 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from hal.jit import vector_kernel
-from relay.core.arithmetic import scaled
 from relay.locate import causes
-from relay.locate.case import Measurement
 from relay.locate.finding import SIGMA_PER_LIMIT, Cause
 from relay.locate.line import network
 from relay.locate.line.fault_loop import load_scale
@@ -19,7 +17,9 @@ from relay.locate.transients.damped_spectra import transform
 from relay.locate.transients.line_errors import Spot, line_errors
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
+from relay.model.measurement import Measurement
 from relay.model.record import RESIDUAL, Record
+from relay.signals.arithmetic import scaled
 
 LOWEST_RATE_HZ = 2000
 # The rows of `EarthLoop.waveforms`: the fault's voltage and current, the part of that current which the feeder's

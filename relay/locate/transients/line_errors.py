@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hal.jit import vector_kernel
-from relay.core.arithmetic import scaled
 from relay.locate.line.network import LINE, Lines, look_ahead, probe, walk
 from relay.locate.line.trials import NUDGE, ZERO_MODE, Constants, Trials, fill
 from relay.model.arrays import Complexes, Flags, Floats
+from relay.signals.arithmetic import scaled
 
 
 class Spot(NamedTuple):

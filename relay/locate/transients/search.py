@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from relay.core.inverse import regular_inverse
 from relay.locate.finding import SIGMA_PER_LIMIT
 from relay.locate.transients.earth_loop import CHARGING, CURRENT, VOLTAGE, EarthLoop
 from relay.locate.transients.line_errors import Spot
 from relay.model.arrays import Floats
 from relay.model.feeder import Feeder, Segment, point_on
+from relay.signals.inverse import regular_inverse
 
 _SCAN_POINTS = 6
 _MOST_STARTS = 8

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hal.jit import routine, vector_kernel
-from relay.core.arithmetic import dot
 from relay.model.arrays import Floats
+from relay.signals.arithmetic import dot
 
 # The coarse search sees the template as about this many block sums. Sums keep a pulse's area, however narrow it is.
 _COARSE_POINTS = 256

@@ -9,7 +9,8 @@ from relay.locate import causes
 from relay.locate.finding import SIGMA_PER_LIMIT, Cause, Estimate, NotApplicableError
 from relay.locate.waves.echo import Echo
 from relay.model.arrays import Floats
-from relay.model.feeder import Conductor, Feeder, Segment, segment_at
+from relay.model.conductor import Conductor
+from relay.model.feeder import Feeder, Segment, segment_at
 
 # The aerial wave of any overhead line travels at between 96 and 100 % of the speed of light.
 _OVERHEAD_M_S = 293.8e6

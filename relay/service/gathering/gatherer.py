@@ -8,11 +8,11 @@ from typing import Any, Literal
 
 from hal import ports
 from hal.board import Board
-from relay.core.scan import scan
 from relay.formats.comtrade_writer import encode_comtrade
 from relay.model.feeder import Feeder
 from relay.model.record import Record
 from relay.model.settings.unit import EventsTable
+from relay.protection.scan import scan
 from relay.service.gathering.episode import Episode
 from relay.service.gathering.peer import PeerExchange
 from relay.service.gathering.pieces import Piece, as_records

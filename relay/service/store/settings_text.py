@@ -23,11 +23,11 @@ def as_toml(tables: dict[str, Any]) -> str:
 
 
 def _document(tables: dict[str, Any]) -> Iterator[str]:
-    yield from _pairs({key: value for key, value in tables.items() if not isinstance(value, dict | list)})
+    yield from _pairs({key: value for key, value in tables.items() if not isinstance(value, dict | list | tuple)})
     for key, value in tables.items():
         if isinstance(value, dict):
             yield from ("", f"[{key}]", *_pairs(value))
-        elif isinstance(value, list):
+        elif isinstance(value, list | tuple):
             for table in value:
                 yield from ("", f"[[{key}]]", *_pairs(table))
 

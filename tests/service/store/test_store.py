@@ -10,7 +10,6 @@ from msgspec.structs import replace
 
 from relay.formats.settings_file import parse_settings
 from relay.model.errors import InputError
-from relay.model.feeder_builder import build_feeder
 from relay.service.event import Event
 from relay.service.store.archive import Archive
 from relay.service.store.settings_text import settings_toml
@@ -158,5 +157,5 @@ def test_stored_settings_describe_the_same_feeder_and_hold_no_secret():
     text = settings_toml(settings)
     read_back = parse_settings(text, "stored")
     assert "hunter2" not in text
-    assert build_feeder(read_back).segments == build_feeder(settings).segments
+    assert (read_back.segments, read_back.conductors) == (settings.segments, settings.conductors)
     assert read_back == replace(settings, mqtt=None, channels=settings.remote_channels)

@@ -12,8 +12,9 @@ from relay.cli.wiring.simulated.events import SOURCE, short_circuit_of
 from relay.cli.wiring.simulated.instruments import channels_of
 from relay.cli.wiring.simulated.network import line_of, random_stream, spans_of, true_conductors, wave_speed_m_s
 from relay.cli.wiring.simulated.records import SimulatedRecords, check_length, overridden, record_of, with_place
+from relay.model.conductor import Conductor
 from relay.model.errors import InputError
-from relay.model.feeder import Conductor, Feeder
+from relay.model.feeder import Feeder
 from relay.model.feeder_builder import build_feeder
 from relay.model.record import COUPLERS
 from relay.model.settings import Settings

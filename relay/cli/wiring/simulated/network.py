@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from hal.sim.network import Line, Mode, Network, Source, Span
-from relay.model.feeder import Conductor, Feeder
+from relay.model.conductor import Conductor, balanced
+from relay.model.feeder import Feeder
 from relay.model.settings.network import Accuracy
 from relay.model.settings.sim import SimTable
 
@@ -41,14 +42,12 @@ def true_conductors(feeder: Feeder, sim: SimTable) -> dict[str, Conductor]:
 
 def _drawn(conductor: Conductor, accuracy: Accuracy, random: np.random.Generator) -> Conductor:
     capacitance, speed = _factor(random, accuracy.c_pct), _factor(random, accuracy.wave_pct)
+    r1, l1, r0, l0 = (_factor(random, pct) for pct in (accuracy.z1_pct,) * 2 + (accuracy.z0_pct,) * 2)
     return dataclasses.replace(
         conductor,
-        r1_ohm_m=conductor.r1_ohm_m * _factor(random, accuracy.z1_pct),
-        l1_h_m=conductor.l1_h_m * _factor(random, accuracy.z1_pct),
-        r0_ohm_m=conductor.r0_ohm_m * _factor(random, accuracy.z0_pct),
-        l0_h_m=conductor.l0_h_m * _factor(random, accuracy.z0_pct),
-        c1_f_m=conductor.c1_f_m * capacitance,
-        c0_f_m=conductor.c0_f_m * capacitance,
+        r_ohm_m=balanced(conductor.r1_ohm_m * r1, conductor.r0_ohm_m * r0),
+        l_h_m=balanced(conductor.l1_h_m * l1, conductor.l0_h_m * l0),
+        c_f_m=conductor.c_f_m * capacitance,
         wave_m_s=conductor.wave_m_s and conductor.wave_m_s * speed,
     )
 

@@ -1,0 +1,1 @@
+"""Checks of the settings and of the wiring, against physics."""

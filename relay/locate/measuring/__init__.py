@@ -1,1 +1,0 @@
-"""From records to shots with phasors: what the methods work on."""

@@ -1,0 +1,1 @@
+"""The steps from the settings' tables to a feeder."""

@@ -1,0 +1,1 @@
+"""What happened, read from a whole record: its states, its shots and their phasors."""

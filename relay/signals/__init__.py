@@ -1,0 +1,1 @@
+"""Measurements of sampled signals: phasors, frequency and clipping."""
