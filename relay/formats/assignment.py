@@ -14,6 +14,7 @@ from relay.formats.channel_sets import ChannelSet, find_sets, labels_of
 from relay.formats.spelling import suggest
 from relay.formats.units import Quantity, parse_unit
 from relay.model.arrays import Flags
+from relay.model.connections import derivation
 from relay.model.errors import InputError
 from relay.model.evidence import Test
 from relay.model.record import COUPLERS, CURRENTS, POWER_ROLES, RESIDUAL, VOLTAGES
@@ -53,7 +54,7 @@ class Assigner:
         units = [parse_unit(one.unit) for at, one in enumerate(self.recording.analog) if at not in roles.values()]
         for quantity in ("voltage", "current") if needs_voltages else ("current",):
             if not roles or any(unit is None or unit.quantity in (quantity, "voltage") for unit in units):
-                self._require(roles, PHASE_ROLES[quantity])
+                self._require(roles, [role for role in PHASE_ROLES[quantity] if role not in derivation(roles)])
         return roles
 
     def breaker_closed(self) -> Flags | None:

@@ -6,6 +6,7 @@ from relay.formats.assignment import Assigner
 from relay.formats.channel_names import label_channel
 from relay.formats.stretches import fast_stretches
 from relay.formats.units import parse_unit
+from relay.model.connections import with_phases
 from relay.model.errors import InputError
 from relay.model.evidence import Test
 from relay.model.record import COUPLERS, VOLTAGES, WAVE_RATE_HZ, Record
@@ -26,7 +27,7 @@ def to_records(
     factors = {role: _factor(role, channel, recording.source, table, warnings) for role, channel in chosen.items()}
     _check_skews(chosen, frequency_hz, recording.source)
     closed = None if test else assigner.breaker_closed()
-    return tuple(
+    records = tuple(
         Record(
             source=recording.source,
             rate_hz=stretch.rate_hz,
@@ -40,6 +41,7 @@ def to_records(
         )
         for stretch in stretches
     )
+    return records if test else tuple(with_phases(record, frequency_hz) for record in records)
 
 
 def _factor(role: str, channel: AnalogChannel, source: str, table: str, warnings: list[str]) -> float:
