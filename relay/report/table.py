@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 from relay.model.errors import InputError
 from relay.model.result import Result
+from relay.report.figures import interval_text, kilometres
+from relay.report.kinds import DANGER
 from relay.report.plain import aligned, printable, spreadsheet_text
-from relay.report.text import interval_text, kilometres
+from relay.report.walks import length_km
 
 Row = tuple[str, Result | InputError]  # a record's name, and what became of it
 
@@ -25,13 +27,20 @@ CSV_COLUMNS = (
     "other_candidates",
     "warnings",
     "error",
+    "kind",
+    "patrol_km",
+    "fault_current_a",
+    "loop_reactance_ohm",
+    "loop_resistance_ohm",
+    "fault_time",
 )
+_MOST_OTHERS = 2  # places named in a row of the table
 _HEADINGS = ("Record", "Status", "Type", "km", "Interval, km", "Segment", "Section", "Also fits", "Notes")
 
 
 def results_table(rows: Sequence[Row]) -> str:
     """Each different warning is spelt out once below the table, under the number that its rows give."""
-    warnings = (warning for _, result in rows if isinstance(result, Result) for warning in result.warnings)
+    warnings = (warning for _, result in rows if isinstance(result, Result) for warning in _warnings(result))
     notes = {warning: number for number, warning in enumerate(dict.fromkeys(warnings), start=1)}
     table = aligned([_HEADINGS, *((name, *_cells(result, notes)) for name, result in rows)], numeric=(3, 4))
     footnotes = "\n".join(f"[{number}] {printable(warning)}" for warning, number in notes.items())
@@ -53,22 +62,28 @@ def results_csv(rows: Sequence[Row]) -> str:
 def _cells(result: Result | InputError, notes: dict[str, int]) -> tuple[str, ...]:
     if isinstance(result, InputError):
         return ("error", *[""] * (len(_HEADINGS) - 2))
+    kind = None if result.kind == "short-circuit" else result.kind
     has_distance = result.distance_km is not None and result.interval_km
     return (
         result.status,
-        result.fault_type or "",
+        " ".join(filter(None, [result.fault_type or result.open_phase, kind])),
         kilometres(result.distance_km or 0, result.interval_km or (0, 0)) if has_distance else "",
         interval_text(result.interval_km),
         result.segment or "",
         result.section or "",
-        _others(result),
-        "".join(f"[{notes[warning]}]" for warning in result.warnings),
+        _others(result, _MOST_OTHERS),
+        "".join(f"[{notes[warning]}]" for warning in _warnings(result)),
     )
 
 
-def _others(result: Result) -> str:
+def _warnings(result: Result) -> list[str]:
+    return [DANGER, *result.warnings] if result.kind == "broken-conductor" else result.warnings
+
+
+def _others(result: Result, most: int | None = None) -> str:
     others = result.candidates[1:]
-    return "; ".join(f"{other.segment} at {kilometres(other.distance_km, other.interval_km)} km" for other in others)
+    named = [f"{other.segment} at {kilometres(other.distance_km, other.interval_km)} km" for other in others[:most]]
+    return "; ".join(named + [f"{len(others) - len(named)} more"] * (len(others) > len(named)))
 
 
 def _fields(result: Result | InputError) -> dict[str, str | float | None]:
@@ -86,5 +101,11 @@ def _fields(result: Result | InputError) -> dict[str, str | float | None]:
         "resistance_ohm": result.resistance_ohm,
         "method": result.method,
         "other_candidates": _others(result),
-        "warnings": " ".join(result.warnings),
+        "warnings": " ".join(_warnings(result)),
+        "kind": result.kind,
+        "patrol_km": round(length_km(result.patrol), 4) if result.patrol else None,
+        "fault_current_a": result.fault_current_a,
+        "loop_reactance_ohm": result.loop_reactance_ohm,
+        "loop_resistance_ohm": result.loop_resistance_ohm,
+        "fault_time": result.fault_time,
     }
