@@ -1,16 +1,23 @@
-"""The sizes that tell a fault from service on one feeder, from its settings and from physics."""
+"""The sizes that tell a fault from service on one feeder, from its settings and from physics.
+
+Each takes one pass over the segments, and is kept for the feeder.
+"""
 
 import functools
 import math
 from dataclasses import dataclass
 
-from relay.model.feeder import Feeder
+from relay.model.feeder import Feeder, Segment
+from relay.model.plant import EARTH
+
+TRANSMISSION_V = 60e3  # from here up, no load hangs between a phase and earth
 
 _HIGHEST_FAULT_OHM = 10e3
 _LEAST_CURRENT_A = 1.0
 # A conductor at its rating sheds about 40 W/m, and lines gain a subconductor for about every 170 kV.
 _RATED_LOSS_W_M = 40.0
 _VOLTS_PER_SUBCONDUCTOR = 170e3
+_FUSED_SHARE = 1 / 3  # of the installed current: planners keep the phases closer than this, whatever one lateral holds
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,10 +29,13 @@ class Levels:
     residual_share: float
     displacement_v: float  # the zero-sequence voltage that means an earth fault
     load_step_a: float  # the most that switching a load adds
+    lateral_step_a: float  # the same for the largest load or lateral between one phase and earth
+    four_wire: bool  # loads may hang between phase and earth
+    generation_a: float  # by so much, the loads may exceed the current at the head
     mismatch: float  # the largest error of one channel's phasor, as a share of it
     phase_loop_ohm: complex  # the most that the line can add to a fault between phases
     earth_loop_ohm: complex
-    charging_s: float  # the whole feeder's susceptance in the positive sequence
+    charging_s: float  # the lines' susceptance in the positive sequence
 
     @property
     def live_v(self) -> float:
@@ -43,6 +53,8 @@ def levels_of(feeder: Feeder) -> Levels:
     omega = 2 * math.pi * feeder.frequency_hz
     current_a = triggers.min_current_a or max(_LEAST_CURRENT_A, feeder.phase_voltage_v / _HIGHEST_FAULT_OHM)
     phase_loop_ohm, earth_loop_ohm = _largest_loops_ohm(feeder, omega)
+    four_wire = feeder.earthing == "solid" and feeder.voltage_v < TRANSMISSION_V
+    generation_w = sum(generator.rated_w for segment in feeder.segments for generator in segment.generators)
     return Levels(
         voltage_v=feeder.phase_voltage_v,
         current_a=current_a,
@@ -52,19 +64,25 @@ def levels_of(feeder: Feeder) -> Levels:
         residual_share=0.03 if feeder.earthing == "solid" else 0.003,
         displacement_v=triggers.residual_voltage_pct / 100 * feeder.phase_voltage_v,
         load_step_a=triggers.load_step_a or _load_step_a(feeder),
+        lateral_step_a=_lateral_step_a(feeder) if four_wire and not triggers.residual_current_a else 0.0,
+        four_wire=four_wire,
+        generation_a=generation_w / (3 * feeder.phase_voltage_v),
         mismatch=math.hypot(accuracy.gain_pct / 100, math.radians(accuracy.phase_deg)),
         phase_loop_ohm=phase_loop_ohm,
         earth_loop_ohm=earth_loop_ohm,
-        charging_s=omega * sum(segment.conductor.c1_f_m * segment.length_m for segment in feeder.segments),
+        charging_s=omega * sum(_referred_capacitance_f(segment, feeder) for segment in feeder.segments),
     )
 
 
+@functools.lru_cache(maxsize=8)
 def rated_current_a(feeder: Feeder) -> float:
-    """About what the first segment can carry for long, from its resistance."""
+    """About what the first line can carry for long, from its resistance."""
     subconductors = 1 + feeder.voltage_v / _VOLTS_PER_SUBCONDUCTOR
-    return math.sqrt(_RATED_LOSS_W_M * subconductors / max(feeder.segments[0].conductor.r1_ohm_m, 1e-5))
+    first = next(segment for segment in feeder.segments if segment.length_m)
+    return math.sqrt(_RATED_LOSS_W_M * subconductors / max(first.conductor.r1_ohm_m, 1e-5))
 
 
+@functools.lru_cache(maxsize=8)
 def installed_current_a(feeder: Feeder) -> float:
     return sum(segment.load_va for segment in feeder.segments) / (3 * feeder.phase_voltage_v)
 
@@ -75,12 +93,30 @@ def _load_step_a(feeder: Feeder) -> float:
     return installed_current_a(feeder) or 0.5 * rated_current_a(feeder)
 
 
+def _lateral_step_a(feeder: Feeder) -> float:
+    beyond_va, largest_va = [0.0] * len(feeder.segments), 0.0
+    for segment in reversed(feeder.segments):
+        beyond_va[segment.index] += segment.load_va
+        if segment.parent >= 0:
+            beyond_va[segment.parent] += beyond_va[segment.index]
+        legs_s = [sum(abs(load.admittance_s) for load in segment.loads if load.leg == (p, EARTH)) for p in range(3)]
+        lopsided_va = (max(legs_s) - min(legs_s)) * segment.voltage_v**2 / 3
+        largest_va = max(largest_va, beyond_va[segment.index] if len(segment.phases) == 1 else lopsided_va)
+    return min(largest_va / feeder.phase_voltage_v, _FUSED_SHARE * installed_current_a(feeder))
+
+
+def _referred_capacitance_f(segment: Segment, feeder: Feeder) -> float:
+    own_f = segment.conductor.c1_f_m * segment.length_m * len(segment.phases) / 3
+    return own_f * (segment.voltage_v / feeder.voltage_v) ** 2
+
+
 def _largest_loops_ohm(feeder: Feeder, omega: float) -> tuple[complex, complex]:
+    """Of the lines alone, referred to the head's voltage."""
     loops: dict[int, tuple[complex, complex]] = {-1: (0j, 0j)}
     for segment in feeder.segments:
-        conductor = segment.conductor
-        z1 = complex(conductor.r1_ohm_m, omega * conductor.l1_h_m) * segment.length_m
-        z0 = complex(conductor.r0_ohm_m, omega * conductor.l0_h_m) * segment.length_m
+        conductor, length_m = segment.conductor, segment.length_m * (feeder.voltage_v / segment.voltage_v) ** 2
+        z1 = complex(conductor.r1_ohm_m, omega * conductor.l1_h_m) * length_m
+        z0 = complex(conductor.r0_ohm_m, omega * conductor.l0_h_m) * length_m
         phase, earth = loops[segment.parent]
         loops[segment.index] = phase + z1, earth + (2 * z1 + z0) / 3
     phases, earths = zip(*loops.values(), strict=True)

@@ -201,7 +201,9 @@ def _load(c: Contrast) -> Verdict | None:
         return None
     # Between two sources, an unbalanced change that lags is a fault beyond the line rather than a motor.
     fault_beyond = c.feeder.far_source and not c.is_balanced and apparent_ohm.imag > -abs(apparent_ohm.real)
-    could_be_motor = not on_line and not fault_beyond
+    could_be_motor = not on_line and not fault_beyond and not (c.is_single_phase and c.has_residual)
+    if not on_line and not could_be_motor and c.levels.four_wire and abs(loop_a) < c.levels.load_step_a / 3:
+        return _harmless(_name_of_load(c, apparent_ohm))
     if abs(loop_a) > (STARTING_CURRENT * c.levels.load_step_a if could_be_motor else _most_load_a(c)):
         return None
     return _harmless(_name_of_load(c, apparent_ohm))
@@ -214,7 +216,7 @@ def _most_load_a(c: Contrast) -> float:
         return c.levels.load_step_a * (2 if cold else 1)
     if c.feeder.voltage_v <= _LOW_VOLTAGE_V:
         return c.levels.load_step_a / 2
-    return 0.0 if c.has_residual else c.levels.load_step_a / 4
+    return c.levels.lateral_step_a if c.has_residual else c.levels.load_step_a / 4
 
 
 def _name_of_load(c: Contrast, apparent_ohm: complex) -> str:

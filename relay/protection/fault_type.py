@@ -25,6 +25,11 @@ def _involves_earth(c: Contrast) -> bool:
     unearthed = c.feeder.earthing in ("isolated", "resonant")
     if unearthed and not c.is_single_phase and zero_v < 0.3 * c.levels.voltage_v:  # two phases on earth give a half
         return c.has_residual and c.hints.second_harmonic < _DISTORTED and 3 * abs(c.di[0]) > 0.03 * c.current_change_a
+    if c.levels.four_wire and not c.is_single_phase and c.shows_in_currents:
+        # Loads to earth on the two sagging phases, and an untransposed line, make a residual current of their own.
+        own_a = (c.load_a + c.levels.generation_a) / 2 + 0.1 * abs(c.di[2])
+        if 3 * abs(c.di[0]) < own_a:
+            return False
     if zero_v > (2 * c.levels.mismatch + 0.02) * negative_v + 0.002 * c.levels.voltage_v:
         return True
     if not c.shows_in_currents:
