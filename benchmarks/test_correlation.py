@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from relay.locate.waves.correlation import best_matches
+from relay.locate.methods.waves.correlation import best_matches
 
 CROSSING_SAMPLES = round(4000 / 173e6 * 100e6)
 

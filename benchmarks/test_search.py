@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from relay.locate.balance.reactive_search import search
 from relay.locate.line.network import Network, lines_of
+from relay.locate.methods.balance.reactive_search import search
 
 OMEGA = 2 * math.pi * 50
 SERIES, SHUNT = 3.2568e-5 + 1j * OMEGA * 1.228e-7, 8.1325e-12 + 1j * OMEGA * 3.296e-10

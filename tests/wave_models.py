@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay.locate import travelling_wave
 from relay.locate.case import Case
+from relay.locate.methods import travelling_wave
 from relay.model.evidence import Evidence
 from relay.model.record import Record
 

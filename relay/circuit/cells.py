@@ -100,7 +100,7 @@ def cells_of(feeder: Feeder) -> Cells:
         end_m,
         ratio=np.tile(np.eye(3), (len(segment), 1, 1)),
         line_ohm=line_ohm,
-        line_s=1j * line_s.imag,
+        line_s=line_s - line_s.real,
         plant_ohm=np.zeros_like(line_ohm),
         plant_s=np.zeros_like(line_s),
         point=point,

@@ -15,6 +15,7 @@ from relay.circuit.cells import Cells, cells_of, tap_cell
 from relay.circuit.kinds import kinds_of
 from relay.circuit.windings import OTHER_SEQUENCES, ZERO_SEQUENCE, leg_matrix, tap_matrix
 from relay.model.arrays import Complexes, Floats, Integers
+from relay.model.doubts import SIGMA_PER_LIMIT
 from relay.model.feeder import Feeder
 from relay.model.plant import EARTH, Capacitor, Generator, Regulator
 
@@ -24,6 +25,7 @@ _LEG_MATRICES = np.array([leg_matrix(leg) for leg in LEGS])
 _LOAD_BANDS = 6
 _MOST_SWITCHED_BANKS = 8  # any smaller ones are taken to be half on
 _MOST_MACHINES = 4  # any smaller ones are taken for inverters
+_UNLISTED_LOAD_A = 200 * complex(0.9, -0.436)
 # A lone wire's data do not say how much of its impedance is the earth's. On usual poles, about this share is.
 _LONE_WIRE_MUTUAL = 0.4
 
@@ -50,7 +52,7 @@ class Patterns:
     index: dict[tuple[object, ...], int]
     entries: dict[Part, Entries]
     fixed_s: Complexes  # [node, 3, 3]: all that is there in every state, but for the lines' capacitance
-    load_spread: Floats  # [band]: the root of the sum of its loads' squares, over their sum
+    load_spread: Floats  # [band]: one standard deviation of its share of the load
     banks: tuple[tuple[int, Capacitor], ...]  # the switched ones, each with its node
     regulators: tuple[tuple[int, Regulator], ...]  # each with its cell, nearest first
     machines: tuple[tuple[int, Generator], ...]
@@ -128,7 +130,7 @@ def _line_patterns(cells: Cells) -> Iterator[tuple[tuple[object, ...], Pattern]]
         for k in range(len(kinds.names) if limit_pct else 0):
             own = np.flatnonzero(kind == k)
             yield (f"r{sequence}", k), Pattern("series", own, ohm[own].real.astype(np.complex128))
-            yield (f"x{sequence}", k), Pattern("series", own, 1j * ohm[own].imag)
+            yield (f"x{sequence}", k), Pattern("series", own, ohm[own] - ohm[own].real)
     # Little but the sum of the capacitances matters, so they are not told apart by kind.
     for name, siemens in {"c1": cells.line_s - zero_s, "c0": zero_s}.items() if accuracy.c_pct else ():
         yield (name,), _where("shunt", cells.at_nodes(siemens))
@@ -149,6 +151,10 @@ def _loads_s(cells: Cells) -> tuple[Complexes, Complexes]:
     for node, segment in zip(cells.point.tolist(), feeder.segments, strict=False):
         for load in segment.loads:
             siemens[int(load.fixed), node, LEGS.index((min(load.leg), max(load.leg)))] += load.admittance_s
+    if not siemens[0].any() and not feeder.far_source:
+        # The head's current goes somewhere. Spread it by length, on a usual feeder's rating.
+        share = (cells.end_m - cells.start_m)[:, None] / feeder.total_m * cells.has_phase.all(axis=1, keepdims=True)
+        siemens[0, :, EARTH:] = share * _UNLISTED_LOAD_A / (3 * feeder.phase_voltage_v)
     return siemens[0], np.tensordot(siemens[1], _LEG_MATRICES, 1)
 
 
@@ -163,11 +169,14 @@ def _bands(cells: Cells, load_s: Complexes) -> tuple[list[Floats], Floats]:
     middle = (np.cumsum(at_rank_va) - at_rank_va / 2) / load_va.sum()
     band = np.minimum(middle * _LOAD_BANDS + 1e-9, _LOAD_BANDS - 1).astype(np.int64)[rank]
     members = [(band == k) * 1.0 for k in np.unique(band[load_va > 0])]
-    return members, np.array([np.linalg.norm(load_va * each) / (load_va @ each) for each in members])
+    if not any(each.load_va for each in cells.feeder.segments):
+        return members, np.full(len(members), 0.7)  # a spread that was guessed
+    tolerance = cells.feeder.accuracy.load_pct / 100 * SIGMA_PER_LIMIT
+    return members, np.array([tolerance * np.linalg.norm(load_va * each) / (load_va @ each) for each in members])
 
 
 def _bank_s(bank: Capacitor) -> Complexes:
-    return 1j * bank.susceptance_s * sum(map(leg_matrix, bank.legs), np.zeros((3, 3)))
+    return np.asarray(1j * bank.susceptance_s * np.sum([leg_matrix(leg) for leg in bank.legs], axis=0))
 
 
 def _where(part: Part, matrices: Complexes) -> Pattern:

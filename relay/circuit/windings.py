@@ -33,7 +33,7 @@ def transformer_two_port(transformer: Transformer) -> tuple[Floats, Complexes, C
     earths_secondary = passes or (primary, secondary) == ("delta", "earthed star")
     series_ohm = leakage_ohm * (OTHER_SEQUENCES + ZERO_SEQUENCE * (1 if earths_secondary else _BLOCKED))
     earthing_s = transformer.ratio**2 / leakage_ohm * ((primary, secondary) == ("earthed star", "delta"))
-    return transformer.ratio * ratio, series_ohm, earthing_s * ZERO_SEQUENCE
+    return transformer.ratio * ratio, np.asarray(series_ohm), np.asarray(earthing_s * ZERO_SEQUENCE)
 
 
 def tap_matrix(regulator: Regulator) -> Floats:

@@ -12,8 +12,8 @@ from relay.cli.terminal import print_json
 from relay.formats.fault_table import read_fault_table
 from relay.formats.formulas_file import write_formulas
 from relay.formats.settings_file import load_settings
-from relay.locate.sections.fitting import fit_to_model, fit_to_table, sections_of
-from relay.locate.sections.regression import UnfittableError
+from relay.locate.methods.sections.fitting import fit_to_model, fit_to_table, sections_of
+from relay.locate.methods.sections.regression import UnfittableError
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder
 from relay.model.feeder_builder import build_feeder

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 from msgspec import structs
 
-from relay.locate import power_balance, section_fit, transient, travelling_wave, two_ended
 from relay.locate.answer.combine import Opinion
 from relay.locate.answer.outcomes import Answer, method_outcomes, shot_outcomes
 from relay.locate.answer.verdict import decide, unlocated
-from relay.locate.balance.steady_sine import OPEN_CIRCUIT
 from relay.locate.case import Case
-from relay.locate.ends.checks import UnrelatedEndsError
 from relay.locate.finding import Finding, NotApplicableError
+from relay.locate.methods import power_balance, section_fit, transient, travelling_wave, two_ended
+from relay.locate.methods.balance.steady_sine import OPEN_CIRCUIT
+from relay.locate.methods.ends.checks import UnrelatedEndsError
 from relay.locate.survey import Survey, measure_end, survey
 from relay.model.chart import Chart
 from relay.model.errors import InputError

@@ -4,27 +4,24 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 from relay.model.chart import Chart
-from relay.model.feeder import Segment
+from relay.model.doubts import SIGMA_PER_LIMIT, Doubt
+from relay.model.feeder import Feeder, Segment, segment_at
 from relay.model.result import Status
 from relay.model.shot import FaultType
 
-# A tolerance is the limit of a uniform error, whose standard deviation is this share of it.
-SIGMA_PER_LIMIT = 1 / math.sqrt(3)
+# What filters and finite windows leave, even on perfect data.
+_LEAST_MODEL_PCT = 0.01
+
+
+def model_sigma_m(feeder: Feeder) -> float:
+    """One standard deviation of doubts.MODEL."""
+    return max(feeder.model_pct, _LEAST_MODEL_PCT) / 100 * feeder.length_m * SIGMA_PER_LIMIT
 
 
 class NotApplicableError(Exception):
     """The evidence lacks something that this method needs. The message says what, as a clause: "it needs ..."."""
-
-
-class Cause(NamedTuple):
-    """One independent source of error. Methods that name the same cause share that error."""
-
-    group: str  # as the report names it, such as "transformer phase error"
-    member: str = ""  # which one of the group, such as a channel or a conductor
-    per_shot: bool = False  # drawn anew at each shot, as noise is
 
 
 @dataclass(frozen=True)
@@ -33,10 +30,14 @@ class Estimate:
 
     route: tuple[Segment, ...]  # from the head to an end of the tree, through the place
     distance_m: float  # it may lie a little beyond the route's ends
-    errors_m: Mapping[Cause, float]  # the signed shift in distance when each cause is off by one standard deviation
+    errors_m: Mapping[Doubt, float]  # the signed shift in distance when each cause is off by one standard deviation
     resistance_ohm: float | None = None
     doubt: float = 0.0  # χ² of what else speaks against this place; the lowest is the likeliest
     bounds_m: tuple[float, float] | None = None  # the interval, where it is not simply two standard deviations
+
+    @property
+    def segment(self) -> Segment:
+        return segment_at(self.route, self.distance_m)
 
     @cached_property
     def sigma_m(self) -> float:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from relay.locate import power_balance, transient, travelling_wave
 from relay.locate.analysis import analyse
 from relay.locate.case import Case
+from relay.locate.methods import power_balance, transient, travelling_wave
 from relay.model.conductor import ALL_PHASES, Conductor
 from relay.model.evidence import Evidence
 from relay.model.feeder import HEAD, Feeder, Segment

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from relay.formats.fault_table import read_fault_table
 from relay.formats.formulas_file import read_formulas
-from relay.locate.sections.fitting import fit_to_model
+from relay.locate.methods.sections.fitting import fit_to_model
 from relay.model.errors import InputError
 from relay.model.formulas import Formulas
 from tests.feeders import feeder_of

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from relay.locate.balance.reactive_search import search
 from relay.locate.line.network import Network, lines_of
+from relay.locate.methods.balance.reactive_search import search
 
 SERIES, SHUNT, LOAD_S, LENGTH_M = 1.2e-4 + 3.8e-4j, 9e-8j, 0.011 - 0.004j, 30e3
 BEFORE = np.array([11.5e3, 40 - 95j])  # not what the load draws, so the far end feeds in too

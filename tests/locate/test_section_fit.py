@@ -5,14 +5,15 @@ import pytest
 from msgspec import structs
 
 from relay.cli.wiring.simulated import simulate_fault
-from relay.locate import causes, section_fit
+from relay.locate import causes
 from relay.locate.case import Case
 from relay.locate.finding import NotApplicableError
 from relay.locate.line.network import Network
 from relay.locate.line.trials import line_trials
-from relay.locate.sections.earth_fault import Supply, look_from
-from relay.locate.sections.fitting import fit_to_model, fit_to_table
-from relay.locate.sections.regression import UnfittableError
+from relay.locate.methods import section_fit
+from relay.locate.methods.sections.earth_fault import Supply, look_from
+from relay.locate.methods.sections.fitting import fit_to_model, fit_to_table
+from relay.locate.methods.sections.regression import UnfittableError
 from relay.locate.survey import survey
 from relay.model.errors import InputError
 from relay.model.evidence import Evidence

@@ -6,13 +6,14 @@ import pytest
 
 from relay.locate.answer.combine import Opinion
 from relay.locate.answer.verdict import decide
-from relay.locate.finding import Cause, Estimate, Finding
+from relay.locate.finding import Estimate, Finding
+from relay.model.doubts import Doubt
 from tests.analyses import width_km
 from tests.feeders import branched, feeder_of
 
 FEEDER = feeder_of(branched())
 TRUNK, LATERAL = FEEDER.routes
-RATIO, PHASE, NOISE = Cause("ratio"), Cause("phase"), Cause("noise", per_shot=True)
+RATIO, PHASE, NOISE = Doubt("ratio"), Doubt("phase"), Doubt("noise")
 
 
 def opinion(method, distance_m, errors_m, shot=0, route=TRUNK):

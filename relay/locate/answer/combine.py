@@ -8,8 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from relay.locate.finding import Cause, Estimate, Finding
+from relay.locate.finding import Estimate, Finding
 from relay.locate.weights import least_variance_weights
+from relay.model.doubts import Doubt
 from relay.model.feeder import segment_at
 from relay.model.result import Method
 
@@ -73,8 +74,8 @@ def _overlap(one: Estimate, other: Estimate, slack_m: float) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def _of_shot(cause: Cause, shot: int) -> Cause:
-    return Cause(cause.group, f"{cause.member} of shot {shot}")
+def _of_shot(cause: Doubt, shot: int) -> Doubt:
+    return Doubt(cause.group, f"{cause.member} of shot {shot}")
 
 
 def _average(members: list[tuple[Opinion, Estimate]], dissent: tuple[tuple[Opinion, Estimate], ...]) -> Merged:
@@ -82,7 +83,11 @@ def _average(members: list[tuple[Opinion, Estimate]], dissent: tuple[tuple[Opini
         return Merged(members[0][1], members[0][0], dissent)
     # An error that is drawn anew at each shot is a cause of its own there.
     by_member = [
-        {_of_shot(cause, opinion.shot) if cause.per_shot else cause: m for cause, m in estimate.errors_m.items() if m}
+        {
+            _of_shot(cause, opinion.shot) if cause.group[0] == "n" else cause: m
+            for cause, m in estimate.errors_m.items()
+            if m
+        }
         for opinion, estimate in members
     ]
     causes = dict.fromkeys(itertools.chain(*by_member))

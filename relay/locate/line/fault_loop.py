@@ -9,21 +9,21 @@ import numpy as np
 
 from hal.jit import routine, vector_kernel
 from relay.locate import causes
-from relay.locate.finding import Cause
-from relay.locate.line.arc import ARC, arc_sigma_v
+from relay.locate.evidence.arc import ARC, arc_sigma_v
 from relay.locate.line.network import VOLTAGE, Flow, Lines, Network, probe
 from relay.locate.line.surroundings import far_source_admittance, tap_errors
-from relay.locate.line.trials import NUDGE, Trials, instrument_errors, line_trials, spreads
+from relay.locate.line.trials import NUDGE, Trials, instrument_errors, line_trials, load_scale, spreads
 from relay.model.arrays import Complexes, Floats
+from relay.model.doubts import Doubt
 from relay.model.feeder import Feeder
 from relay.model.measurement import Measurement
 from relay.model.shot import FaultType
 from relay.signals.arithmetic import magnitude, scaled
 from relay.signals.components import TO_PHASES, faulted_phases, sequences
 
-_UNSEEN_LOAD = Cause("the unrecorded current before the fault")
-_SOURCE_ANGLE = Cause("the angle of the source")
-_LOAD_DRIFT = [Cause(causes.LOAD_BEHAVIOUR, f"drift {part}", per_shot=True) for part in "xy"]
+_UNSEEN_LOAD = Doubt("the unrecorded current before the fault")
+_SOURCE_ANGLE = Doubt("the angle of the source")
+_LOAD_DRIFT = [Doubt(causes.LOAD_BEHAVIOUR, f"drift {part}") for part in "xy"]
 # Within a few cycles, the load's unbalance moves by about this share of the tolerance on its spread.
 _DRIFT_SHARE = 0.004
 _SOURCE_R_PER_X = (0.15, 0.3)  # usual, and its standard deviation
@@ -41,7 +41,7 @@ class Reading:
 class FaultLoop:
     """The flows before the fault and their change, with the axes [trial, sequence, segment]."""
 
-    causes: tuple[Cause, ...]
+    causes: tuple[Doubt, ...]
     before: Flow
     change: Flow
     readings: tuple[Reading, ...]  # each must be a pure resistance at the fault
@@ -147,14 +147,6 @@ def _source_control_v(trials: Trials, voltage: Complexes, current: Complexes) ->
     doubt_v = trials.nudges([_SOURCE_ANGLE], np.array([complex(sigma * abs(drop_v[0]))]))
     control_v = drop_v * complex(1, usual) + doubt_v
     return control_v.real if abs(control_v[0].real) < 3 * spreads(control_v)[0] else None
-
-
-def load_scale(trials: Trials, measurement: Measurement, gains: Complexes) -> Complexes:
-    """The factor on all loads in each trial, whose channels have these gains: [trial, channel]."""
-    if measurement.healthy is None or not measurement.healthy[:3].any():
-        return trials.load_scale(measurement.frequency_hz, None)
-    voltage, current = sequences(measurement.healthy[:6] * gains[:, :6])
-    return trials.load_scale(measurement.frequency_hz, current[:, 1] / voltage[:, 1])
 
 
 def dead_cable_loop(

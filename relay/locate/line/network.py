@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.jit import routine, vector_kernel
-from relay.locate.line.two_port import through, two_port
+from relay.circuit.two_port import through, two_port
 from relay.model.arrays import Complexes, Flags, Floats, Integers
 from relay.signals.arithmetic import reciprocal
 

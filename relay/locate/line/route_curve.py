@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay.locate.finding import Cause, Estimate
+from relay.locate.finding import Estimate
+from relay.model.doubts import Doubt
 from relay.model.feeder import Segment, segment_at
 
 _ROOT_TOLERANCE_M = 1e-3
@@ -127,11 +128,11 @@ def with_bounds(estimate: Estimate, bounds_m: tuple[float, float], method: str) 
         errors_m = {cause: error_m * sigma_m / local_m for cause, error_m in errors_m.items()}
     else:
         # No longer in proportion to the causes, so no other method can cancel it.
-        errors_m[Cause(_FLAT_STRETCH, method)] = math.sqrt(sigma_m**2 - local_m**2)
+        errors_m[Doubt(_FLAT_STRETCH, method)] = math.sqrt(sigma_m**2 - local_m**2)
     return replace(estimate, errors_m=errors_m, bounds_m=bounds_m)
 
 
-def with_own_error(estimate: Estimate, cause: Cause, sigma_m: float) -> Estimate:
+def with_own_error(estimate: Estimate, cause: Doubt, sigma_m: float) -> Estimate:
     """Add an error that is a distance in itself, whatever the conductor."""
     low_m, high_m = (math.hypot(bound_m - estimate.distance_m, 2 * sigma_m) for bound_m in estimate.interval_m)
     bounds_m = (estimate.distance_m - low_m, estimate.distance_m + high_m)

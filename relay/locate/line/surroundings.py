@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from relay.locate import causes
-from relay.locate.finding import SIGMA_PER_LIMIT, Cause
 from relay.model.arrays import Complexes
+from relay.model.doubts import SIGMA_PER_LIMIT, Doubt
 from relay.model.feeder import Feeder
 from relay.model.measurement import Measurement
 from relay.signals.components import sequences
@@ -15,20 +15,20 @@ from relay.signals.components import sequences
 _FAR = "the far source"
 
 
-def tap_errors(feeder: Feeder, measurement: Measurement) -> dict[Cause, tuple[Complexes, Complexes]]:
+def tap_errors(feeder: Feeder, measurement: Measurement) -> dict[Doubt, tuple[Complexes, Complexes]]:
     """One standard deviation of each doubt, as relative changes by sequence: of the loads, and of the far source."""
     none = np.zeros(3, np.complex128)
     # Motors draw more negative-sequence current, and later, than the impedances that stand for them.
     motors = feeder.accuracy.load_pct / 100 * SIGMA_PER_LIMIT
-    errors = {Cause(causes.LOAD_BEHAVIOUR, "motors"): (np.array([0, 0, -1j * motors]), none)}
+    errors = {Doubt(causes.LOAD_BEHAVIOUR, "motors"): (np.array([0, 0, -1j * motors]), none)}
     if measurement.healthy is None or feeder.far_source:
-        errors[Cause(causes.LOAD_BEHAVIOUR, "size")] = (np.array([0, 0.6, 0.6], np.complex128), none)
+        errors[Doubt(causes.LOAD_BEHAVIOUR, "size")] = (np.array([0, 0.6, 0.6], np.complex128), none)
     if source := feeder.far_source:
         for name, given, which in (("z0", source.z0_ohm, [1, 0, 0]), ("z1", source.z1_ohm, [0, 1, 1])):
             # A source's strength moves with the day's switching. An unknown one is taken to be like the near one.
             size, angle_deg = (0.7, 5.0) if given is None else (0.1, 1.0)
-            errors[Cause(_FAR, f"{name} size")] = (none, np.array(which) * complex(size))
-            errors[Cause(_FAR, f"{name} angle")] = (none, np.array(which) * 1j * math.radians(angle_deg))
+            errors[Doubt(_FAR, f"{name} size")] = (none, np.array(which) * complex(size))
+            errors[Doubt(_FAR, f"{name} angle")] = (none, np.array(which) * 1j * math.radians(angle_deg))
     return errors
 
 

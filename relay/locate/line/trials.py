@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from hal.jit import routine, vector_kernel
 from relay.locate import causes
-from relay.locate.finding import SIGMA_PER_LIMIT, Cause
 from relay.locate.line.network import LINE, Lines, look_ahead
 from relay.model.arrays import Complexes, Floats, Integers
+from relay.model.doubts import SIGMA_PER_LIMIT, Doubt
 from relay.model.feeder import Feeder
+from relay.model.measurement import Measurement
 from relay.signals.arithmetic import magnitude, reciprocal, scaled
+from relay.signals.components import sequences
 
 Constants = NDArray[Any]  # of _CONSTANTS
 
@@ -47,13 +49,13 @@ class Trials:
     """Trial 0 is the settings; trial k + 1 has `causes[k]` off by NUDGE standard deviations."""
 
     feeder: Feeder
-    causes: tuple[Cause, ...]
+    causes: tuple[Doubt, ...]
     constants: Constants  # [trial, mode, segment]; any later trials have those of trial 0
 
     def __len__(self) -> int:
         return 1 + len(self.causes)
 
-    def extended(self, more: Sequence[Cause]) -> "Trials":
+    def extended(self, more: Sequence[Doubt]) -> "Trials":
         """With further trials that leave the feeder as it is, for errors that the caller applies."""
         return Trials(self.feeder, (*self.causes, *more), self.constants)
 
@@ -65,7 +67,7 @@ class Trials:
         rows = np.flatnonzero((self.constants[:, mode] != self.constants[0, mode]).any(axis=1))
         return Trials(self.feeder, tuple(self.causes[row - 1] for row in rows), self.constants[[0, *rows]])
 
-    def nudges(self, named: Sequence[Cause], errors: Complexes) -> Complexes:
+    def nudges(self, named: Sequence[Doubt], errors: Complexes) -> Complexes:
         """Spread `errors[k]`, one standard deviation of `named[k]`, over the trials: zero except in that cause's."""
         spread = np.zeros((len(self), *errors.shape[1:]), np.complex128)
         first = 1 + self.causes.index(named[0])
@@ -152,7 +154,7 @@ def spreads(values: Complexes) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=32)
-def instrument_errors(feeder: Feeder, channels: tuple[str, ...]) -> tuple[tuple[Cause, ...], Complexes]:
+def instrument_errors(feeder: Feeder, channels: tuple[str, ...]) -> tuple[tuple[Doubt, ...], Complexes]:
     """Each channel's ratio and phase error, and the relative change that each makes: [cause, channel]."""
     accuracy = feeder.accuracy
     named = (*map(causes.gain, channels), *map(causes.phase, channels))
@@ -176,7 +178,7 @@ def line_trials(feeder: Feeder) -> Trials:
     return Trials(feeder, tuple(errors), constants)
 
 
-def _constant_errors(feeder: Feeder) -> dict[Cause, tuple[int, str, Floats]]:
+def _constant_errors(feeder: Feeder) -> dict[Doubt, tuple[int, str, Floats]]:
     """For each cause: the mode and the field that it changes, and by what share in each segment."""
     accuracy = feeder.accuracy
     names = [segment.conductor.name for segment in feeder.segments]
@@ -191,7 +193,7 @@ def _constant_errors(feeder: Feeder) -> dict[Cause, tuple[int, str, Floats]]:
     return errors
 
 
-def _loads(feeder: Feeder) -> tuple[Floats, dict[Cause, Floats]]:
+def _loads(feeder: Feeder) -> tuple[Floats, dict[Doubt, Floats]]:
     load_va = np.array([segment.load_va for segment in feeder.segments])
     limit = feeder.accuracy.load_pct / 100
     if not load_va.any() and not feeder.far_source:
@@ -206,3 +208,11 @@ def _loads(feeder: Feeder) -> tuple[Floats, dict[Cause, Floats]]:
             error[group] = limit * SIGMA_PER_LIMIT * math.hypot(*load_va[group]) / load_va[group].sum()
             errors[causes.load(feeder.segments[group[0]].name)] = error
     return load_va / feeder.voltage_v**2, errors
+
+
+def load_scale(trials: Trials, measurement: Measurement, gains: Complexes) -> Complexes:
+    """The factor on all loads in each trial, whose channels have these gains: [trial, channel]."""
+    if measurement.healthy is None or not measurement.healthy[:3].any():
+        return trials.load_scale(measurement.frequency_hz, None)
+    voltage, current = sequences(measurement.healthy[:6] * gains[:, :6])
+    return trials.load_scale(measurement.frequency_hz, current[:, 1] / voltage[:, 1])

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from relay.locate.waves.correlation import best_matches, correlate, maxima, summit
+from relay.locate.methods.waves.correlation import best_matches, correlate, maxima, summit
 
 
 @given(st.integers(1, 40), st.integers(0, 60), st.integers(0, 1000))

@@ -1,0 +1,1 @@
+"""The five papers' methods, each readable beside its paper."""

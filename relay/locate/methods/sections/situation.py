@@ -1,0 +1,122 @@
+"""One fault's three readings, and the state of the network that goes with them."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from msgspec.structs import astuple
+
+from relay.locate.case import Case
+from relay.locate.finding import NotApplicableError
+from relay.locate.line.network import Network
+from relay.locate.line.trials import Trials, line_trials
+from relay.locate.methods.sections.earth_fault import Places, Supply, look_from
+from relay.locate.methods.sections.fitting import modelled_table, sections_of, trial_distances_m
+from relay.locate.methods.sections.supply import likeliest_resistance, likeliest_supply, measured_supply
+from relay.model.arrays import Complexes, Floats
+from relay.model.feeder import Feeder
+from relay.model.formulas import FaultTable, Readings
+from relay.model.measurement import Measurement
+from relay.model.record import CURRENTS, POWER_ROLES, Record
+from relay.signals.components import faulted_phases, sequences
+
+# A formula that is fitted for one fault needs only the resistances around that fault's.
+_AROUND = np.array([0.8, 1.0, 1.25])
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    feeder: Feeder
+    section: str
+    distances_m: Floats  # the places along it at which faults are modelled
+    readings: Readings
+    measurement: Measurement | None = None
+    phase: int = 0
+    harmonic_share: float = 0.0  # of the far end's RMS voltage; `readings` has it taken off
+    load_factor: float = 1.0  # on the load that is assumed where none was measured
+
+    @cached_property
+    def supply(self) -> Supply:
+        if self.measurement:
+            return measured_supply(self.feeder, self.measurement)
+        middle = look_from(self.feeder, self._nominal_network, self.distances_m.mean(keepdims=True))
+        return likeliest_supply(self.feeder, middle, self.readings)
+
+    @property
+    def resistance_ohm(self) -> float:
+        """As the model has it, to within a few per cent."""
+        return self._likeliest[0]
+
+    @property
+    def misfit(self) -> float:
+        """By what share the likeliest earth fault in the section misses the readings."""
+        return self._likeliest[1]
+
+    def network(self, trials: Trials, nudged: Complexes | float = 1.0) -> Network:
+        frequency_hz, head_s = self.feeder.frequency_hz, None
+        if self.measurement:
+            frequency_hz = self.measurement.frequency_hz
+            if self.measurement.healthy is not None:
+                voltage, current = sequences(self.measurement.healthy)
+                head_s = np.array([current[1] / voltage[1]])
+        scale = trials.load_scale(frequency_hz, head_s) * nudged * self.load_factor
+        return Network(trials.sequence_lines(frequency_hz, scale))
+
+    def similar_faults(self) -> FaultTable:
+        return modelled_table(self.distances_m, self._places, self.supply, self.resistance_ohm * _AROUND)
+
+    def faults_along_section(self) -> list[Floats]:
+        """I1, U1 and U2 at each of `distances_m`, for this fault's resistance."""
+        return [each.ravel() for each in self._places.readings(self.supply, self.resistance_ohm)]
+
+    @cached_property
+    def _nominal_network(self) -> Network:
+        return self.network(line_trials(self.feeder).nominal())
+
+    @cached_property
+    def _places(self) -> Places:
+        return look_from(self.feeder, self._nominal_network, self.distances_m)
+
+    @cached_property
+    def _likeliest(self) -> tuple[float, float]:
+        return likeliest_resistance(self._places, self.supply, self.readings)
+
+
+def situation_of(case: Case) -> Situation:
+    """It raises NotApplicableError for evidence that lacks a reading or the section."""
+    evidence, sections = case.evidence, list(sections_of(case.feeder))
+    if evidence.test or (evidence.readings is None and evidence.far_voltage_v is None):
+        raise NotApplicableError("it needs a line in service, the far end's voltage and the section")
+    if evidence.section is None and len(sections) > 1:
+        raise NotApplicableError("it needs the section")
+    section = evidence.section or sections[0]
+    along = partial(Situation, case.feeder, section, trial_distances_m(case.feeder, section))
+    situation = along(evidence.readings) if evidence.readings else along(*_measured(case))
+    if not all(0 < value < np.inf for value in astuple(situation.readings)):
+        raise NotApplicableError("it needs three readings above zero")
+    return situation
+
+
+def _measured(case: Case) -> tuple[Readings, Measurement, int, float]:
+    measurement, far_v = case.measurement, case.far_voltage_v
+    if case.record is None or measurement is None or measurement.shot.fault_type not in ("AG", "BG", "CG"):
+        raise NotApplicableError("it needs a fault from one phase to earth")
+    if far_v is None:
+        raise NotApplicableError("it needs the far end's voltage on the faulted phase")
+    (phase,) = faulted_phases(measurement.shot.fault_type)
+    # U2 is nearly R_f times the fault's current, so its RMS value holds the same share of harmonics.
+    share = _harmonic_share(case.record, measurement, CURRENTS[phase])
+    current_a, voltage_v = np.abs(measurement.during[[3 + phase, phase]]).tolist()
+    return Readings(current_a, voltage_v, far_v * (1 - share)), measurement, phase, share
+
+
+def _harmonic_share(record: Record, measurement: Measurement, role: str) -> float:
+    """By what share the fundamental falls short of the RMS value, in the last two cycles that were measured."""
+    (start, stop), cycle = measurement.window, record.rate_hz / measurement.frequency_hz
+    samples = np.arange(max(start, stop - round(2 * cycle)), stop)
+    samples = samples[np.isfinite(record.signals[role][samples])]
+    signal, angles = record.signals[role][samples], 2 * np.pi * samples / cycle
+    shapes = np.transpose([np.cos(angles), np.sin(angles), np.ones(len(samples)), samples - stop])
+    rest = signal - shapes @ np.linalg.lstsq(shapes, signal, rcond=None)[0]
+    fundamental = abs(measurement.during[POWER_ROLES.index(role)])
+    return float(1 - fundamental / np.sqrt(fundamental**2 + np.mean(rest**2))) if fundamental else 0.0
