@@ -1,13 +1,16 @@
 """Made-up answers and records to draw. Each scene is the arguments of `render_report`."""
 
+import cmath
+import math
 import random
 from datetime import UTC, datetime
 
 import numpy as np
+from msgspec.structs import replace
 
 from relay.model.chart import Chart, Curve
 from relay.model.record import Record
-from relay.model.result import Candidate, Cause, MethodOutcome, Result, ShotOutcome
+from relay.model.result import Candidate, Cause, MethodOutcome, Result, SecondFoot, ShotOutcome, Stretch
 from tests.feeders import branched, dead_cable, feeder_of, network, segment, tie_line
 
 HOSTILE = "<script>alert(1)</script> $x^$ \"a\" 'b' &amp; {{ 7*7 }} </title></style></text>"
@@ -128,6 +131,79 @@ def tree(count=200, seed=1):
     return located(feeder, *places, fault_passed=dict.fromkeys(feeder.sections, False) | {places[0].section: True})
 
 
+def countryside(count=1000, seed=3, coordinates="globe"):
+    """A winding line with laterals on its laterals, each in a section of its own. Near 48° N, 8° E, if on the globe."""
+    draw, segments = random.Random(seed), []
+
+    def placed(at_m):
+        degrees = {"latitude": 48 + at_m.imag / 111_195, "longitude": 8 + at_m.real / 111_195 / math.cos(0.8378)}
+        return {"globe": degrees, "plane": {"x": at_m.real / 0.3048, "y": at_m.imag / 0.3048}, None: {}}[coordinates]
+
+    waiting = [("head", 0j, 0.3, 40 + count // 16, "Main")]
+    while waiting:
+        origin, at_m, heading, poles, section = waiting.pop(0)
+        for _ in range(min(poles, count - len(segments))):
+            name, length_m = f"Pole {len(segments) + 1}", draw.uniform(50, 140)
+            heading += draw.gauss(0, 0.15)
+            at_m += cmath.rect(length_m, heading)
+            kind = "cable" if len(segments) < 8 else "overhead"
+            segments.append(segment(name, kind, length_m / 1e3, section, origin=origin) | placed(at_m))
+            origin = name
+            if draw.random() < 0.25:
+                own = f"F{len(segments)}" if section == "Main" else section
+                waiting.append((name, at_m, heading + draw.choice([-1.4, 1.4]), draw.randint(1, 2 + poles // 3), own))
+    return feeder_of(network(50, 20, "resistance", segments, name="Long Valley", head=placed(0j)))
+
+
+def patrolled(feeder, name, width_m=200.0, elsewhere=0.2):
+    """A fault on this segment. As from one end, the same distance fits the other branches too, if less well."""
+    true = feeder.by_name[name]
+    at_m, route = true.start_m + true.length_m / 2, set(feeder.route_to(true))
+    for each in feeder.segments:
+        if each.start_m > at_m and feeder.segments[each.parent] in route:
+            route.add(each)
+
+    def weight(each):
+        bell = math.erf((each.end_m - at_m) / width_m) - math.erf((each.start_m - at_m) / width_m)
+        return bell * (1 if each in route else elsewhere)
+
+    total, patrol, held = sum(map(weight, feeder.segments)), [], 0
+    for each in sorted(feeder.segments, key=lambda each: -weight(each) / (each.length_m or 1)):
+        if held < 0.95:
+            patrol.append(Stretch(each.name, each.start_m / 1e3, each.end_m / 1e3, weight(each) / total))
+            held += weight(each) / total
+    fits = [true] + [each for each in feeder.segments if each.start_m < at_m < each.end_m and each is not true]
+    shares = [1, *[elsewhere] * (len(fits) - 1)]
+    places = [
+        replace(candidate(feeder, each.name, at_m / 1e3, width_m / 700), probability=share / sum(shares))
+        for each, share in zip(fits, shares, strict=True)
+        if share
+    ]
+    made = located(feeder, *places)
+    return made | {"result": replace(made["result"], patrol=patrol, kind="short-circuit", fault_current_a=812.0)}
+
+
+def changed(made, **fields):
+    return made | {"result": replace(made["result"], **fields)}
+
+
+def cross_country():
+    made = patrolled(countryside(300, coordinates="plane"), "Pole 60", 120, 0.05)
+    other = patrolled(made["feeder"], "Pole 200", 120, 0)["result"]
+    foot = SecondFoot("BG", True, other.distance_km, other.interval_km, other.segment, other.patrol)
+    return changed(made, kind="cross-country", second=foot)
+
+
+def only_a_section():
+    """150 segments with 30 laterals, as the release stored a fault that only the indicators had placed."""
+    segments = [segment(f"Pole {number}", "overhead", 0.4, f"S{number // 15}") for number in range(60)]
+    for lateral in range(30):
+        origins = [f"Pole {2 * lateral}", None, None]
+        segments += [segment(f"L{lateral}/{n}", "overhead", 0.3, f"F{lateral}", 0, origins[n]) for n in range(3)]
+    feeder = feeder_of(network(50, 20, "isolated", segments))
+    return scene(Result("unlocated", "AG", None, (14.0, 14.9), section="F17"), feeder)
+
+
 def two_ended():
     feeder = feeder_of(tie_line())
     records, remote = [fault_record()], [fault_record(rate_hz=1920)]
@@ -156,6 +232,13 @@ SCENES = {
     "awkward names": awkward_names,
     "tree": tree,
     "small tree": lambda: tree(16, seed=5),
+    "map": lambda: patrolled(countryside(), "Pole 300"),
+    "schematic": lambda: patrolled(countryside(coordinates=None), "Pole 300"),
+    "broken conductor": lambda: changed(
+        patrolled(countryside(200), "Pole 90", 150, 0), kind="broken-conductor", open_phase="B", fault_type=None
+    ),
+    "cross-country": cross_country,
+    "only a section": only_a_section,
     "two-ended": two_ended,
     "impulse": impulse,
     "unlocated": lambda: without_a_place("unlocated", fault_type="BG", interval_km=(4.5, 12.0), section="East"),

@@ -25,6 +25,9 @@ def way_text(walk: Walk) -> str:
     first, last = walk.way[0], walk.way[-1]
     if last.to_m - first.from_m < 1:
         return f"at {_end(last)}"
+    start_m, end_m = first.from_m - first.segment.start_m, last.segment.end_m - last.to_m
+    if first.segment is last.segment and min(start_m, end_m) > _AT_M:
+        return f"from {length_text(start_m)} to {_end(last)}"
     return f"from {_past(first, first.from_m)} to {_end(last)}"
 
 

@@ -7,12 +7,13 @@ from relay.report.figures import interval_text, kilometres, percent
 from relay.report.kinds import DANGER, KIND_NAMES, fault_name, meaning, subject
 from relay.report.plain import aligned, printable
 
-__all__ = ["describe", "finding", "headline", "interval_text", "kilometres"]
+__all__ = ["describe", "finding", "headline", "interval_text", "kilometres", "other_foot"]
 
 
 def headline(result: Result) -> str:
     """The answer in a line. Danger to life comes before all else."""
-    return f"{DANGER} {finding(result)}" if result.kind == "broken-conductor" else finding(result)
+    danger = DANGER if result.kind == "broken-conductor" else None
+    return " ".join(filter(None, [danger, finding(result), other_foot(result.second) if result.second else None]))
 
 
 def finding(result: Result) -> str:
@@ -23,12 +24,7 @@ def finding(result: Result) -> str:
         where = "outside this feeder"
     else:
         where = _where(result.distance_km, result.interval_km, result.section)
-    sentences = [f"{subject(result)} {where}."]
-    if len(result.candidates) > 1:
-        sentences.append("Other places fit too.")
-    if result.second:
-        sentences.append(_other_foot(result.second))
-    return printable(" ".join(sentences))
+    return printable(f"{subject(result)} {where}.") + " Other places fit too." * (len(result.candidates) > 1)
 
 
 def describe(result: Result, feeder: Feeder | None = None) -> str:
@@ -68,11 +64,11 @@ def _where(distance_km: float | None, interval_km: Interval | None, section: str
     return f"at {kilometres(distance_km, interval_km)} km from the head, between {interval_text(interval_km, 'and')} km"
 
 
-def _other_foot(foot: SecondFoot) -> str:
+def other_foot(foot: SecondFoot) -> str:
     fault = fault_name(foot.fault_type)
     where = _where(foot.distance_km, foot.interval_km) if foot.on_this_feeder else "on another feeder"
     segment = f", on the segment to {foot.segment}" if foot.segment else ""
-    return f"The other foot: {fault[0].lower()}{fault[1:]} {where}{segment}."
+    return printable(f"The other foot: {fault[0].lower()}{fault[1:]} {where}{segment}.")
 
 
 def _places(result: Result) -> list[tuple[str, str]]:

@@ -163,7 +163,7 @@ def test_a_cross_country_fault_gives_both_feet():
     text = describe(result, feeder_of(branched()))
     assert "One foot: phase A to earth fault (AG) at 8.75 km" in text
     assert "The other foot: phase B to earth fault (BG) at 10.00 km" in text
-    assert "from 300 m past Quarry to 700 m past Quarry, towards Harbour" in text
+    assert "from 300 m to 700 m past Quarry, towards Harbour" in text
     assert headline(replace(result, second=SecondFoot("BG", False))).endswith("(BG) on another feeder.")
 
 

@@ -7,17 +7,20 @@ from relay.model.chart import Chart
 from relay.model.feeder import Feeder
 from relay.model.record import Record
 from relay.model.result import Method, Result
-from relay.report.html.drawing import Drawing
+from relay.report.directions import patrol_summary, tail_text, walk_notes, way_text
+from relay.report.html.map import drawing
+from relay.report.html.map.findings import Findings
+from relay.report.html.map.views import views_of
 from relay.report.html.markup import environment
 from relay.report.html.plot import GRID, plot_of
 from relay.report.html.waveforms import waveform_plots
-from relay.report.text import headline
-
-# The least width that style.css gives each of the feeder's two drawings.
-_DRAWING_WIDTHS_PX = {"narrow": 270, "wide": 620}
+from relay.report.kinds import meaning
+from relay.report.positions import positions_of
+from relay.report.text import finding, other_foot
 
 _TEMPLATES = environment()
-_TEMPLATES.globals["GRID"] = GRID
+_TEMPLATES.globals |= {"GRID": GRID, "MAP_GRID": drawing.GRID}
+_TEMPLATES.globals |= {words.__name__: words for words in (other_foot, patrol_summary, tail_text, walk_notes, way_text)}
 
 
 def render_report(
@@ -31,9 +34,13 @@ def render_report(
     fault_passed: Mapping[str, bool | None] | None = None,
     remote: Sequence[Record] = (),
     facts: Mapping[str, str] | None = None,
+    provisional: str | None = None,
 ) -> str:
-    """The page, to be saved as UTF-8. `title` names the evidence, and `facts` adds labelled lines to the answer."""
-    indicators = fault_passed or {}
+    """The page, to be saved as UTF-8. `title` names the evidence, and `facts` adds labelled lines to the answer.
+
+    `provisional` says why the answer may yet change.
+    """
+    findings, positions = Findings(feeder, result, fault_passed or {}), positions_of(feeder)
     head_plots, head_is_cut = waveform_plots(records, result.shots, feeder.frequency_hz, "At the head")
     remote_plots, remote_is_cut = waveform_plots(remote, (), feeder.frequency_hz, "At the far end, on its own clock")
     return _TEMPLATES.get_template("report.html").render(
@@ -42,9 +49,12 @@ def render_report(
         title=title,
         time=time,
         facts=facts or {},
-        headline=headline(result),
-        indicators=indicators,
-        drawings={size: Drawing(feeder, result, indicators, width) for size, width in _DRAWING_WIDTHS_PX.items()},
+        provisional=provisional,
+        finding=finding(result),
+        meaning=meaning(result),
+        findings=findings,
+        positions=positions,
+        views=views_of(findings, positions),
         waveforms=head_plots + remote_plots,
         waveforms_are_cut=head_is_cut or remote_is_cut,
         evidence={method: [plot_of(chart) for chart in own] for method, own in charts.items()},

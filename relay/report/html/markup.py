@@ -5,8 +5,9 @@ from datetime import datetime
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from relay.report.figures import interval_text, kilometres, length_text, percent
+from relay.report.kinds import DANGER
 from relay.report.plain import printable
-from relay.report.text import interval_text, kilometres
 
 
 def environment(*packages: str) -> Environment:
@@ -21,7 +22,8 @@ def environment(*packages: str) -> Environment:
         auto_reload=False,
     )
     templates.filters |= {"figure": figure, "moment": moment, "sentence": sentence}
-    templates.globals |= {"kilometres": kilometres, "interval_text": interval_text}
+    templates.filters |= {"percent": percent, "length_text": length_text}
+    templates.globals |= {"kilometres": kilometres, "interval_text": interval_text, "DANGER": DANGER}
     return templates
 
 

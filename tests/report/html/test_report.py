@@ -31,9 +31,9 @@ class Page(HTMLParser):
 def test_a_report_stands_alone(name):
     scene = SCENES[name]()
     page = Page(scene)
-    assert headline(scene["result"]) in page.text
+    assert headline(scene["result"]) in " ".join(page.text.split())
     assert not page.tags & {"script", "img", "iframe", "object", "embed", "form"}
-    assert all(value.startswith(("#", "data:")) for key, value in page.attributes if key in ("href", "src"))
+    assert all(value.startswith(("#", "data:", "geo:")) for key, value in page.attributes if key in ("href", "src"))
     assert not re.search(r"url\(|@import|https?:|\b(nan|inf|None)\b", page.html)
 
 
@@ -46,8 +46,9 @@ def test_the_answer_comes_first_and_the_evidence_after_it():
         "Indicator saw the fault: North",
         "Saw nothing: West",
         "No valid reading: East",
-        "1.60 km past Tee, towards Farm",
         "IA was clipped.",
+        "Patrol 1.20 km in 2 walks",
+        "1.60 km past Tee, towards Farm",
         "Window used",
         "−31.4°",
         "Reactive power left",

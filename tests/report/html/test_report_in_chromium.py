@@ -16,8 +16,8 @@ def page():
 @pytest.mark.parametrize("name", SCENES)
 def test_nothing_collides_or_is_cut_off(page, name):
     page.set_content(render_report(**SCENES[name]()))
-    narrowest_wide_layout_px = 740
-    for width_px in (SMALL_PHONE, PHONE, narrowest_wide_layout_px, DESKTOP):
+    narrowest_of_each_layout_px = (SMALL_PHONE, 740, 980)
+    for width_px in (*narrowest_of_each_layout_px, PHONE):
         assert layout_flaws(page, width_px) == [], width_px
     assert layout_flaws(page, PAPER, "print") == []
 
@@ -28,20 +28,43 @@ def test_the_check_itself_sees_a_collision(page):
 
 
 @pytest.mark.parametrize("width_px", [PHONE, DESKTOP])
-def test_the_drawing_is_to_scale_and_on_the_first_screen(page, width_px):
+def test_the_schematic_is_to_scale_and_on_the_first_screen(page, width_px):
     page.set_content(render_report(**SCENES["mixed"]()))
     layout_flaws(page, width_px)
-    drawing = page.locator(".drawing:visible")
-    whole = drawing.bounding_box()
+    figure = page.locator(".feeder > div:visible")
+    ticks = {tick.text_content(): tick.bounding_box() for tick in figure.locator(".axis text").all()}
+    zero_px, ten_px = (ticks[text]["x"] + ticks[text]["width"] / 2 for text in ("0", "10"))
 
-    def spans_km(selector):
-        boxes = drawing.locator(selector).evaluate_all("all => all.map(one => one.getBBox()).map(b => [b.x, b.width])")
-        return [12 * at_px / whole["width"] for x, width in boxes for at_px in (x, x + width)]
+    def span_km(selector):
+        ends_px = figure.locator(selector).evaluate("one => (b => [b.left, b.right])(one.getBoundingClientRect())")
+        return [10 * (at_px - zero_px) / (ten_px - zero_px) for at_px in ends_px]
 
-    assert spans_km(".cable") == pytest.approx([0, 1.5, 9.5, 12], abs=0.01)
-    assert spans_km(".overhead") == pytest.approx([1.5, 4.5, 4.5, 9.5, 4.5, 8.5], abs=0.01)
-    assert spans_km(".shade") == pytest.approx([5.7, 6.3, 5.8, 6.4], abs=0.01)
-    assert whole["y"] + whole["height"] < 640
+    assert span_km("path.first") + span_km("path.next") == pytest.approx([5.7, 6.3, 5.8, 6.4], abs=0.03)
+    assert span_km("path.cable.route") == pytest.approx([0, 1.5], abs=0.03)
+    assert figure.bounding_box()["y"] + figure.bounding_box()["height"] < 640
+
+
+def test_a_fault_known_only_by_its_section_is_named_and_fills_a_phone(page):
+    page.set_content(render_report(**SCENES["only a section"]()))
+    layout_flaws(page, PHONE)
+    drawing = page.locator(".feeder .drawing:visible")
+    assert {"Pole 34", "L17/2", "section F17"} <= set(drawing.locator("text").all_text_contents())
+    assert drawing.locator("path.first").bounding_box()["width"] > PHONE / 2
+
+
+@pytest.mark.parametrize("scheme", ["light", "dark"])
+def test_the_patrol_stands_out_from_the_ground(page, scheme):
+    def luminance(colour):
+        shares = [int(part) / 255 for part in re.fullmatch(r"rgb\((\d+), (\d+), (\d+)\)", colour).groups()]
+        return sum(w * ((c + 0.055) / 1.055) ** 2.4 for w, c in zip((0.2126, 0.7152, 0.0722), shares, strict=True))
+
+    page.set_content(render_report(**SCENES["only a section"]()))
+    page.emulate_media(media="screen", color_scheme=scheme)
+    colours = page.locator(".feeder .drawing:visible path.first").evaluate(
+        "one => [getComputedStyle(one).stroke, getComputedStyle(one.closest('.drawing')).backgroundColor]"
+    )
+    darker, lighter = sorted(map(luminance, colours))
+    assert (lighter + 0.05) / (darker + 0.05) > 3  # WCAG 2.1, 1.4.11
 
 
 def test_a_saved_report_loads_nothing_and_runs_nothing(page, tmp_path):
@@ -58,7 +81,7 @@ def test_a_saved_report_loads_nothing_and_runs_nothing(page, tmp_path):
     assert (requests, noises) == ([path.as_uri()], [])
     assert fresh.locator("#warnings li").inner_text() == HOSTILE
     assert fresh.title().endswith(HOSTILE)
-    assert "东郊变电站" in fresh.locator(".drawing:visible").text_content()
+    assert "东郊变电站" in fresh.locator(".feeder .drawing:visible").text_content()
 
 
 def test_an_ordinary_report_prints_on_a_few_sheets(page):

@@ -1,0 +1,1 @@
+"""The patrol on the feeder: a map where it has coordinates, and otherwise a schematic."""
