@@ -5,6 +5,7 @@ import contextlib
 import gc
 import importlib
 import io
+import keyword
 import os
 import sys
 from collections.abc import Sequence
@@ -18,6 +19,7 @@ COMMANDS = {
     "locate": "locate the fault in each record",
     "inspect": "show what a record holds",
     "init": "write commented settings to start from",
+    "import": "write settings from an OpenDSS model, a pandapower net or a CSV",
     "check": "check settings, and with a record the wiring",
     "fit": "fit the section formulas",
     "simulate": "write a simulated record, or serve it as a device",
@@ -61,7 +63,7 @@ def _dispatch(words: list[str]) -> int:
     if not words or words[0] not in COMMANDS:
         return _without_command(words)
     name = words[0]
-    command = _load(f"relay.cli.{name}")
+    command = _load(f"relay.cli.{name}{'_' * keyword.iskeyword(name)}")
     summary = COMMANDS[name]
     parser = argparse.ArgumentParser(
         prog=f"faultrelay {name}", description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False

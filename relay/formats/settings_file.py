@@ -3,12 +3,14 @@
 import re
 import tomllib
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 from relay.formats.disk import read_bytes
 from relay.formats.encodings import decode_text
 from relay.formats.limits import MAX_HEADER_BYTES
+from relay.formats.network_file import merged, read_network
 from relay.formats.settings_errors import Keys, find_mistake
 from relay.model.errors import InputError
 from relay.model.feeder_builder import build_feeder
@@ -30,25 +32,53 @@ _SYNTAX_MENDS = (
 
 
 def load_settings(path: Path) -> Settings:
-    return parse_settings(decode_text(read_bytes(path, MAX_HEADER_BYTES)), str(path))
+    return parse_settings(decode_text(read_bytes(path, MAX_HEADER_BYTES)), str(path), path.parent)
 
 
-def parse_settings(text: str, source: str) -> Settings:
-    """The settings, checked as far as the feeder that they describe. `source` names them in errors."""
+def parse_settings(text: str, source: str, folder: Path | None = None) -> Settings:
+    """The settings, checked as far as the feeder that they describe.
+
+    `source` names them in errors. A network file that they name is looked for from `folder`, and merged into them.
+    """
     try:
-        document = tomllib.loads(text)
+        typed = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise _syntax_error(text, source, str(error)) from None
-    if not document:
+    if not typed:
         raise InputError(source, "the file holds no settings", "`faultrelay init` writes an example to start from.")
+    path = _network_path(typed.pop("network"), folder, source, text) if "network" in typed else None
+    document = merged(read_network(path), typed) if path else typed
     try:
         settings = msgspec.convert(document, Settings)
     except msgspec.ValidationError:
         mistake = find_mistake(document, Settings)
-        raise InputError(source, mistake.cause, mistake.mend, _place(text, mistake.keys)) from None
+        if (keys := _typed_keys(mistake.keys, document, typed)) is None:
+            raise InputError(str(path), mistake.cause, mistake.mend, _place("", mistake.keys)) from None
+        raise InputError(source, mistake.cause, mistake.mend, _place(text, keys)) from None
     build_feeder(settings, source)
     check_across_tables(settings, source)
     return settings
+
+
+def _network_path(name: object, folder: Path | None, source: str, text: str) -> Path:
+    place = _place(text, ("network",))
+    if not isinstance(name, str) or not name or "\0" in name:
+        raise InputError(source, "this names no file", 'Write network = "NAME.network.json".', place)
+    if folder is None:
+        raise InputError(source, "these settings lie in no folder", "Write the network's tables into them.", place)
+    return folder / name
+
+
+def _typed_keys(keys: Keys, document: dict[str, Any], typed: dict[str, Any]) -> Keys | None:
+    """Where a place in the merged document lies in the settings' own text. None if it is the network file's."""
+    if not keys or document.get(table := str(keys[0])) is typed.get(table):
+        return keys
+    if table not in typed or len(keys) < 2:
+        return None
+    if isinstance(keys[1], str):
+        return keys if keys[1] in typed[table] else None
+    row = keys[1] - len(document[table]) + len(typed[table])
+    return (table, row, *keys[2:]) if row >= 0 else None
 
 
 def _syntax_error(text: str, source: str, message: str) -> InputError:

@@ -1,0 +1,1 @@
+"""OpenDSS models: the script is read here, and only what describes the circuit reaches the engine."""
