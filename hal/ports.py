@@ -6,7 +6,7 @@ reconnects by itself on later reads.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,12 +70,26 @@ class Digitiser(Device, Protocol):
         """Arm if need be and wait for a shot. The digitiser is armed again on return."""
 
 
+Quantity = Literal["va", "vb", "vc", "ia", "ib", "ic", "passed"]
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """What a meter or an indicator at a named point saw of a fault."""
+
+    point: str
+    quantity: Quantity
+    value: float | None  # primary RMS volts to earth or amperes; 1 or 0 for `passed`; None where it is not trusted
+
+
 @dataclass(frozen=True, slots=True)
 class Indications:
     """What telecontrol says now. A value that is invalid, stale or missing is None."""
 
     fault_passed: Mapping[str, bool | None]  # by section; its indicator sits where the section begins
     far_voltages_v: Mapping[str, float | None] = field(default_factory=dict)  # by phase A B C; RMS to earth
+    readings: tuple[Reading, ...] = ()  # which each device holds from the last fault that it saw
+    switches_closed: Mapping[str, bool | None] = field(default_factory=dict)
 
 
 class Indicators(Device, Protocol):

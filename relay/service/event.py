@@ -6,6 +6,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
+from hal.ports import Reading
 from relay.model.evidence import Test
 from relay.model.feeder import Feeder
 from relay.model.phasors import EndPhasors
@@ -21,6 +22,26 @@ class Telecontrol(Struct, frozen=True):
     far_voltages_v: dict[str, float] = {}  # by phase
     section: str | None = None
     warnings: list[str] = []
+    readings: list[Reading] = []  # of meters and indicators at named points
+
+
+class Confirmation(Struct, frozen=True):
+    """Where the crew found the fault, on the feeder as it was switched at the time."""
+
+    segment: str
+    distance_km: float  # from the head
+    past_point: str  # the named point at the segment's start
+    past_km: float
+    section: str | None
+    given: str  # the place in the crew's own words
+    cause: str
+    note: str
+    time_utc_s: float  # when it was entered
+
+    def document(self) -> dict[str, Any]:
+        fields = msgspec.structs.asdict(self)
+        fields["time"] = iso_time(fields.pop("time_utc_s"))
+        return fields
 
 
 class Event(Struct, frozen=True, kw_only=True):
@@ -38,6 +59,11 @@ class Event(Struct, frozen=True, kw_only=True):
     revision: int = 0  # how many answers have been published
     pending: bool = True  # there is evidence that the result does not yet rest on
     attempts: int = 0  # analyses of this evidence that began and never ended
+    switches: dict[str, bool] = {}  # whether each was closed before the fault, for those that are watched
+    switching_warnings: list[str] = []
+    clock_synchronised: bool | None = None  # when it began; None where that could not be told
+    recovered: bool = False  # its settings were lost, and it has been given those of a later day
+    confirmation: Confirmation | None = None  # stored apart, and added by whoever reads the store
 
     @property
     def time(self) -> str:
@@ -53,6 +79,12 @@ class Event(Struct, frozen=True, kw_only=True):
         """What an analysis rests on. When this changes, the event is analysed again."""
         return self.captures, self.telecontrol, self.remote
 
+    @property
+    def warnings(self) -> list[str]:
+        """The unit's own, which it adds to the locator's."""
+        lost = ["This event's own settings were lost, so it was located with those of a later day."] * self.recovered
+        return [*self.telecontrol.warnings, *self.switching_warnings, *lost]
+
     def document(self) -> dict[str, Any]:
         """The public JSON object: the result's own, with what tells this event from others."""
         return {
@@ -65,6 +97,10 @@ class Event(Struct, frozen=True, kw_only=True):
             "fault_passed": self.telecontrol.fault_passed,
             "indicated_section": self.telecontrol.section,
             "far_voltages_v": self.telecontrol.far_voltages_v,
+            "readings": msgspec.to_builtins(self.telecontrol.readings),
+            "switches_closed": self.switches,
+            "clock_synchronised": self.clock_synchronised,
+            "confirmed": self.confirmation.document() if self.confirmation else None,
         }
 
 

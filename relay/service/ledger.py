@@ -23,6 +23,7 @@ class _Unsaved:
     event: Event
     record: Pair | None = None
     is_news: bool = False
+    learnt: str | None = None
 
 
 class Ledger:
@@ -50,7 +51,7 @@ class Ledger:
         self._unsaved[self._last_id] = _Unsaved(Event(id=self._last_id, **fields), record)
         return self._last_id
 
-    def amend(self, event_id: int, record: Pair | None = None, **changes: Any) -> bool:
+    def amend(self, event_id: int, record: Pair | None = None, learnt: str | None = None, **changes: Any) -> bool:
         """Change an event, if it is still kept and there is room. What its readers would notice is a new revision."""
         old = self.get(event_id)
         if old is None or (record and not self._admits(record, replacing=event_id)):
@@ -58,18 +59,20 @@ class Ledger:
         new = replace(old, **changes)
         if new.evidence != old.evidence:
             new = replace(new, pending=True, attempts=0)
-        if new == old:
+        if new == old and not learnt:
             return True
         unsaved = self._unsaved.setdefault(event_id, _Unsaved(old))
         if "result" in changes or not new.pending:  # otherwise the coming result will carry the change
             new, unsaved.is_news = replace(new, revision=old.revision + 1), True
         unsaved.event, unsaved.record = new, record or unsaved.record
+        unsaved.learnt = unsaved.learnt if learnt is None else learnt
         return True
 
     def flush(self) -> None:
         """Save what waits, and publish what is news. Raises StoreError at the first failure."""
         for event_id, unsaved in list(self._unsaved.items()):
-            self._store.save(unsaved.event, unsaved.record, self._publisher.uplinks if unsaved.is_news else ())
+            owed_to = self._publisher.uplinks if unsaved.is_news else ()
+            self._store.save(unsaved.event, unsaved.record, owed_to, unsaved.learnt)
             self._recent[event_id] = self._unsaved.pop(event_id).event
             if len(self._recent) > _RECENT:
                 del self._recent[min(self._recent)]

@@ -52,6 +52,7 @@ class Verdict(Struct, frozen=True):
     event: Event  # as it was when it was analysed
     result: Result
     phasors: EndPhasors | None = None  # for the unit at the other end
+    learnt: str = ""  # the text of what had been learnt and was used; the store keeps each such text once
 
 
 def _plain(value: Any) -> object:

@@ -137,7 +137,8 @@ class Unit:
         event = self._ledger.get(verdict.event.id)
         if event and not self._gatherer.split(verdict):
             self._gatherer.offer_to_peer(verdict)
-            self._ledger.amend(event.id, result=verdict.result, pending=event.evidence != verdict.event.evidence)
+            is_outdated = event.evidence != verdict.event.evidence
+            self._ledger.amend(event.id, learnt=verdict.learnt, result=verdict.result, pending=is_outdated)
 
     def _review(self, now_s: float) -> None:
         supervisor, pulse = self.supervisor, self.supervisor.pulse

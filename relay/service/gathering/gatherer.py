@@ -113,7 +113,7 @@ class Gatherer:
         episode.note(piece)
         if episode.has_room_for(piece) and not piece.is_nothing_new:
             episode.pieces.append(piece)
-            changes = {"input_alarms": list(input_alarms)} if input_alarms else {}
+            changes: dict[str, Any] = {"input_alarms": list(input_alarms)} if input_alarms else {}
             if not self._ledger.amend(episode.event_id, self._encode(episode), **_progress(episode), **changes):
                 episode.pieces.pop()
             self._is_listening |= kind == "feeder"

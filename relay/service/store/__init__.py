@@ -1,1 +1,1 @@
-"""The events on disk: an SQLite index beside a folder of COMTRADE pairs."""
+"""The events on disk: plain files that hold all of each, and an SQLite index that can be rebuilt from them."""

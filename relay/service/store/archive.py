@@ -3,17 +3,23 @@
 import shutil
 import sqlite3
 import tempfile
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from relay.model.errors import InputError
+from relay.model.feeder import Feeder
+from relay.model.settings.unit import EventsTable
 from relay.service.event import Event
-from relay.service.store.layout import INDEX, has_tables, record_paths, unusable
+from relay.service.store.confirmations import confirmation_of, ids_with_history
+from relay.service.store.layout import INDEX, format_of, record_paths, unusable
+from relay.service.store.settings_text import events_table, stored_feeder, with_switches
+from relay.service.store.texts import LEARNT, NETWORK, SETTINGS, read_text, settings_texts
 
 _PAGE = 200  # events read in one go, so that a slow reader never keeps the relay waiting
 _LARGEST_ID = 2**63 - 1
@@ -25,16 +31,23 @@ class Dossier:
     """All that is stored of one event, as it was at one moment."""
 
     event: Event
-    settings_toml: str
+    settings_toml: str  # with its network, and its switches as they stood
     cfg: bytes
     dat: bytes
+    learnt: str | None = None  # what had been learnt when it was last located
+
+    @property
+    def feeder(self) -> Feeder:
+        return stored_feeder(self.settings_toml, self.event.id)
 
 
 class Archive:
-    """Every method raises InputError if the store cannot be read."""
+    """Every method raises InputError if the store cannot be read. Only `feeder` parses a network."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, index_folder: Path | None = None, texts: Mapping[str, str] | None = None) -> None:
+        """The last two are for an index that stands in for the folder's own, and the settings that it held."""
         self.folder = folder
+        self._index_folder, self._texts = index_folder or folder, texts or {}
 
     def __iter__(self) -> Iterator[Event]:
         """Every event, oldest first."""
@@ -58,52 +71,102 @@ class Archive:
             return event
         raise InputError(str(self.folder), f"there is no event {event_id}", "List the events to see their ids.")
 
+    def confirmed(self) -> list[Event]:
+        """The events whose place a crew has confirmed, oldest first."""
+        with self._reading():
+            events = map(self.event, sorted(ids_with_history(self.folder)))
+            return [event for event in events if event and event.confirmation]
+
     def dossier(self, event_id: int) -> Dossier:
         missing = None
         while True:
             event = self.require(event_id)
-            query = "SELECT toml FROM events JOIN settings ON settings.id = settings_id WHERE events.id = ?"
-            settings_toml = "".join(text for (text,) in self._query(query, event_id))
             try:
-                cfg, dat = (path.read_bytes() for path in record_paths(self.folder, event.record_name))
-            except OSError as error:
+                cfg, dat = self._record(event)
+            except InputError:
                 if event.record_name == missing:
-                    raise unusable(self.folder, error) from error
+                    raise
                 missing = event.record_name  # the relay may just have replaced it by a longer record
             else:
-                return Dossier(event, settings_toml, cfg, dat)
+                return Dossier(event, self.settings_toml(event), cfg, dat, self._text(event_id, LEARNT) or None)
+
+    def settings_toml(self, event: Event) -> str:
+        return with_switches(self._text(event.id, SETTINGS, NETWORK), event.switches)
+
+    def feeder(self, event: Event) -> Feeder:
+        """The network that the event was located on, switched as it then stood."""
+        return stored_feeder(self.settings_toml(event), event.id)
+
+    def events_table(self) -> EventsTable:
+        """The [events] settings of the latest event."""
+        return events_table("".join(self._text(event.id, SETTINGS) for event in self.newest(1)))
 
     def select(self, condition: str, *values: object) -> list[Event]:
         """The events that meet an SQL condition."""
-        return [self._decode(text) for (text,) in self._query(f"SELECT json FROM events WHERE {condition}", *values)]
+        with self._reading():
+            rows = self._query(f"SELECT json FROM events WHERE {condition}", *values)
+            events = [msgspec.json.decode(text, type=Event) for (text,) in rows]
+            return [replace(event, confirmation=confirmation_of(self.folder, event.id)) for event in events]
 
-    def _decode(self, text: str) -> Event:
-        try:
-            return msgspec.json.decode(text, type=Event)
-        except msgspec.DecodeError as error:
-            raise unusable(self.folder, error) from error
+    @contextmanager
+    def connected(self) -> Iterator[tuple[sqlite3.Connection, int]]:
+        """The index as of one moment, and its format: 0 if there is none."""
+        with ExitStack() as resources:
 
-    def _query(self, query: str, *values: object) -> list[Any]:
-        try:
-            if not (self.folder / INDEX).exists():
-                return []
+            def begin(address: str) -> tuple[sqlite3.Connection, int]:
+                index = resources.enter_context(closing(sqlite3.connect(address, uri=True, timeout=_BUSY_S)))
+                index.execute("BEGIN")
+                return index, format_of(index, self.folder)
+
+            path = (self._index_folder / INDEX).absolute()
             try:
-                return self._fetch(self.folder, "ro", query, values)
+                opened = begin(f"{path.as_uri()}?mode=ro" if path.exists() else ":memory:")
             except sqlite3.OperationalError as error:
                 if error.sqlite_errorname != "SQLITE_READONLY_ROLLBACK":
                     raise
-            # The relay died in mid-write. Undoing that is a write too, so it is done on a copy.
-            with tempfile.TemporaryDirectory() as scratch:
+                # The relay died in mid-write. Undoing that is a write too, so it is done on a copy.
+                scratch = Path(resources.enter_context(tempfile.TemporaryDirectory()))
                 for name in (f"{INDEX}-journal", INDEX):
-                    shutil.copyfile(self.folder / name, Path(scratch, name))
-                return self._fetch(Path(scratch), "rw", query, values)
-        except (sqlite3.Error, OSError) as error:
-            raise unusable(self.folder, error) from error
+                    shutil.copyfile(path.with_name(name), scratch / name)
+                opened = begin((scratch / INDEX).as_uri())
+            yield opened
 
-    def _fetch(self, folder: Path, mode: str, query: str, values: tuple[object, ...]) -> list[Any]:
-        address = f"{(folder / INDEX).absolute().as_uri()}?mode={mode}"
-        with closing(sqlite3.connect(address, uri=True, timeout=_BUSY_S)) as index:
-            return index.execute(query, values).fetchall() if has_tables(index, self.folder) else []
+    def _record(self, event: Event) -> tuple[bytes, bytes]:
+        paths, mend = record_paths(self.folder, event.record_name), "Restore it from a copy of the folder."
+        try:
+            cfg, dat = (path.read_bytes() for path in paths)
+        except OSError as error:
+            cause = f"the record of event {event.id} cannot be read ({error.strerror})"
+            raise InputError(str(error.filename), cause, mend) from None
+        query = "SELECT record_bytes FROM events WHERE id = ? AND record_name = ?"
+        sizes = [size for (size,) in self._query(query, event.id, event.record_name)]
+        if not (cfg and dat) or len(cfg) + len(dat) < min(sizes, default=0):
+            cause = f"the record of event {event.id} is {'cut short' if cfg and dat else 'empty'}"
+            raise InputError(str(paths[bool(cfg)]), cause, mend)
+        return cfg, dat
+
+    def _text(self, event_id: int, *kinds: str) -> str:
+        with self._reading(), self.connected() as (index, version):
+            held = self._texts
+            if version == 1:
+                query = "SELECT toml FROM events JOIN settings ON settings.id = settings_id WHERE events.id = ?"
+                held = settings_texts("".join(text for (text,) in index.execute(query, (event_id,))))
+                names = list(held)
+            else:
+                rows = index.execute("SELECT texts FROM events WHERE id = ?", (event_id,)) if version else ()
+                names = [name for (used,) in rows for name in used.split()]
+        return "".join(held.get(name) or read_text(self.folder, name) for name in names if name.startswith(kinds))
+
+    def _query(self, query: str, *values: object) -> list[Any]:
+        with self._reading(), self.connected() as (index, version):
+            return index.execute(query, values).fetchall() if version else []
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError, msgspec.DecodeError, UnicodeError, TypeError) as error:
+            raise unusable(self.folder, error) from error
 
 
 def _as_key(event_id: int) -> int:

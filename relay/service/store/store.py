@@ -3,20 +3,25 @@
 import contextlib
 import fcntl
 import os
-import re
 import shutil
 import sqlite3
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
 from relay.model.errors import InputError
 from relay.model.settings import Settings
 from relay.service.event import Event
 from relay.service.store.archive import Archive
-from relay.service.store.layout import INDEX, RECORDS, SCHEMA, has_tables, record_paths, unusable
+from relay.service.store.confirmations import confirmation_of, confirmation_path, ids_with_history
+from relay.service.store.durable import names_in, write_files
+from relay.service.store.layout import INDEX, TEXTS, Entry, entry_path, record_paths, unusable, write_row
+from relay.service.store.mending import mend
 from relay.service.store.settings_text import settings_toml
+from relay.service.store.survey import GONE
+from relay.service.store.texts import LEARNT, TEXT_NAME, keep_texts, name_of, settings_texts
 
 Pair = tuple[bytes, bytes]  # a COMTRADE record's cfg and dat
 
@@ -28,7 +33,6 @@ PRAGMA synchronous = FULL;
 PRAGMA foreign_keys = ON;
 """
 _BUSY_S = 2.0
-_OUR_FILE = re.compile(r"[0-9]{6,}-[0-9]+\.(cfg|dat|part)")
 
 
 class StoreError(Exception):
@@ -39,7 +43,10 @@ class Store:
     def __init__(self, folder: Path, settings_toml: str, max_bytes: float) -> None:
         """Open the store, or make one. New events are stored with these settings."""
         self.archive = Archive(folder)
-        self._folder, self._settings_toml, self._max_bytes = folder, settings_toml, max_bytes
+        self._folder, self._max_bytes = folder, max_bytes
+        self._settings = settings_texts(settings_toml)
+        self._text_bytes: dict[str, int] = {}
+        self._checked: set[str] = set()  # the texts that are known to be whole on the disk
         self._resources = contextlib.ExitStack()
         try:
             self._lock()
@@ -53,39 +60,54 @@ class Store:
     def close(self) -> None:
         self._resources.close()
 
-    def save(self, event: Event, record: Pair | None = None, owed_to: Iterable[str] = ()) -> None:
-        """Add or update an event, with its record if that is new, and note which uplinks must hear of it."""
+    def save(
+        self, event: Event, record: Pair | None = None, owed_to: Iterable[str] = (), learnt: str | None = None
+    ) -> None:
+        """Add or update an event, and note which uplinks must hear of it.
+
+        `record` and `learnt` are given where they are new. An empty `learnt` says that nothing had been learnt.
+        """
         with self._transaction():
-            old = self._index.execute(
-                "SELECT record_name, record_bytes FROM events WHERE id = ?", (event.id,)
-            ).fetchone()
+            query = "SELECT record_name, record_bytes, length(json), texts FROM events WHERE id = ?"
+            old = self._index.execute(query, (event.id,)).fetchone()
             if old is None and record is None:
                 return  # retention has taken it meanwhile
-            old_name, old_bytes = old or (event.record_name, 0)
-            new_bytes = sum(map(len, record)) if record else old_bytes
+            old_name, old_bytes, old_length, used = old or (event.record_name, 0, 0, " ".join(self._settings))
+            texts = {} if old else dict(self._settings)
+            names = [name for name in used.split() if learnt is None or not name.startswith(LEARNT)]
+            if learnt:
+                names.append(name_of(LEARNT, learnt))
+                texts[names[-1]] = learnt
+            self._keep(texts)
             if record:
-                self._write_record(event.record_name, record)
-            self._write_row(event, new_bytes, is_new=old is None)
-            owed = [(uplink, event.id, event.revision) for uplink in owed_to]
-            self._index.executemany("REPLACE INTO outbox VALUES (?, ?, ?)", owed)
-        self._record_bytes += new_bytes - old_bytes
+                cfg_path, dat_path = record_paths(self._folder, event.record_name)
+                write_files({dat_path: record[1], cfg_path: record[0]})  # whoever sees the cfg finds its dat
+            record_bytes = sum(map(len, record)) if record else old_bytes
+            entry = Entry(replace(event, confirmation=None), tuple(names), record_bytes, tuple(owed_to))
+            write_files({entry_path(self._folder, event.id): msgspec.json.encode(entry)})
+            write_row(self._index, entry)
+            length = self._index.execute(query, (event.id,)).fetchone()[2]
+        self._file_bytes += record_bytes + length - old_bytes - old_length
         if old_name != event.record_name:
-            self._remove_record(old_name)
+            _remove(*record_paths(self._folder, old_name))
 
     def trim(self) -> list[int]:
-        """Remove the oldest events until the store fits its limit, and give their ids. The newest always stays."""
+        """Remove events until the store fits its limit, and give their ids. The newest always stays."""
         removed: list[int] = []
         while True:
             with self._transaction():
-                oldest = self._index.execute("SELECT id, record_name, record_bytes FROM events ORDER BY id LIMIT 2")
-                rows = oldest.fetchall()
-                if len(rows) < 2 or self._size_bytes() <= self._max_bytes:
+                if self._size_bytes() <= self._max_bytes or not (row := self._least_missed()):
                     return removed
-                event_id, name, record_bytes = rows[0]
+                event_id, name, size_bytes = row
+                path = entry_path(self._folder, event_id)
+                with contextlib.suppress(FileNotFoundError):
+                    path.replace(path.with_suffix(GONE))  # so that the next start finishes this, and does not undo it
                 self._index.execute("DELETE FROM events WHERE id = ?", (event_id,))
-            self._record_bytes -= record_bytes
-            self._remove_record(name)
+            self._file_bytes -= size_bytes
             removed.append(event_id)
+            confirmations = confirmation_path(self._folder, event_id)
+            _remove(*record_paths(self._folder, name), confirmations, path.with_suffix(GONE))
+            self._remove_unused_texts()
 
     def oldest_pending(self) -> Event | None:
         return next(iter(self.archive.select("pending ORDER BY id LIMIT 1")), None)
@@ -111,7 +133,30 @@ class Store:
             int(self._index.execute(f"PRAGMA {name}").fetchone()[0])
             for name in ("page_count", "freelist_count", "page_size")
         )
-        return self._record_bytes + (pages - unused) * page_bytes
+        return self._file_bytes + sum(self._text_bytes.values()) + (pages - unused) * page_bytes
+
+    def _least_missed(self) -> tuple[int, str, int] | None:
+        """The oldest event. Confirmed ones go last, since the unit learns from them."""
+        confirmed = ids_with_history(self._folder)
+        query = "SELECT id, record_name, record_bytes + length(json) FROM events ORDER BY id LIMIT ?"
+        rows = self._index.execute(query, (len(confirmed) + 2,)).fetchall()[:-1]
+        unconfirmed = (row for row in rows if row[0] not in confirmed or not confirmation_of(self._folder, row[0]))
+        return next(unconfirmed, rows[0] if rows else None)
+
+    def _keep(self, texts: dict[str, str]) -> None:
+        texts = {name: text for name, text in texts.items() if name not in self._checked}
+        keep_texts(self._folder, texts)
+        self._checked |= texts.keys()
+        self._text_bytes |= {name: len(text.encode()) for name, text in texts.items()}
+
+    def _remove_unused_texts(self) -> None:
+        with self._transaction():
+            rows = self._index.execute("SELECT DISTINCT texts FROM events")
+            used = {name for (names,) in rows for name in names.split()}
+        for name in self._text_bytes.keys() - used:
+            _remove(self._folder / TEXTS / name)
+            del self._text_bytes[name]
+            self._checked.discard(name)
 
     def _lock(self) -> None:
         """Lock the folder itself: there is no lock file to go stale, and no child inherits the descriptor."""
@@ -125,25 +170,15 @@ class Store:
             raise InputError(str(self._folder), cause, "Stop it, or give --data another folder.") from None
 
     def _open(self) -> None:
-        records = self._folder / RECORDS
+        found = mend(self._folder, self._settings)
+        self.last_id = max((*found.entries, *ids_with_history(self._folder)), default=0)
         self._index = sqlite3.connect(self._folder / INDEX, timeout=_BUSY_S)
         self._resources.callback(self._index.close)
-        is_new = not has_tables(self._index, self._folder)
-        if is_new and any(records.glob("*")):
-            cause = f"{RECORDS}/ holds files, but their index {INDEX} is missing or empty"
-            raise InputError(str(self._folder), cause, f"Restore the index, or move {RECORDS}/ aside.")
         self._index.executescript(_PRAGMAS)
-        records.mkdir(exist_ok=True)
-        if is_new:
-            self._index.executescript(SCHEMA)
-            _sync(self._folder)
-            _sync(self._folder.absolute().parent)
-        sizes = dict(self._index.execute("SELECT record_name, record_bytes FROM events"))
-        self._record_bytes: int = sum(sizes.values())
-        self.last_id: int = self._index.execute("SELECT coalesce(max(id), 0) FROM events").fetchone()[0]
-        for path in records.iterdir():  # clear what an interrupted write left behind
-            if _OUR_FILE.fullmatch(path.name) and (path.suffix == ".part" or path.stem not in sizes):
-                path.unlink()
+        query = "SELECT coalesce(sum(record_bytes + length(json)), 0) FROM events"
+        self._file_bytes: int = self._index.execute(query).fetchone()[0]
+        names = filter(TEXT_NAME.fullmatch, names_in(self._folder / TEXTS))
+        self._text_bytes = {name: (self._folder / TEXTS / name).stat().st_size for name in names}
 
     @contextlib.contextmanager
     def _transaction(self) -> Iterator[None]:
@@ -153,45 +188,12 @@ class Store:
         except (OSError, sqlite3.Error) as error:
             raise StoreError(getattr(error, "strerror", None) or str(error)) from error
 
-    def _write_row(self, event: Event, record_bytes: int, is_new: bool) -> None:
-        row = (event.record_name, record_bytes, event.pending, msgspec.json.encode(event).decode(), event.id)
-        if not is_new:
-            self._index.execute(
-                "UPDATE events SET record_name = ?, record_bytes = ?, pending = ?, json = ? WHERE id = ?", row
-            )
-            return
-        self._index.execute("INSERT OR IGNORE INTO settings (toml) VALUES (?)", (self._settings_toml,))
-        self._index.execute(
-            "INSERT INTO events (record_name, record_bytes, pending, json, id, settings_id)"
-            " SELECT ?, ?, ?, ?, ?, id FROM settings WHERE toml = ?",
-            (*row, self._settings_toml),
-        )
-
-    def _write_record(self, name: str, record: Pair) -> None:
-        cfg_path, dat_path = record_paths(self._folder, name)
-        for path, content in ((dat_path, record[1]), (cfg_path, record[0])):  # whoever sees the cfg finds its dat
-            part = path.with_suffix(".part")
-            try:
-                part.write_bytes(content)
-                _sync(part)
-                part.replace(path)
-            finally:
-                part.unlink(missing_ok=True)
-        _sync(cfg_path.parent)
-
-    def _remove_record(self, name: str) -> None:
-        for path in record_paths(self._folder, name):
-            with contextlib.suppress(OSError):  # the next start clears what is left
-                path.unlink()
-
 
 def open_store(folder: Path, settings: Settings) -> Store:
     return Store(folder, settings_toml(settings), settings.storage.max_mb * 1e6)
 
 
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+def _remove(*paths: Path) -> None:
+    with contextlib.suppress(OSError):  # the next start clears what is left
+        for path in paths:
+            path.unlink(missing_ok=True)

@@ -5,7 +5,10 @@ Event 2, a fault between B and C at 3 km, was in progress when the relay stopped
 """
 
 import json
+import os
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -13,6 +16,9 @@ import pytest
 from hal.sim.outputs import SimUplink
 from relay.cli.main import main
 from relay.cli.wiring.board import simulated_relay
+from relay.service.review.confirming import confirm
+from relay.service.store.archive import Archive
+from relay.service.store.store import Store
 from tests.stories import fault, holds, story
 
 
@@ -37,3 +43,54 @@ def test_the_relay_carries_on_with_it(folder):
         events = relay.events()
     assert [holds(event.result, place_km) for event, place_km in zip(events, (7, 3, 2), strict=True)] == [True] * 3
     assert [report.event_id for report in uplink.events] == [1, 2, 3]
+
+
+def everything(folder):
+    archive = Archive(folder)
+    with archive.connected() as (index, _):
+        owed = sorted(index.execute("SELECT uplink, event_id, revision FROM outbox"))
+    return [archive.dossier(event.id) for event in archive], owed
+
+
+def test_it_can_be_confirmed_as_it_is_and_migrates_whole(folder):
+    confirm(Archive(folder), 1, "2.5 km past Tee towards Farm", "tree")
+    before = everything(folder)
+    with closing(sqlite3.connect(folder / "events.sqlite")) as index:
+        assert {text for (text,) in index.execute("SELECT toml FROM settings")} == {before[0][0].settings_toml}
+    Store(folder, "name = 'Other'", 1e9).close()
+    with Archive(folder).connected() as (_, version):
+        assert version == 2
+    assert everything(folder) == before
+    assert (len(before[0]), before[0][0].event.confirmation.distance_km, bool(before[1])) == (2, 7, True)
+
+
+def test_a_power_cut_at_any_step_of_the_migration_loses_nothing(folder, tmp_path):
+    """A child dies with no clean-up before each sync, rename and removal in turn."""
+    before = everything(folder)
+    for step in range(100):
+        copy = shutil.copytree(folder, tmp_path / str(step))
+        if not (child := os.fork()):
+            migrate_and_die(copy, step)
+        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        assert everything(copy) == before
+        Store(copy, "name = 'Other'", 1e9).close()
+        assert everything(copy) == before
+        assert list(copy.rglob("*.part")) == []
+        if status != 9:
+            break
+    assert status == 0
+    assert step > 15
+
+
+def migrate_and_die(folder, step):
+    calls = iter(range(1000))
+
+    def mortal(function):
+        return lambda *arguments: os._exit(9) if next(calls) == step else function(*arguments)
+
+    try:
+        os.fsync, os.replace, os.unlink = map(mortal, (os.fsync, os.replace, os.unlink))
+        Store(folder, "name = 'Other'", 1e9).close()
+        os._exit(0)
+    finally:
+        os._exit(1)

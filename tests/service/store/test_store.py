@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from relay.formats.settings_file import parse_settings
 from relay.model.errors import InputError
 from relay.service.event import Event
+from relay.service.review.confirming import confirm
 from relay.service.store.archive import Archive
 from relay.service.store.settings_text import settings_toml
 from relay.service.store.store import Store, StoreError
@@ -77,6 +78,51 @@ def test_retention_takes_the_oldest_first_and_never_the_newest(store, tmp_path):
     assert store.trim() == [3, 4, 5]
 
 
+def test_retention_takes_confirmed_events_last_and_a_network_with_its_last_event(tmp_path):
+    for numbers, length_km in ((1, 2), 1), ((3, 4), 2):
+        settings = settings_toml(feeders.network(50, 20, "solid", [feeders.segment("End", "cable", length_km)]))
+        with closing(Store(tmp_path, settings, 1e6)) as store:
+            for number in numbers:
+                store.save(event(number), (b"cfg", bytes(400_000)))
+    with closing(Store(tmp_path, settings, 1e6)) as store:
+        confirm(store.archive, 1, "End")
+        assert store.trim() == [2, 3]
+        assert store.archive.feeder(store.archive.require(1)).length_m == 1000
+        store.save(event(5), (b"cfg", bytes(900_000)))
+        assert store.trim() == [4, 1]
+    assert (len(list(tmp_path.glob("settings/network-*"))), list(tmp_path.glob("confirmations/*"))) == (1, [])
+
+
+def test_a_network_is_stored_once_whatever_else_changes_and_listing_never_reads_it(tmp_path):
+    segments = [feeders.segment(f"Pole {number}", "overhead", 0.05) for number in range(2000)]
+    for number in range(1, 6):
+        settings = feeders.network(50, 20, "solid", segments, events={"reclaim_s": number})
+        with closing(Store(tmp_path, settings_toml(settings), 1e9)) as store:
+            store.save(event(number), (b"cfg", b"dat"))
+    assert sum(content.count(b'"Pole 1999"') for content in files(tmp_path).values()) == 1
+    assert store.archive.dossier(5).settings_toml == settings_toml(settings)
+    (network,) = tmp_path.glob("settings/network-*")
+    network.write_text("spoilt")
+    with closing(Store(tmp_path, SETTINGS, 1e9)) as store:
+        assert (len(list(store.archive)), store.archive.events_table().reclaim_s) == (5, 5)
+        with pytest.raises(InputError, match="changed or damaged"):
+            store.archive.dossier(1)
+
+
+def test_an_event_keeps_what_had_been_learnt_and_its_switching(tmp_path):
+    settings = feeders.branched(
+        switches=[{"name": 'Q "1"', "at": "Farm"}], ties=[{"name": "T", "from": "Harbour", "to": "Farm", "open": True}]
+    )
+    with closing(Store(tmp_path, settings_toml(settings), 1e9)) as store:
+        store.save(event(1), (b"cfg", b"dat"), learnt="the first lesson")
+        store.save(event(2, switches={'Q "1"': False, "T": True}), (b"cfg", b"dat"), learnt="the first lesson")
+        store.save(event(2, switches={'Q "1"': False, "T": True}, outcome="transient"))
+        store.save(event(1), learnt="the second")
+    first, second = map(store.archive.dossier, (1, 2))
+    assert (first.learnt, second.learnt) == ("the second", "the first lesson")
+    assert [each.feeder.by_name["Farm"].origin for each in (first, second)] == ["Tee", "Harbour"]
+
+
 def test_a_delivery_settles_only_its_own_uplink_and_revision(store):
     store.save(event(1, revision=2), (b"", b""), owed_to=["mqtt", "scada"])
     store.mark_delivered("mqtt", [(1, 1)])
@@ -93,28 +139,18 @@ def test_a_newer_format_is_refused_and_left_untouched(tmp_path):
     with closing(Store(tmp_path, SETTINGS, 1e6)) as store:
         store.save(event(1), (b"cfg", b"dat"))
     with closing(sqlite3.connect(tmp_path / "events.sqlite")) as index:
-        index.execute("PRAGMA user_version = 2")
+        index.execute("PRAGMA user_version = 3")
     before = files(tmp_path)
     for attempt in (lambda: Store(tmp_path, SETTINGS, 1e6), Archive(tmp_path).count):
-        with pytest.raises(InputError, match="format 2"):
+        with pytest.raises(InputError, match="format 3"):
             attempt()
     assert files(tmp_path) == before
-
-
-@pytest.mark.parametrize("index", [b"", b"not a database" * 100])
-def test_records_outlive_a_ruined_index(tmp_path, index):
-    with closing(Store(tmp_path, SETTINGS, 1e6)) as store:
-        store.save(event(1), (b"cfg", b"dat"))
-    (tmp_path / "events.sqlite").write_bytes(index)
-    with pytest.raises(InputError, match="Restore"):
-        Store(tmp_path, SETTINGS, 1e6)
-    assert len(files(tmp_path / "records")) == 2
 
 
 def test_leftovers_are_cleared_at_the_start_and_other_files_are_not(tmp_path):
     with closing(Store(tmp_path, SETTINGS, 1e6)) as store:
         store.save(event(1), (b"cfg", b"dat"))
-    for name in "000001-2.dat", "000002-1.part", "notes.txt", "000001-1 copy.cfg":
+    for name in "000001-2.dat", "000002-1.dat.part", "notes.txt", "000001-1 copy.cfg":
         (tmp_path / "records" / name).touch()
     Store(tmp_path, SETTINGS, 1e6).close()
     assert set(files(tmp_path / "records")) == {"000001-1.cfg", "000001-1.dat", "notes.txt", "000001-1 copy.cfg"}
