@@ -29,7 +29,7 @@ soak: .venv/.tools
 pins:
 	uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate pyproject.toml -o requirements.txt
 	uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --group dev \
-		-c requirements.txt -o requirements-dev.txt
+		--extra import -c requirements.txt -o requirements-dev.txt
 
 clean:
 	find relay drivers hal tests benchmarks -name __pycache__ -prune -exec rm -r {} +
