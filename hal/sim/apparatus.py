@@ -1,11 +1,12 @@
 """Sources, loads, faults and the like, as branches at a node. Each function returns those that can be switched."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from hal.sim.circuit import BETWEEN_PHASES, CLOSED, CONTACT_OHM, MODES, OPEN, PHASES, Circuit, Wiring
-from hal.sim.network import Network, ShortCircuit, Source
+from hal.sim.network import Bank, Leg, Network, ShortCircuit, Source
 
 _STRAY_F = 10e-9  # of busbars and windings
 _OTHER_FEEDERS_LOSS_FACTOR = 0.01
@@ -18,12 +19,26 @@ def _omega(network: Network) -> float:
     return 2 * math.pi * network.rated_hz
 
 
-def add_source(circuit: Circuit, node: int, network: Network, source: Source) -> None:
+def wiring_of(leg: Leg) -> Wiring:
+    a, b, c = ((phase == leg[0]) - (phase in leg[1:]) for phase in range(3))
+    return a, b, c
+
+
+def legs_on(phases: tuple[int, ...]) -> tuple[Leg, ...]:
+    """How a load is usually wired: between the phases, or to earth where there is only one."""
+    return ((0, 1), (1, 2), (2, 0)) if len(phases) == 3 else (phases,)
+
+
+def rated_v(leg: Leg, line_v: float) -> float:
+    return line_v if len(leg) == 2 else line_v / math.sqrt(3)
+
+
+def add_source(circuit: Circuit, node: int, network: Network, source: Source, voltage_v: float) -> None:
     orders, shares = np.array([(1, 1.0), *network.harmonics]).T
     angles = source.angle_rad - 2 * np.pi / 3 * np.arange(3)
-    phases_v = math.sqrt(2 / 3) * network.voltage_v * shares * np.exp(1j * np.outer(angles, orders))
+    phases_v = math.sqrt(2 / 3) * voltage_v * shares * np.exp(1j * np.outer(angles, orders))
+    circuit.add_capacitance(node, _STRAY_F * np.eye(3))
     for wiring, z_ohm in zip(MODES, (source.z1_ohm, source.z1_ohm, source.z0_ohm), strict=True):
-        circuit.add_capacitance(node, wiring, _STRAY_F)
         if z_ohm is not None:
             emf_v = np.array(wiring) @ phases_v
             circuit.add_branch(node, wiring, ohm=z_ohm.real, henry=z_ohm.imag / _omega(network), emf_v=emf_v)
@@ -39,36 +54,41 @@ def add_other_feeders(circuit: Circuit, node: int, network: Network) -> None:
         circuit.add_branch(node, MODES[2], ohm=1 / network.neutral_siemens)
 
 
-def add_load(
-    circuit: Circuit, node: int, network: Network, loads_va: tuple[complex, ...], state: int = CLOSED
+def add_loads(
+    circuit: Circuit, node: int, network: Network, loads_siemens: Iterable[tuple[Leg, complex]], state: int = CLOSED
 ) -> list[int]:
-    """A resistance and an inductance in series between each two phases."""
+    """Each is a resistance in series with an inductance or a capacitance."""
     branches = []
-    for wiring, load_va in zip(BETWEEN_PHASES, loads_va, strict=True):
-        if load_va:
-            z_ohm = network.voltage_v**2 / load_va.conjugate()
-            branches.append(
-                circuit.add_branch(node, wiring, state=state, ohm=z_ohm.real, henry=z_ohm.imag / _omega(network))
-            )
+    for leg, siemens in loads_siemens:
+        ohm = 1 / siemens
+        henry, farad = henry_and_farad(ohm.imag, _omega(network))
+        branches.append(circuit.add_branch(node, wiring_of(leg), state=state, ohm=ohm.real, henry=henry, farad=farad))
     return branches
 
 
-def add_capacitor_bank(circuit: Circuit, node: int, network: Network, size_var: float) -> list[int]:
-    reactance_ohm = 3 * network.voltage_v**2 / size_var
-    ohm, farad = _BANK_LOSS_FACTOR * reactance_ohm, 1 / (_omega(network) * reactance_ohm)
-    return [circuit.add_branch(node, wiring, state=OPEN, ohm=ohm, farad=farad) for wiring in BETWEEN_PHASES]
+def henry_and_farad(reactance_ohm: float, omega: float) -> tuple[float, float]:
+    """In series."""
+    return (reactance_ohm / omega, math.inf) if reactance_ohm >= 0 else (0.0, -1 / (omega * reactance_ohm))
 
 
-def add_transformer(circuit: Circuit, node: int, network: Network, size_va: float) -> list[int]:
-    """An unloaded delta winding, whose limbs draw current only while they are saturated."""
-    base_ohm = 3 * network.voltage_v**2 / size_va
-    crest_vs = math.sqrt(2) * network.voltage_v / _omega(network)
-    ohm, henry = _SATURATED_R * base_ohm, _SATURATED_X * base_ohm / _omega(network)
+def add_bank(circuit: Circuit, node: int, network: Network, bank: Bank) -> list[int]:
+    siemens = bank.siemens / complex(_BANK_LOSS_FACTOR, -1)
+    return add_loads(circuit, node, network, [(leg, siemens) for leg in bank.legs], CLOSED if bank.is_on else OPEN)
+
+
+def add_core(
+    circuit: Circuit, node: int, network: Network, legs: tuple[Leg, ...], line_v: float, size_va: float
+) -> list[int]:
+    """An unloaded transformer, whose limbs draw current only while they are saturated."""
+    winding_v = rated_v(legs[0], line_v)
+    base_ohm = len(legs) * winding_v**2 / size_va
+    crest_vs = math.sqrt(2) * winding_v / _omega(network)
+    ohm, henry, knee_vs = _SATURATED_R * base_ohm, _SATURATED_X * base_ohm / _omega(network), _KNEE * crest_vs
     return [
         circuit.add_branch(
-            node, wiring, state=OPEN, ohm=ohm, henry=henry, knee_vs=_KNEE * crest_vs, flux_vs=-remanence * crest_vs
+            node, wiring_of(leg), state=OPEN, ohm=ohm, henry=henry, knee_vs=knee_vs, flux_vs=-remanence * crest_vs
         )
-        for wiring, remanence in zip(BETWEEN_PHASES, _REMANENCE, strict=True)
+        for leg, remanence in zip(legs, _REMANENCE, strict=False)
     ]
 
 

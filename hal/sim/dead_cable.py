@@ -21,19 +21,18 @@ _TERMINAL_F = 1e-12
 
 
 def _connect(
-    circuit: Circuit, spans: Sequence[Span], fault: ShortCircuit | None, cores: int
+    circuit: Circuit, spans: Sequence[Span], rated_hz: float, fault: ShortCircuit | None, cores: int
 ) -> tuple[int, Switch, FeederLayout]:
     """The set's terminals, its leads to the first `cores` cores, and the cable. The other cores float."""
     terminals = circuit.add_node()
-    for phase in PHASES:
-        circuit.add_capacitance(terminals, phase, _TERMINAL_F)
+    circuit.add_capacitance(terminals, _TERMINAL_F * np.eye(3))
     node = circuit.add_node(terminals)
     leads = Switch(node, tuple(circuit.add_branch(node, p, series=True, ohm=CONTACT_OHM) for p in PHASES[:cores]))
-    return terminals, leads, lay_feeder(circuit, node, spans, [fault.spot] if fault else [])
+    return terminals, leads, lay_feeder(circuit, node, spans, rated_hz, [fault.spot] if fault else [])
 
 
 def impulse_shot(
-    spans: Sequence[Span], far_span: int, fault: ShortCircuit | None, step_s: float, duration_s: float
+    spans: Sequence[Span], rated_hz: float, far_span: int, fault: ShortCircuit | None, step_s: float, duration_s: float
 ) -> Floats:
     """The volts of the couplers on the faulted and the healthy core, [step, coupler], from when the generator fires.
 
@@ -41,7 +40,7 @@ def impulse_shot(
     the cable. Core A flashes over to earth at the fault's `at_s`.
     """
     circuit = Circuit(step_s)
-    terminals, leads, cable = _connect(circuit, spans, fault, cores=2)
+    terminals, leads, cable = _connect(circuit, spans, rated_hz, fault, cores=2)
     generator = circuit.add_branch(
         terminals, PHASES[0], ohm=_GENERATOR_OHM, henry=_GENERATOR_H, farad=_GENERATOR_F, charged_v=_CHARGED_V
     )
@@ -76,7 +75,7 @@ def ac_test(
     """
     circuit = Circuit(step_s, [frequency_hz])
     cores = len(fault.phases) if fault else 1
-    terminals, leads, cable = _connect(circuit, spans, fault, cores)
+    terminals, leads, cable = _connect(circuit, spans, frequency_hz, fault, cores)
     circuit.add_branch(terminals, PHASES[0], ohm=_AC_OHM, emf_v=np.array([math.sqrt(2) * _AC_V + 0j]))
     circuit.add_branch(terminals, PHASES[1], ohm=CONTACT_OHM)
     if fault:

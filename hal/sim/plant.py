@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal.sim.circuit import Floats
+from hal.sim.controls import settle
 from hal.sim.layout import Layout
 from hal.sim.network import Event, Network
 from hal.sim.script import Script
@@ -41,6 +42,8 @@ class Plant:
         layout = Layout(network, events, step_s)
         self.step_s, self.cycle_s = step_s, 1 / network.frequency_hz
         self.script = Script(layout, events)
+        settle(layout)
+        self.far_phases = network.spans[network.far_span].phases
         self.sections = [name for name, _ in layout.feeder.section_entries]
         entries = [entry for _, entry in layout.feeder.section_entries]
         nodes = [layout.bus, layout.far_bus, *(entry.node for entry in entries)]

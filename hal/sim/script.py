@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.sim import apparatus
-from hal.sim.circuit import CLOSED, OPEN, OPENING, PHASES, UNSATURATED, Complexes, Floats, Switch, Wiring
+from hal.sim.circuit import CLOSED, OPEN, OPENING, PHASES, WAITING, Complexes, Floats, Switch, Wiring
 from hal.sim.layout import Layout
-from hal.sim.network import Event, Operation, ShortCircuit
+from hal.sim.network import Bank, Event, Operation, ShortCircuit
 
 _AUXILIARY_LAG_S = 0.015  # the auxiliary contact opens after the poles have cleared
 
@@ -74,14 +74,17 @@ class Script:
         if isinstance(event, ShortCircuit):
             branches = apparatus.add_fault(layout.circuit, node, event)
             return _Fitted(event, node, apparatus.fault_wiring(event), branches, breakers)
+        circuit, network, span = layout.circuit, layout.network, layout.network.spans[event.spot.span]
+        legs = apparatus.legs_on(span.phases)
+        siemens = event.size_va.conjugate() / len(legs) / apparatus.rated_v(legs[0], span.voltage_v) ** 2
         if event.kind == "load-step":
-            branches = apparatus.add_load(layout.circuit, node, layout.network, (event.size_va / 3,) * 3, OPEN)
+            branches = apparatus.add_loads(circuit, node, network, [(leg, siemens) for leg in legs], OPEN)
         elif event.kind == "capacitor":
-            branches = apparatus.add_capacitor_bank(layout.circuit, node, layout.network, abs(event.size_va))
+            branches = apparatus.add_bank(circuit, node, network, Bank(legs, abs(siemens), is_on=False))
         elif event.kind == "broken-conductor":
             branches = [layout.feeder.joints[event.spot].poles[event.phase]]
         else:
-            branches = apparatus.add_transformer(layout.circuit, node, layout.network, abs(event.size_va))
+            branches = apparatus.add_core(circuit, node, network, legs, span.voltage_v, abs(event.size_va))
         return _Fitted(event, layout.bus, PHASES[event.phase], branches, breakers)
 
     def schedule(self, nodes_v: Complexes) -> None:
@@ -99,7 +102,7 @@ class Script:
         self.commands.sort(key=lambda command: command.time_s)
 
     def _operate(self, fitted: _Fitted, operation: Operation, time_s: float) -> None:
-        states = {"broken-conductor": OPENING, "inrush": UNSATURATED, "energise": UNSATURATED}
+        states = {"broken-conductor": OPENING, "inrush": WAITING, "energise": WAITING}
         self.commands.append(Command(time_s, fitted.branches, states.get(operation.kind, CLOSED)))
         if operation.kind == "energise":
             self._move(fitted.breakers, time_s, closed=True)
@@ -136,7 +139,7 @@ class Script:
         return time_s
 
     def _move(self, breakers: Sequence[Switch], time_s: float, *, closed: bool) -> None:
-        poles = [pole for breaker in breakers for pole in breaker.poles]
+        poles = self._layout.poles_of(breakers)
         self.commands.append(Command(time_s, poles, CLOSED if closed else OPENING))
         if breakers is self._layout.breakers:
             self.breaker.move(time_s if closed else time_s + _AUXILIARY_LAG_S, closed)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hal.sim import stepping
-from hal.sim.circuit import CLOSED, Circuit, Floats
+from hal.sim.circuit import OPEN, OPENING, WAITING, Circuit, Floats
+from hal.sim.nodal import equations_for
 from hal.sim.steady_state import SteadyState, steady_state
 
 
@@ -13,21 +14,22 @@ class Solver:
     """Traces have a row for each step: the three voltages of each probed node, then each probed branch's current."""
 
     def __init__(self, circuit: Circuit, probed_nodes: Sequence[int], probed_branches: Sequence[int]) -> None:
-        self._tables = tables = circuit.tables()
+        self._tables = tables = circuit.tables
         self._probes = (np.array(probed_nodes, dtype=np.uint32), np.array(probed_branches, dtype=np.uint32))
         self.steady_states = [steady_state(tables, order) for order in range(len(tables.omegas))]
         self.step = 0  # the last one solved; its time is step × step_s
         self._switched = False
         longest_delay = int(tables.wave_ends["delay_steps"].max(initial=0))
         self._sent_v = np.zeros((len(tables.wave_ends), 1 << (longest_delay + 2).bit_length()))
-        nodes = len(tables.parents)
-        self._work = (np.zeros((nodes, 3, 3)), np.zeros((nodes, 3, 3)), np.zeros((nodes, 3)), np.zeros((nodes, 3)))
+        self._equations = equations_for(tables)
 
     def start(self, step: int) -> None:
         """Enter the steady state, once, at this step."""
         self.step = step
         for state in self.steady_states:
             self._superpose(state)
+        if len(inverters := self._tables.inverters):
+            inverters["seen_v"] = -self.steady_states[0].across_v[self._tables.sources[inverters["source"]]]
 
     def _superpose(self, state: SteadyState) -> None:
         branches, ends, step_s = self._tables.branches, self._tables.wave_ends, self._tables.step_s
@@ -42,16 +44,19 @@ class Solver:
         self._sent_v[:, past % len(past)] += np.outer(sent_v, np.exp(1j * state.omega * past * step_s)).real
 
     def set_state(self, branches: Sequence[int], state: int) -> None:
-        """Close or arm switches at once, or tell closed ones to open."""
-        rows = self._tables.branches
+        """Close, strike or arm switches at once, or tell them to open at their current's zero."""
+        states = self._tables.branches["state"]
         for branch in branches:
-            if state <= CLOSED or rows["state"][branch] == CLOSED:
-                rows["state"][branch] = state
-        self._switched |= state <= CLOSED
+            states[branch] = OPEN if state == OPENING and states[branch] in (OPEN, WAITING) else state
+        self._switched |= state != OPENING
+
+    def strikes(self, branches: Sequence[int]) -> int:
+        """How often these gaps have struck so far."""
+        return int(self._tables.branches["strikes"][list(branches)].sum())
 
     def advance(self, steps: int) -> Floats:
         traces = np.empty((steps, 3 * len(self._probes[0]) + len(self._probes[1])))
-        work = (*self._work, self._sent_v)
-        self._switched = stepping.advance(self._tables, work, self._probes, self.step, self._switched, traces)
+        work = (self._tables, self._equations, self._sent_v, self._probes)
+        self._switched = stepping.advance(*work, self.step, self._switched, traces)
         self.step += steps
         return traces

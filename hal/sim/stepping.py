@@ -1,92 +1,20 @@
 """The kernels of the nodal solver, after Dommel's EMTP (1969).
 
-The trapezoidal rule turns each branch into a conductance behind a voltage that holds its history. The nodal equations
-of a tree are solved by eliminating its nodes from the leaves up, so a step costs the same for each node. After any
+The trapezoidal rule turns each branch into a conductance behind a voltage that holds its history. After any
 switching, two half steps of backward Euler, which need the same conductances, damp the rule's numerical oscillation.
 """
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from hal.jit import kernel, routine, vector_kernel
-from hal.sim.circuit import CLOSED, EARTH, OPEN, OPENING, UNSATURATED, Complexes, Floats, Rows, Tables
-
-Indices = NDArray[np.uint32]
+from hal.sim.circuit import CLOSED, EARTH, OPEN, OPENING, STRUCK, WAITING, Complexes, Floats, Rows, Tables
+from hal.sim.generation import control_inverters
+from hal.sim.nodal import Equations, Indices, factorise, solve
 
 _CHOPPED_A = 1e-3
 _ARC_TIME_CONSTANT_S = 1e-4
-_STRUCK_ARC_SIEMENS = 10.0
 _COLD_ARC_SIEMENS = 1e-6
 _STEADY_ARC = 1e-6
-
-
-@routine
-def _stamp(branches: Rows, step_s: float, own: Floats, link: Floats) -> None:
-    """Each node's own conductance matrix, and that of the link to its parent."""
-    for node in range(len(own)):
-        for row in range(3):
-            for column in range(3):
-                own[node, row, column] = link[node, row, column] = 0.0
-    for branch in branches:
-        if branch["state"] < CLOSED:
-            continue
-        ohm = branch["ohm"] + 2 * branch["henry"] / step_s + branch["per_farad"] * step_s / 2
-        if branch["arc_v"] > 0:
-            if branch["arc_siemens"] == 0:
-                branch["arc_siemens"] = _STRUCK_ARC_SIEMENS
-            ohm += 1 / branch["arc_siemens"]
-        branch["siemens"] = 1 / ohm
-        wiring = (branch["a"], branch["b"], branch["c"])
-        for row in range(3):
-            for column in range(3):
-                siemens = branch["siemens"] * wiring[row] * wiring[column]
-                own[branch["node"], row, column] += siemens
-                if branch["origin"] != EARTH:
-                    own[branch["origin"], row, column] += siemens
-                    link[branch["node"], row, column] += siemens
-
-
-@routine
-def _eliminate(parents: Indices, own: Floats, link: Floats) -> None:
-    """From the leaves up, `own` becomes its inverse and `link` the share of the parent's voltage at a node."""
-    for n in range(len(parents) - 1, 0, -1):
-        # Inverting by pivots, unlike by cofactors, keeps a tiny capacitance that stands beside a closed contact.
-        for pivot in range(3):
-            scale = 1 / own[n, pivot, pivot]
-            own[n, pivot, pivot] = 1.0
-            for column in range(3):
-                own[n, pivot, column] *= scale
-            for row in range(3):
-                if row != pivot:
-                    factor, own[n, row, pivot] = own[n, row, pivot], 0.0
-                    for column in range(3):
-                        own[n, row, column] -= factor * own[n, pivot, column]
-        for row in range(3):
-            for column in range(3):
-                link[EARTH, row, column] = link[n, row, column]  # the earth's row is spare
-        for column in range(3):
-            a, b, c = link[EARTH, 0, column], link[EARTH, 1, column], link[EARTH, 2, column]
-            for row in range(3):
-                link[n, row, column] = own[n, row, 0] * a + own[n, row, 1] * b + own[n, row, 2] * c
-            a, b, c = link[n, 0, column], link[n, 1, column], link[n, 2, column]
-            for row in range(3):
-                own[parents[n], row, column] -= link[0, row, 0] * a + link[0, row, 1] * b + link[0, row, 2] * c
-
-
-@vector_kernel
-def _solve(parents: Indices, inverse: Floats, share: Floats, injected_a: Floats, volts: Floats) -> None:
-    for n in range(len(parents) - 1, 0, -1):
-        parent, a, b, c = parents[n], injected_a[n, 0], injected_a[n, 1], injected_a[n, 2]
-        for phase in range(3):
-            injected_a[parent, phase] += share[n, 0, phase] * a + share[n, 1, phase] * b + share[n, 2, phase] * c
-            volts[n, phase] = inverse[n, phase, 0] * a + inverse[n, phase, 1] * b + inverse[n, phase, 2] * c
-            injected_a[n, phase] = 0.0
-    for n in range(1, len(parents)):
-        a, b, c = volts[parents[n], 0], volts[parents[n], 1], volts[parents[n], 2]
-        for phase in range(3):
-            volts[n, phase] += share[n, phase, 0] * a + share[n, phase, 1] * b + share[n, phase, 2] * c
 
 
 @vector_kernel
@@ -100,15 +28,14 @@ def _inject(branches: Rows, step_s: float, trapezoid: float, injected_a: Floats)
         stored_v = trapezoid * branch["inductor_v"] - branch["capacitor_v"]
         branch["history_v"] = branch["emf_v"] + stored_v + kept_ohm * branch["current_a"]
         amperes = branch["siemens"] * branch["history_v"]
-        a, b, c = amperes * branch["a"], amperes * branch["b"], amperes * branch["c"]
         node, origin = branch["node"], branch["origin"]
-        injected_a[node, 0] += a
-        injected_a[node, 1] += b
-        injected_a[node, 2] += c
+        injected_a[node, 0] += amperes * branch["a"]
+        injected_a[node, 1] += amperes * branch["b"]
+        injected_a[node, 2] += amperes * branch["c"]
         if origin != EARTH:
-            injected_a[origin, 0] -= a
-            injected_a[origin, 1] -= b
-            injected_a[origin, 2] -= c
+            injected_a[origin, 0] -= amperes * branch["origin_a"]
+            injected_a[origin, 1] -= amperes * branch["origin_b"]
+            injected_a[origin, 2] -= amperes * branch["origin_c"]
 
 
 @vector_kernel
@@ -120,15 +47,15 @@ def _update(branches: Rows, step_s: float, trapezoid: float, volts: Floats) -> t
         if branch["state"] == OPEN:
             continue
         node, origin = branch["node"], branch["origin"]
-        across_v = (
-            branch["a"] * (volts[origin, 0] - volts[node, 0])
-            + branch["b"] * (volts[origin, 1] - volts[node, 1])
-            + branch["c"] * (volts[origin, 2] - volts[node, 2])
-        )
-        if branch["state"] == UNSATURATED:
+        across_v = -(branch["a"] * volts[node, 0] + branch["b"] * volts[node, 1] + branch["c"] * volts[node, 2])
+        if origin != EARTH:
+            a, b, c = volts[origin, 0], volts[origin, 1], volts[origin, 2]
+            across_v += branch["origin_a"] * a + branch["origin_b"] * b + branch["origin_c"] * c
+        if branch["state"] == WAITING:
             branch["flux_vs"] += across_v * elapsed_s
-            if abs(branch["flux_vs"]) > branch["knee_vs"] and branch["flux_vs"] * across_v > 0:
-                branch["state"], switched = OPENING, True
+            saturates = 0 < branch["knee_vs"] < abs(branch["flux_vs"]) and branch["flux_vs"] * across_v > 0
+            if saturates or 0 < branch["strike_v"] < abs(across_v):
+                branch["state"], switched = STRUCK, True
             continue
         before_a, now_a = branch["current_a"], branch["siemens"] * (across_v + branch["history_v"])
         branch["current_a"] = now_a
@@ -142,9 +69,15 @@ def _update(branches: Rows, step_s: float, trapezoid: float, volts: Floats) -> t
             if abs(change_siemens) > _STEADY_ARC * settled_siemens:
                 branch["arc_siemens"] += change_siemens
                 arcing = True
-        if branch["state"] == OPENING and (before_a * now_a < 0 or abs(now_a) < _CHOPPED_A):
-            branch["state"], switched = (UNSATURATED if branch["knee_vs"] > 0 else OPEN), True
-            branch["current_a"] = branch["inductor_v"] = branch["arc_siemens"] = 0.0
+        if branch["state"] == CLOSED:
+            continue
+        if branch["state"] == STRUCK:
+            branch["strikes"] += branch["struck_s"] == 0
+            branch["struck_s"] += elapsed_s
+        may_quench = branch["state"] == OPENING or branch["struck_s"] >= branch["hold_s"]
+        if may_quench and (before_a * now_a < 0 or abs(now_a) < _CHOPPED_A):
+            branch["state"], switched = (WAITING if branch["state"] == STRUCK else OPEN), True
+            branch["current_a"] = branch["inductor_v"] = branch["arc_siemens"] = branch["struck_s"] = 0.0
     return switched, arcing
 
 
@@ -181,15 +114,16 @@ def _send_waves(branches: Rows, wave_ends: Rows, sent_v: Floats, step: int) -> N
 @kernel
 def advance(
     circuit: Tables,
-    work: tuple[Floats, Floats, Floats, Floats, Floats],
+    equations: Equations,
+    sent_v: Floats,
     probes: tuple[Indices, Indices],
     last_step: int,
     switched: bool,
     traces: Floats,
 ) -> bool:
     """Fill a row of `traces` for each step after `last_step`. Says whether the next step follows a switching."""
-    step_s, parents, branches, wave_ends, sources, emfs_v, omegas = circuit
-    own, link, injected_a, volts, sent_v = work
+    step_s, _, branches, wave_ends, sources, emfs_v, omegas, _, inverters = circuit
+    injected_a, volts = equations.injected_a, equations.volts
     probed_nodes, probed_branches = probes
     stale = True
     for row in range(len(traces)):
@@ -198,16 +132,17 @@ def advance(
         switched = False
         for part in range(parts):
             if stale:
-                _stamp(branches, step_s, own, link)
-                _eliminate(parents, own, link)
+                factorise(circuit, equations)
             now = step - (parts - 1 - part) / 2
             _drive(branches, sources, emfs_v, omegas, now * step_s)
             _receive_waves(branches, wave_ends, sent_v, now)
             _inject(branches, step_s, trapezoid, injected_a)
-            _solve(parents, own, link, injected_a, volts)
+            solve(circuit, equations)
             just_switched, arcing = _update(branches, step_s, trapezoid, volts)
             switched, stale = switched or just_switched, just_switched or arcing
         _send_waves(branches, wave_ends, sent_v, step)
+        if len(inverters):
+            control_inverters(circuit, volts, step * step_s)
         for index in range(len(probed_nodes)):
             for phase in range(3):
                 traces[row, 3 * index + phase] = volts[probed_nodes[index], phase]

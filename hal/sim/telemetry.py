@@ -64,7 +64,7 @@ class FarVoltmeter:
 
     def __init__(self, plant: Plant) -> None:
         self._cycle_steps = plant.cycle_s / plant.step_s
-        self._recent_v = np.empty((0, 3))
+        self._recent_v, self._phases = np.empty((0, 3)), plant.far_phases
 
     def observe(self, stretch: Stretch) -> None:
         recent_v = np.concatenate([self._recent_v, stretch.volts[:, Stretch.FAR_END]])
@@ -76,4 +76,4 @@ class FarVoltmeter:
         if len(squares) < self._cycle_steps:
             return {}
         sums = squares.sum(axis=0) - (len(squares) - self._cycle_steps) * squares[0]
-        return dict(zip("ABC", np.sqrt(sums / self._cycle_steps).tolist(), strict=True))
+        return {"ABC"[phase]: math.sqrt(sums[phase] / self._cycle_steps) for phase in self._phases}

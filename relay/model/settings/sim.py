@@ -63,7 +63,8 @@ class SimTable(Table, frozen=True, kw_only=True):
     far_angle_deg: Annotated[float, Meta(ge=-60, le=60)] = -5.0
 
     loading_pct: Annotated[float, Meta(ge=0, le=200)] = 60.0
-    power_factor: Annotated[float, Meta(ge=0.1, le=1)] = 0.93
+    power_factor: Annotated[float, Meta(ge=0.1, le=1)] = 0.93  # of `load_kva` and of a load step
+    generation_pct: Percent = 60.0  # of each generator's rating
     unbalance_pct: Annotated[float, Meta(ge=0, le=90)] | None = None
     frequency_offset_hz: Annotated[float, Meta(ge=-5, le=5)] | None = None
     harmonics_pct: Annotated[float, Meta(ge=0, le=20)] | None = None

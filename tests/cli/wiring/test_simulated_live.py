@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from relay.cli.wiring.simulated import simulate_fault
-from relay.cli.wiring.simulated.network import true_conductors
+from relay.cli.wiring.simulated.conductors import true_conductors
 from relay.model.errors import InputError
 from relay.model.settings.sim import Fault, SimTable, Switching
 from tests.feeders import branched, conductor, feeder_of, network, segment, tie_line, town_cable
@@ -211,7 +211,7 @@ def test_field_errors_stay_within_the_accuracy_and_follow_the_seed():
 def test_line_errors_fill_their_limits():
     feeder = feeder_of(tie_line())
     given = feeder.segments[0].conductor
-    drawn = [true_conductors(feeder, SimTable(line_errors=True, seed=seed))["twin"] for seed in range(100)]
+    drawn = [true_conductors(feeder, SimTable(line_errors=True, seed=seed))[0] for seed in range(100)]
     for name, limit in {"r1_ohm_m": 0.05, "l1_h_m": 0.05, "l0_h_m": 0.15, "c0_f_m": 0.1, "wave_m_s": 0.01}.items():
         assert 0.9 * limit < max(abs(getattr(one, name) / getattr(given, name) - 1) for one in drawn) <= limit
 

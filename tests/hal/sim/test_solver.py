@@ -2,20 +2,38 @@
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 from hal.sim.circuit import CLOSED, MODES, OPEN, OPENING, PHASES, Circuit
-from hal.sim.lines import add_line
-from hal.sim.network import Line, Mode
+from hal.sim.lines import Line, add_line
 from hal.sim.solver import Solver
 
 STEP_S = 10e-6
 OMEGA = 2 * math.pi * 50
 A = PHASES[0]
-CABLE = Line(Mode(0.12e-3, 0.39e-6, 0.31e-9), Mode(0.8e-3, 1.1e-6, 0.31e-9))
-OVERHEAD = Line(Mode(0.03e-3, 1.0e-6, 11.3e-12), Mode(0.26e-3, 3.0e-6, 7.1e-12), siemens_m=1e-11)
+
+
+class Mode(NamedTuple):
+    ohm_m: float
+    henry_m: float
+    farad_m: float
+
+
+class Transposed(NamedTuple):
+    aerial: Mode
+    zero: Mode
+    siemens_m: float = 0.0
+
+    def in_phases(self):
+        matrices = (one * np.eye(3) + (zero - one) / 3 for one, zero in zip(self.aerial, self.zero, strict=True))
+        return Line((0, 1, 2), *matrices, self.siemens_m)
+
+
+CABLE = Transposed(Mode(0.12e-3, 0.39e-6, 0.31e-9), Mode(0.8e-3, 1.1e-6, 0.31e-9))
+OVERHEAD = Transposed(Mode(0.03e-3, 1.0e-6, 11.3e-12), Mode(0.26e-3, 3.0e-6, 7.1e-12), siemens_m=1e-11)
 
 
 def earthed_node(circuit):
@@ -83,7 +101,7 @@ def driven_line(line, length_m, mode, frequency_hz, step_s, load_ohm):
     circuit = Circuit(step_s, [frequency_hz])
     head = circuit.add_node()
     sources = [circuit.add_branch(head, w, ohm=1e-5, emf_v=np.array([1.0 * (w is MODES[mode])])) for w in MODES]
-    end = add_line(circuit, head, line, length_m)
+    end = add_line(circuit, head, line.in_phases(), length_m)
     for wiring in MODES:
         circuit.add_branch(end, wiring, ohm=load_ohm)
     return Solver(circuit, [end], [sources[mode]])
@@ -107,7 +125,7 @@ def test_a_line_obeys_the_telegraph_equations_from_the_first_step(line, length_m
 
 def test_a_front_arrives_after_the_travel_time_and_doubles_at_an_open_end():
     lossless, step_s = Mode(0, 1e-6, 1 / (1e-6 * 3e8**2)), 0.1e-6
-    solver = driven_line(Line(lossless, lossless), 30e3, 0, 1e-3, step_s, load_ohm=1e9)
+    solver = driven_line(Transposed(lossless, lossless), 30e3, 0, 1e-3, step_s, load_ohm=1e9)
     end_v = solver.advance(2500)[:, :3] @ MODES[0]
     assert end_v[:998] == pytest.approx(0)
     assert end_v[1002:] == pytest.approx(2, rel=1e-4)

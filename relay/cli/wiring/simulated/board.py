@@ -9,11 +9,12 @@ from hal.sim.inputs import SimContacts, SimDigitiser, SimIndicators
 from hal.sim.instruments import Recorder
 from hal.sim.plant import Plant
 from hal.sim.telemetry import FarVoltmeter, FaultIndicators
+from relay.cli.wiring.simulated.chance import random_stream
 from relay.cli.wiring.simulated.dead import simulate_impulse
 from relay.cli.wiring.simulated.events import event_of, scheduled
 from relay.cli.wiring.simulated.instruments import channels_of, full_scales
-from relay.cli.wiring.simulated.network import network_of, random_stream
-from relay.model.feeder_builder import build_feeder
+from relay.cli.wiring.simulated.network import network_of
+from relay.cli.wiring.simulated.spans import simulated_feeder
 from relay.model.settings import Settings
 from relay.model.settings.devices import AdcTable, CouplersTable
 from relay.model.settings.sim import Fault
@@ -31,7 +32,7 @@ class SimulatedDevices:
 
     def __init__(self, settings: Settings, clock: Clock) -> None:
         self.clock = clock
-        self._settings, self._sim, self._feeder = settings, settings.sim, build_feeder(settings)
+        self._settings, self._sim, self._feeder = settings, settings.sim, simulated_feeder(settings, settings.sim)
         self._table = settings.adc or AdcTable(driver="sim")
 
     @cached_property

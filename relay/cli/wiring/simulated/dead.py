@@ -7,11 +7,14 @@ import numpy as np
 
 from hal.sim.dead_cable import ac_test, impulse_shot
 from hal.sim.instruments import Recorder
-from hal.sim.network import Line, Mode, ShortCircuit
+from hal.sim.lines import Line
+from hal.sim.network import ShortCircuit
+from relay.cli.wiring.simulated.chance import random_stream
+from relay.cli.wiring.simulated.conductors import arrivals_s, line_of, true_conductors, true_lines, wave_speed_m_s
 from relay.cli.wiring.simulated.events import SOURCE, short_circuit_of
 from relay.cli.wiring.simulated.instruments import channels_of
-from relay.cli.wiring.simulated.network import line_of, random_stream, spans_of, true_conductors, wave_speed_m_s
 from relay.cli.wiring.simulated.records import SimulatedRecords, check_length, overridden, record_of, with_place
+from relay.cli.wiring.simulated.spans import spans_of
 from relay.model.conductor import Conductor
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder
@@ -38,7 +41,7 @@ def simulate_ac(
     """A steady sine on core A, with a fault of type AG or AB, or with none."""
     feeder, sim = build_feeder(settings), overridden(settings.sim, sim_keys)
     short_circuit = _on_dead_cable(feeder, sim, fault, ("AG", "AB"))
-    spans = spans_of(feeder, {name: line_of(conductor) for name, conductor in true_conductors(feeder, sim).items()})
+    spans = spans_of(feeder, true_lines(feeder, sim, line_of))
     step_s, count = min(_AC_STEP_S, 0.5 / rate_hz), max(round(duration_s * rate_hz), 2)
     margin_s = 32 / rate_hz + 1 / feeder.frequency_hz  # for the filter to settle, and for any phase error
     steps = range(-math.ceil(margin_s / step_s), math.ceil((duration_s + margin_s) / step_s))
@@ -55,23 +58,19 @@ def simulate_impulse(
     """One shot of the surge generator; with no fault, the gap holds. Each `shot` has its own delay and noise."""
     feeder, sim = build_feeder(settings), overridden(settings.sim, sim_keys)
     conductors = true_conductors(feeder, sim)
-    spans = spans_of(feeder, {name: _screened_cores(conductor, feeder) for name, conductor in conductors.items()})
-    slowness = [1 / wave_speed_m_s(conductors[segment.conductor.name]) for segment in feeder.segments]
-
-    def travel_s(span: int, offset_m: float) -> float:
-        earlier = feeder.route_to(feeder.segments[span])[:-1]
-        return sum(segment.length_m * slowness[segment.index] for segment in earlier) + offset_m * slowness[span]
-
+    spans = spans_of(feeder, true_lines(feeder, sim, lambda conductor: _screened_cores(conductor, feeder)))
+    ends_s = arrivals_s(feeder, conductors)
     flashover = _on_dead_cable(feeder, sim, fault, ("AG", "BG", "CG"))
     if flashover:
         ionisation_s = random_stream(sim, f"gap {shot}").uniform(*_IONISATION_S)
-        arrival_s = travel_s(flashover.spot.span, flashover.spot.offset_m)
+        span, offset_m = flashover.spot.span, flashover.spot.offset_m
+        arrival_s = ends_s[span] - (spans[span].length_m - offset_m) / wave_speed_m_s(conductors[span])
         flashover = dataclasses.replace(flashover, at_s=arrival_s + ionisation_s)
-    duration_s = _PASSAGES * max(travel_s(r[-1].index, r[-1].length_m) for r in feeder.routes) + _AFTER_ECHOES_S
+    duration_s = _PASSAGES * max(ends_s) + _AFTER_ECHOES_S
     rate_hz = rate_hz or min(_IMPULSE_RATE_HZ, _IMPULSE_POINTS / (_BEFORE_SHOT_S + duration_s))
     check_length(duration_s, rate_hz)
     step_s = 0.5 / rate_hz
-    volts = impulse_shot(spans, feeder.far_end.index, flashover, step_s, duration_s)
+    volts = impulse_shot(spans, feeder.frequency_hz, feeder.far_end.index, flashover, step_s, duration_s)
 
     ranges = dict.fromkeys(COUPLERS, _HEADROOM * float(np.abs(volts).max()))
     channels = channels_of(feeder, sim, ranges, "head", field_bits=_DIGITISER_BITS, for_waves=True)
@@ -93,7 +92,11 @@ def _on_dead_cable(feeder: Feeder, sim: SimTable, fault: Fault | None, types: tu
         raise InputError(SOURCE, "a test set sees only the dead cable", "Put the fault on the feeder.", "place")
     if fault.arc_v:
         raise InputError(SOURCE, "in a test, the fault is a resistance", "Leave the arc out.", "arc")
-    return short_circuit_of(feeder, sim, fault)
+    short_circuit = short_circuit_of(feeder, sim, fault)
+    if 0 not in (segment := feeder.segments[short_circuit.spot.span]).phases:
+        cause = f'the test set drives core A, which segment "{segment.name}" lacks'
+        raise InputError(SOURCE, cause, "Test that cable with settings of its own.", "segment")
+    return short_circuit
 
 
 def _screened_cores(conductor: Conductor, feeder: Feeder) -> Line:
@@ -101,5 +104,6 @@ def _screened_cores(conductor: Conductor, feeder: Feeder) -> Line:
     speed_m_s, farad_m = wave_speed_m_s(conductor) / (1 + _DISPERSION_LAG), max(conductor.c1_f_m, _LEAST_CORE_F_M)
     surge_ohm = 1 / (speed_m_s * farad_m)
     loss_per_m = min(_SURGE_LOSS_PER_M, _MOST_SURGE_LOSS / feeder.length_m)
-    core = Mode(surge_ohm * loss_per_m, surge_ohm / speed_m_s, farad_m)
-    return Line(core, core, spread_s2_m=_SPREAD_S2_M)
+    cores = np.diag([float(phase in conductor.phases) for phase in range(3)])
+    ohm_m, henry_m = surge_ohm * loss_per_m, surge_ohm / speed_m_s
+    return Line(conductor.phases, ohm_m * cores, henry_m * cores, farad_m * cores, spread_s2_m=_SPREAD_S2_M)

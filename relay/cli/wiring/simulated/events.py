@@ -4,6 +4,7 @@ import math
 
 from hal.sim.network import Event, Operation, ShortCircuit, Spot
 from relay.cli.wiring.simulated.network import installed_va, lagging, short_circuit_va
+from relay.model.building.lines import letters_of
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder, Segment, segment_at
 from relay.model.feeder_builder import build_feeder
@@ -62,6 +63,7 @@ def find_place(feeder: Feeder, distance_km: float | None, segment_name: str | No
 def spot_of(feeder: Feeder, event: Fault | Switching) -> Spot:
     if isinstance(event, Switching) or event.place == "feeder":
         segment, distance_m = find_place(feeder, event.distance_km, event.segment)
+        _require_phases(segment, event)
         return Spot("feeder", segment.index, distance_m - segment.start_m)
     if event.place == "beyond" and feeder.far_source is None:
         mend = "Add [far_source], or choose another place."
@@ -74,6 +76,17 @@ def spot_of(feeder: Feeder, event: Fault | Switching) -> Spot:
         mend = f"Give at most {_LONGEST_OTHER_LINE_KM:g} km."
         raise InputError(SOURCE, f"no line is {distance_km:g} km long", mend, "distance")
     return Spot(event.place, offset_m=distance_km * 1e3)
+
+
+def _require_phases(segment: Segment, event: Fault | Switching) -> None:
+    if isinstance(event, Fault):
+        key, needed = "type", event.type.removesuffix("G")
+    else:
+        key, needed = "phase", event.phase if event.kind == "broken-conductor" else ""
+    present = letters_of(segment.phases)
+    if lacking := [letter for letter in needed if letter not in present]:
+        cause = f'segment "{segment.name}" has no phase {lacking[0]}, only {" and ".join(present)}'
+        raise InputError(SOURCE, cause, "Choose among its phases, or name another segment.", key)
 
 
 def event_of(feeder: Feeder, sim: SimTable, event: Fault | Switching, at_s: float) -> Event:

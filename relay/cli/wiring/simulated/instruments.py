@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 
 from hal.sim.instruments import Channel
-from relay.cli.wiring.simulated.network import random_stream, short_circuit_va
+from relay.cli.wiring.simulated.chance import random_stream
+from relay.cli.wiring.simulated.network import short_circuit_va
 from relay.model.feeder import Feeder
 from relay.model.record import CURRENTS, RESIDUAL, VOLTAGES
 from relay.model.settings.sim import SimTable

@@ -10,13 +10,15 @@ import numpy as np
 from hal.sim.instruments import Recorder
 from hal.sim.plant import Plant, Stretch
 from hal.sim.telemetry import FarVoltmeter, FaultIndicators
+from relay.cli.wiring.simulated.chance import random_stream
+from relay.cli.wiring.simulated.conductors import arrivals_s
 from relay.cli.wiring.simulated.events import event_of
 from relay.cli.wiring.simulated.instruments import channels_of, full_scales
-from relay.cli.wiring.simulated.network import network_of, random_stream, wave_speed_m_s
+from relay.cli.wiring.simulated.network import network_of
 from relay.cli.wiring.simulated.records import START, SimulatedRecords, check_length, overridden, record_of, with_place
+from relay.cli.wiring.simulated.spans import simulated_feeder
 from relay.model.arrays import Floats
 from relay.model.feeder import Feeder
-from relay.model.feeder_builder import build_feeder
 from relay.model.record import Record
 from relay.model.settings import Settings
 from relay.model.settings.sim import Fault, SimTable, Switching
@@ -68,7 +70,8 @@ def simulate_fault(
 
     With `reclose`, `after_s` counts from the last thing that the recloser does; without, the first trip locks out.
     """
-    feeder, sim = build_feeder(settings), overridden(settings.sim, sim_keys)
+    sim = overridden(settings.sim, sim_keys)
+    feeder = simulated_feeder(settings, sim)
     if not reclose:
         sim = msgspec.structs.replace(sim, dead_times_s=())
     far_rate_hz = far_rate_hz or rate_hz
@@ -111,7 +114,7 @@ def simulate_fault(
 
 def _wave_window_s(feeder: Feeder) -> tuple[float, float]:
     """Before and after the inception: long enough for several echoes."""
-    passage_s = max(sum(s.length_m / wave_speed_m_s(s.conductor) for s in route) for route in feeder.routes)
+    passage_s = max(arrivals_s(feeder, [segment.conductor for segment in feeder.segments]))
     return _WAVE_BEFORE_S, max(_WAVE_AFTER_S, _WAVE_PASSAGES * passage_s)
 
 
