@@ -14,7 +14,13 @@ def encode_frame(pdu: ModbusPDU) -> bytes:
 
 
 def find_response(received: bytes, request: ModbusPDU) -> ModbusPDU | None:
-    """The response, or the exception, of the unit that was asked."""
+    """The response, or the exception, of the unit that was asked.
+
+    A two-wire adapter may echo the request. With a start address from 768 to 1023 that is also a well-formed response
+    of three bytes, so the first copy of the request is never taken for one.
+    """
+    before, echo, after = received.partition(encode_frame(request))
+    received = after if echo else before
     for start in range(len(received) - 1):
         unit, function = received[start : start + 2]
         if (unit, function & ~_ERROR_BIT) == (request.dev_id, request.function_code) and (

@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 from pymodbus import FramerType
+from pymodbus.framer import FramerRTU
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
@@ -123,3 +124,23 @@ def test_the_emulator_refuses_to_be_written_to():
     emulator = ModbusEmulator([UnitMap(17, "East", SICAM_FCM_INPUTS)], Quiet())
     write_coil = bytes.fromhex("11 05 00ac ff00 4e8b")
     assert b"".join(emulator.receive(bytes([byte])) for byte in write_coil)[:3] == bytes.fromhex("11 85 01")
+
+
+def framed(text):
+    body = bytes.fromhex(text)
+    return body + FramerRTU.compute_CRC(body).to_bytes(2)
+
+
+@pytest.mark.parametrize(
+    ("asked", "answered", "field", "expected"),
+    [
+        pytest.param("f7 04 03ef 0003", "f7 04 06 0483 002a 0001", "registers", [1155, 42, 1], id="SICAM voltages"),
+        pytest.param("f7 02 03ff 0018", "f7 02 03 000000", "bits", [False] * 24, id="inputs"),
+    ],
+)
+def test_an_echo_that_is_a_well_formed_response_is_not_taken_for_one(asked, answered, field, expected):
+    request, _ = find_request(framed(asked))
+    line = b"\0" + framed(asked) + framed(answered)
+    assert [size for size in range(len(line)) if find_response(line[:size], request)] == []
+    for received in line, framed(answered):
+        assert getattr(find_response(received, request), field) == expected
