@@ -3,15 +3,18 @@
 import re
 import time
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.conversation import Conversation, Waiting
+from drivers.rigol_setup import Coupler, ScopeSetup
 from drivers.serial_link import LinkError, SerialLink
 from drivers.wire import scpi
 from hal.ports import Capture, DeviceStatus
+
+__all__ = ["Coupler", "RigolDigitiser", "ScopeSetup"]
 
 _IDENTITY = re.compile(r"RIGOL TECHNOLOGIES,\s*(DS|MSO)1\d{3}Z")
 _ANSWER_TIMEOUT_S = 3.0
@@ -19,43 +22,6 @@ _BLOCK_TIMEOUT_S = 10.0
 _POLL_S = 0.02
 _ARMING_S = 1.0
 _TRIES = 3
-
-
-@dataclass(frozen=True, slots=True)
-class Coupler:
-    channel: int
-    scale: float = 1.0
-
-
-@dataclass(frozen=True, slots=True)
-class ScopeSetup:
-    faulted: Coupler
-    healthy: Coupler
-    range_v: float
-    trigger_v: float  # on the faulted core's coupler; its sign chooses the slope
-    window_s: float
-    points: int
-
-    def commands(self) -> list[str]:
-        """In an order in which none is refused: the memory depth can change only while the oscilloscope runs."""
-        used = self.faulted.channel, self.healthy.channel
-        volts_per_division = _round_up_125(self.range_v / scpi.DIVISIONS_UP)
-        division_s = _round_up_125(self.window_s / scpi.DIVISIONS_ACROSS)
-        vertical = "PROB 1", "COUP DC", "INV OFF", f"SCAL {volts_per_division:g}", "OFFS 0"
-        return [
-            ":RUN",
-            *(f":CHAN{channel}:DISP ON" for channel in used),
-            *(f":CHAN{channel}:DISP OFF" for channel in range(1, 5) if channel not in used),
-            *(f":CHAN{channel}:{setting}" for channel in used for setting in vertical),
-            ":ACQ:TYPE NORM",
-            f":TIM:SCAL {division_s:.9f}",
-            f":TIM:OFFS {(scpi.DIVISIONS_ACROSS / 2 - 1) * division_s:.9f}",  # one division before the trigger
-            ":TRIG:MODE EDGE",
-            f":TRIG:EDGE:SOUR CHAN{self.faulted.channel}",
-            f":TRIG:EDGE:SLOP {'POS' if self.trigger_v > 0 else 'NEG'}",
-            f":TRIG:EDGE:LEV {self.trigger_v:g}",
-            f":ACQ:MDEP {self.points}",
-        ]
 
 
 class RigolDigitiser:
@@ -86,8 +52,10 @@ class RigolDigitiser:
         identity = yield from self._query("*IDN?")
         if not _IDENTITY.match(identity):
             raise LinkError(f"{self._link.url} is no Rigol DS1000Z: it calls itself {identity[:80]!r}")
-        for command in self._setup.commands():
-            yield from self._command(command)
+        yield from self._command(":RUN")
+        for setting in self._setup.settings():
+            yield from self._command(f"{setting.header} {setting.value}")
+        yield from self._read_back()
         yield from self._arm()
         self._link.confirm()
         while True:
@@ -96,6 +64,12 @@ class RigolDigitiser:
                 self._unclaimed = yield from self._read_shot()
             yield from self._arm()
             yield self._unclaimed
+
+    def _read_back(self) -> Waiting[None]:
+        """It ignores a setting that it dislikes without a word, and its knobs stay live."""
+        for setting in self._setup.settings():
+            if not setting.is_shown_by(answer := (yield from self._query(f"{setting.header}?"))):
+                raise LinkError(f"the oscilloscope has {setting.header} at {answer[:40]!r}, and not {setting.value}")
 
     def _arm(self) -> Waiting[None]:
         """Until it has said WAIT, a STOP may be left from the shot before."""
@@ -116,6 +90,7 @@ class RigolDigitiser:
 
     def _read_shot(self) -> Waiting[Capture]:
         self._was_clipped = False
+        yield from self._read_back()
         interval_s, faulted_v = yield from self._read_coupler(self._setup.faulted)
         other_interval_s, healthy_v = yield from self._read_coupler(self._setup.healthy)
         if (interval_s, len(faulted_v)) != (other_interval_s, len(healthy_v)):
@@ -128,6 +103,11 @@ class RigolDigitiser:
         for command in f":WAV:SOUR CHAN{coupler.channel}", ":WAV:MODE RAW", ":WAV:FORM BYTE":
             yield from self._command(command)
         preamble = scpi.parse_preamble((yield from self._query(":WAV:PRE?")))
+        if preamble.points == scpi.SCREEN_POINTS:  # some firmware describes the screen even in RAW mode
+            rate_hz = scpi.parse_number((yield from self._query(":ACQ:SRAT?")))
+            if not 1 < rate_hz < 1e12:
+                raise LinkError("the oscilloscope does not give its sample rate")
+            preamble = replace(preamble, points=self._setup.points, interval_s=1 / rate_hz)
         data = bytearray()
         while len(data) < preamble.points:
             data += yield from self._read_points(len(data) + 1, min(len(data) + scpi.BLOCK_POINTS, preamble.points))
@@ -157,9 +137,3 @@ class RigolDigitiser:
 
     def _send(self, line: str) -> None:
         self._link.write(line.encode("ascii") + b"\n")
-
-
-def _round_up_125(value: float) -> float:
-    """To the steps of an oscilloscope's knobs."""
-    steps = (float(f"{digit}e{power}") for power in range(-9, 3) for digit in (1, 2, 5))
-    return next(step for step in steps if step >= value * (1 - 1e-9))

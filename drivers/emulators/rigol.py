@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.emulators.line_commands import LineEmulator
-from drivers.rigol import Coupler
+from drivers.rigol_setup import Coupler
 from drivers.wire import scpi
 from hal.ports import Capture, Digitiser
 
@@ -18,6 +18,10 @@ _ZERO_CODE = 127
 _SOURCES = ("CHAN1", "CHAN2", "CHAN3", "CHAN4")
 _NUMBERS = {":TIM:SCAL": 1e-6, ":ACQ:MDEP": 6000.0, ":TRIG:EDGE:LEV": 0.0, ":WAV:STAR": 1.0, ":WAV:STOP": 1200.0}
 _NUMBERS |= {f":{source}:SCAL": 1.0 for source in _SOURCES}
+# These are kept and read back, and change nothing.
+_SWITCHES = {":ACQ:TYPE": "NORM", ":TIM:OFFS": "0", ":TRIG:MODE": "EDGE", ":TRIG:EDGE:SLOP": "POS"}
+_VERTICAL = {"DISP": "0", "PROB": "10", "COUP": "DC", "INV": "0", "OFFS": "0"}
+_SWITCHES |= {f":{source}:{key}": value for source in _SOURCES for key, value in _VERTICAL.items()}
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +44,7 @@ class RigolEmulator(LineEmulator):
         super().power_up()
         self._numbers = dict(_NUMBERS)
         self._sources = {":TRIG:EDGE:SOUR": "CHAN1", ":WAV:SOUR": "CHAN1"}
+        self._switches = dict(_SWITCHES)
         self._traces = dict.fromkeys(_SOURCES, _Trace(1e-9, 1.0, b""))
         self._states = ["AUTO"]  # the answers to come; the last one stays
 
@@ -67,6 +72,14 @@ class RigolEmulator(LineEmulator):
                 self._sources[header] = source
             case [header, value] if header in self._numbers:
                 self._set_number(header, value)
+            case [header, value] if header in self._switches and value.isascii():
+                self._switches[header] = {"ON": "1", "OFF": "0"}.get(value, value)
+            case [":ACQ:SRAT?"]:
+                return _line(f"{1 / trace.interval_s:e}")
+            case [query] if query.endswith("?"):
+                numbers = {header: f"{value:e}" for header, value in self._numbers.items()}
+                answer = (numbers | self._sources | self._switches).get(query[:-1])
+                return _line(answer) if answer else b""
         return b""
 
     def poll(self, unsent_bytes: int) -> bytes:

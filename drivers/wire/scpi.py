@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from drivers.wire.errors import WireError
 
 BLOCK_POINTS = 250_000  # the most that one :WAV:DATA? gives
+SCREEN_POINTS = 1200
 DIVISIONS_ACROSS = 12
 DIVISIONS_UP = 4  # from the centre line
 
@@ -64,6 +65,14 @@ def encode_block(data: bytes) -> bytes:
 def _drop_line_ends(received: bytearray) -> None:
     while received and received[0] in b"\r\n":
         del received[0]
+
+
+def parse_number(answer: str) -> float:
+    """NaN for anything else."""
+    try:
+        return float(answer)
+    except ValueError:
+        return math.nan
 
 
 @dataclass(frozen=True, slots=True)

@@ -62,10 +62,11 @@ def assert_same(capture, fired):
 
 
 def test_the_setup_rounds_up_to_the_knobs_and_sets_the_depth_last():
-    commands = replace(SETUP, range_v=6, window_s=400e-6, trigger_v=-1).commands()
+    settings = replace(SETUP, range_v=6, window_s=400e-6, trigger_v=-1).settings()
+    commands = [f"{setting.header} {setting.value}" for setting in settings]
     expected = {":CHAN3:SCAL 2", ":CHAN2:DISP OFF", ":CHAN1:PROB 1", ":TRIG:EDGE:SOUR CHAN3", ":TRIG:EDGE:SLOP NEG"}
     assert expected | {":TIM:SCAL 0.000050000", ":TIM:OFFS 0.000250000"} <= set(commands)
-    assert (commands[0], commands[-1]) == (":RUN", ":ACQ:MDEP 6000")
+    assert commands[-1] == ":ACQ:MDEP 6000"
 
 
 def test_each_shot_is_read_once_and_the_scope_is_armed_on_return(scope, digitiser):
@@ -135,3 +136,33 @@ def test_another_instrument_is_named_and_left_alone(scope, digitiser):
     scope.tamper = lambda command, answer: b"RIGOL TECHNOLOGIES,DP832,DP8C1,00.01\n"
     read_until(digitiser, lambda _: "DP832" in digitiser.status().detail)
     assert set(scope.heard) == {"*IDN?"}
+
+
+@pytest.mark.parametrize(("query", "shown"), [(":ACQ:MDEP?", b"AUTO\n"), (":CHAN3:PROB?", b"1.000000e+01\n")])
+def test_a_setting_that_was_not_taken_is_named_and_nothing_is_armed(scope, digitiser, query, shown):
+    scope.tamper = lambda command, answer: shown if command == query else answer
+    read_until(digitiser, lambda _: query[:-1] in digitiser.status().detail)
+    assert not digitiser.status().healthy
+    assert ":SING" not in scope.heard
+
+
+def test_a_level_rounded_to_the_knobs_step_is_accepted(scope, digitiser):
+    scope.tamper = lambda command, answer: b"4.800000e-01\n" if command == ":TRIG:EDGE:LEV?" else answer
+    scope.shots.append(shot(4))
+    assert_same(*read_until(digitiser, len), shot(4))
+
+
+def test_a_shot_taken_after_a_channel_was_inverted_by_hand_is_dropped(scope, digitiser):
+    read_until(digitiser, lambda _: digitiser.status().healthy)
+    scope.obey(":CHAN1:INV ON")
+    scope.shots.append(shot(2))
+    assert read_until(digitiser, lambda _: ":CHAN1:INV" in digitiser.status().detail) == []
+    scope.shots.append(shot(4))
+    assert_same(*read_until(digitiser, len), shot(4))
+
+
+def test_a_preamble_that_describes_the_screen_is_not_believed(scope, digitiser):
+    screen = b"0,2,1200,1,5.000000e-08,0,0,8.000000e-02,0,127\n"
+    scope.tamper = lambda command, answer: screen if command == ":WAV:PRE?" else answer
+    scope.shots.append(shot(4))
+    assert_same(*read_until(digitiser, len), shot(4))
