@@ -20,5 +20,6 @@ def open_dataq(url: str, channels: Sequence[AdcChannel], rate_hz: float) -> Seri
         rate_hz=true_rate_hz,
         full_scale_code=dataq.FULL_SCALE_CODE,
         new_decoder=lambda: dataq.ScanStream(len(channels), true_rate_hz),
+        advice={dataq.FIRMWARE_QUERY: dataq.firmware_warning},
     )
     return SerialAdc(SerialLink(url), dialect, channels)

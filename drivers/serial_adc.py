@@ -1,9 +1,10 @@
 """The Adc port for any converter that echoes its commands and then streams scans over a serial link."""
 
 import contextlib
+import logging
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from drivers.serial_link import LinkError, SerialLink
 from drivers.wire.scans import ScanDecoder, Scans, encode_command, take_echo
 from hal.ports import AdcInput, Block, DeviceStatus
 
+_log = logging.getLogger(__name__)
+
 _BLOCK_S = 0.005
-_ECHO_TIMEOUT_S = 3.0  # a DI-4108 can take a second
+_ECHO_TIMEOUT_S = 3.0  # a DI-4108 takes a second over `stop`
 _SETTLE_S = 0.1  # for the padding behind the last echo, which would otherwise be taken for samples
 _SILENCE_ALARM_S = 1.0
 _SILENCE_RESTART_S = 3.0
@@ -33,6 +36,7 @@ class Dialect:
     rate_hz: float  # that the setup really gives
     full_scale_code: int
     new_decoder: Callable[[], ScanDecoder]
+    advice: Mapping[str, Callable[[str], str]] = field(default_factory=dict)  # queries, and the warning for an answer
 
 
 class SerialAdc:
@@ -45,7 +49,7 @@ class SerialAdc:
         self._block_scans = max(int(_BLOCK_S * dialect.rate_hz), 1)
         self._next_index = self._suspect = 0
         self._delivered_s: float | None = None
-        self._trouble = self._remark = ""
+        self._trouble = self._remark = self._warning = ""
         self._pace_from = (0.0, 0)  # a time and the index reached by then
         self._counters = {"restarts": 0, "lost_scans": 0}
         dialect.new_decoder().feed(b"")  # compiles its kernel now, and not with samples waiting
@@ -64,7 +68,8 @@ class SerialAdc:
     def status(self) -> DeviceStatus:
         problem = self._link.problem or self._trouble
         counters = {"reconnects": self._link.reconnects, **self._counters}
-        return DeviceStatus("adc", not problem, problem or self._remark, counters)
+        remarks = "; ".join(filter(None, (self._remark, self._warning)))
+        return DeviceStatus("adc", not problem, problem or remarks, counters)
 
     def close(self) -> None:
         with contextlib.suppress(LinkError):
@@ -76,6 +81,7 @@ class SerialAdc:
         for query, expected in self._dialect.identity.items():
             if (answer := (yield from self._ask(query))) != expected:
                 raise LinkError(f"{self._link.url} is no {self._dialect.model}: it answers {query!r} with {answer!r}")
+        yield from self._take_advice()
         for command in self._dialect.setup:
             yield from self._ask(command)
         while True:
@@ -84,6 +90,14 @@ class SerialAdc:
             yield from self._stream()
             self._counters["restarts"] += 1
             yield from self._ask("stop")
+
+    def _take_advice(self) -> Waiting[None]:
+        warnings = []
+        for query, judge in self._dialect.advice.items():
+            warnings.append(judge((yield from self._ask(query))))
+        before, self._warning = self._warning, "; ".join(filter(None, warnings))
+        if self._warning not in ("", before):
+            _log.warning("adc: %s", self._warning)
 
     def _ask(self, command: str) -> Waiting[str]:
         self._link.write(encode_command(command))

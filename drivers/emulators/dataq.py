@@ -1,5 +1,7 @@
 """A DATAQ DI-4108. Its filter is not emulated."""
 
+import time
+
 import numpy as np
 
 from drivers.emulators.converter import BUFFER_BYTES, ConverterEmulator
@@ -7,18 +9,26 @@ from drivers.emulators.line_commands import echo, whole_numbers
 from drivers.emulators.terminals import INPUTS, Sampled
 from drivers.wire import dataq
 
+_ANSWERS = dataq.IDENTITY | {dataq.FIRMWARE_QUERY: "88"}  # 1.36
+
 
 class DataqEmulator(ConverterEmulator):
+    stop_s = dataq.STOP_S
+
     def power_up(self) -> None:
         super().power_up()
         self._scan_list = [0]
         self._divisors = {"srate": 60000, "dec": 1, "deca": 1}
         self._packet_bytes = dataq.PACKET_SIZES[0]
         self._is_scanning, self._unpacked = False, b""
+        self._stopped_at_s: float | None = None  # while a `stop` is still to be echoed
 
     def obey(self, command: str) -> bytes:
+        if self._stopped_at_s is not None:
+            return b""  # it is deaf until then
         if command == "stop":
-            return self._halt() + echo(command)
+            self._stopped_at_s = time.monotonic() + self.stop_s
+            return self._halt()
         if self._is_scanning:
             return b""
         match whole_numbers(command):
@@ -33,12 +43,15 @@ class DataqEmulator(ConverterEmulator):
                 self._divisors[name] = value
             case "ps", int(value) if value < len(dataq.PACKET_SIZES):
                 self._packet_bytes = dataq.PACKET_SIZES[value]
-        return echo(command, dataq.IDENTITY.get(command, "")) + b"\0"
+        return echo(command, _ANSWERS.get(command, "")) + b"\0"
 
     def poll(self, unsent_bytes: int) -> bytes:
         if not self._is_scanning:
             self._terminals.idle()
-            return b""
+            if self._stopped_at_s is None or time.monotonic() < self._stopped_at_s:
+                return b""
+            self._stopped_at_s = None
+            return echo("stop")
         for sampled in self._terminals.take(dataq.scan_rate_hz(**self._divisors)):
             if sampled.lost_before or unsent_bytes > BUFFER_BYTES:
                 return self._halt() + dataq.OVERFLOW

@@ -1,6 +1,7 @@
 """The DATAQ DI-4108's commands and its binary stream."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,9 @@ from drivers.wire.dataq_alignment import HISTORY_SCANS, first_misaligned
 from drivers.wire.scans import Scans
 
 IDENTITY = {"info 0": "DATAQ", "info 1": "4108", "info 9": "60000000"}
+FIRMWARE_QUERY = "info 2"  # answered in hundredths, in hexadecimal
+SOUND_FIRMWARE = 135  # DATAQ warns that earlier ones may misbehave in binary mode
+STOP_S = 1.0  # from `stop` to its echo
 CLOCK_HZ = 60_000_000
 RANGES_V = (10.0, 5.0, 2.0, 1.0, 0.5, 0.2)
 FULL_SCALE_CODE = 32768
@@ -45,7 +49,17 @@ def setup_commands(ranges_v: Sequence[float], srate: int, dec: int) -> list[str]
     packet_bytes = 2 * len(words) * scan_rate_hz(srate, dec) * _PACKET_S
     packet = max(number for number, size in enumerate(PACKET_SIZES) if size <= packet_bytes or number == 0)
     scan_list = [f"slist {position} {word}" for position, word in enumerate(words)]
-    return ["encode 0", *scan_list, "filter * 1", f"srate {srate}", f"dec {dec}", "deca 1", f"ps {packet}"]
+    timing = [f"srate {srate}", f"dec {dec}", "deca 1", f"ps {packet}"]
+    return ["endo 0", "encode 0", *scan_list, "filter * 1", *timing]  # `endo 0`: no digital pin is left an output
+
+
+def firmware_warning(answer: str) -> str:
+    """Empty for a firmware that is known to stream properly."""
+    mend = f"install {SOUND_FIRMWARE / 100:.2f} or later"
+    if not re.fullmatch("[0-9A-Fa-f]{1,4}", answer):
+        return f"the firmware calls itself {answer!r}: unless it is recent, {mend}"
+    revision = int(answer, 16)
+    return f"firmware {revision / 100:.2f} may spoil the binary stream: {mend}" if revision < SOUND_FIRMWARE else ""
 
 
 class ScanStream:

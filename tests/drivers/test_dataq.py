@@ -20,8 +20,9 @@ class AwkwardDevice(Emulator):
 
     poll_interval_s = 0.001
 
-    def __init__(self, model="4108", stop_delay_s=0.0):
+    def __init__(self, model="4108", stop_delay_s=0.0, firmware="87"):
         self.answers = {"info 0": " DATAQ", "info 1": f" {model}", "info 9": " 60000000"}
+        self.answers["info 2"] = f" {firmware}"
         self.stop_delay_s, self.echo_at_s = stop_delay_s, 0.0
         self.heard, self.echoes, self.stream = b"", b"", b"\x55"
         self.is_scanning, self.scan = True, 0
@@ -99,3 +100,13 @@ def test_closing_stops_the_scan(tmp_path):
         while device.is_scanning and time.monotonic() < deadline_s:
             time.sleep(0.01)
     assert not device.is_scanning
+
+
+@pytest.mark.parametrize(("firmware", "remark"), [("86", "firmware 1.34"), ("87", ""), ("8C", ""), ("?", "'?'")])
+def test_old_firmware_is_warned_of_and_still_read(tmp_path, firmware, remark):
+    with driver_for(AwkwardDevice(firmware=firmware), tmp_path) as adc:
+        read_scans(adc, 100)
+        status = adc.status()
+    assert status.healthy
+    assert remark in status.detail
+    assert bool(status.detail) == bool(remark)

@@ -47,7 +47,8 @@ class Bench:
 
 
 @pytest.fixture
-def make_bench(tmp_path):
+def make_bench(tmp_path, monkeypatch):
+    monkeypatch.setattr(DataqEmulator, "stop_s", 0.0)
     with contextlib.ExitStack() as stack:
         yield lambda converter, endpoint=None, **source: Bench(
             converter, endpoint or Pty(tmp_path / "adc"), stack, **source
@@ -162,3 +163,14 @@ def test_the_other_converter_is_not_mistaken_for_this_one(make_bench):
     bench = make_bench("dataq")
     with contextlib.closing(open_ads131(bench.server.url, [AdcChannel("va", 1, 1.2)], RATE_HZ, 2_000_000)) as adc:
         assert read_until(adc, lambda _: "is no ADS131M08" in adc.status().detail) == []
+
+
+def test_the_second_that_a_di_4108_takes_to_stop_is_counted_in_the_gap(make_bench, monkeypatch):
+    bench = make_bench("dataq")
+    blocks = read_scans(bench.adc, 300)
+    monkeypatch.undo()
+    bench.server.drop(1, after=333)
+    assert_is_unbroken_load(stretches(read_past_a_gap(bench.adc, blocks))[-1])
+    counters = bench.adc.status().counters
+    assert (counters["restarts"], counters["reconnects"]) == (1, 0)
+    assert counters["lost_scans"] >= 1.1 * RATE_HZ

@@ -38,7 +38,7 @@ def test_divisors_are_within_the_device_limits_and_near_the_rate(rate_hz, inputs
 
 def test_the_scan_list_carries_each_range_and_ends_with_the_digital_port():
     assert dataq.setup_commands([10, 5, 0.2], 3000, 5) == [
-        *("encode 0", "slist 0 0", "slist 1 257", "slist 2 1282", "slist 3 8"),
+        *("endo 0", "encode 0", "slist 0 0", "slist 1 257", "slist 2 1282", "slist 3 8"),
         *("filter * 1", "srate 3000", "dec 5", "deca 1", "ps 3"),
     ]
 
