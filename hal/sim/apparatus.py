@@ -6,11 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from hal.sim.circuit import BETWEEN_PHASES, CLOSED, CONTACT_OHM, MODES, OPEN, PHASES, Circuit, Wiring
-from hal.sim.network import Bank, Leg, Network, ShortCircuit, Source
+from hal.sim.events import ShortCircuit
+from hal.sim.network import Bank, Leg, Network, Source
 
 _STRAY_F = 10e-9  # of busbars and windings
 _OTHER_FEEDERS_LOSS_FACTOR = 0.01
 _BANK_LOSS_FACTOR = 0.002
+_RESTRIKE_BURNS_S = 0.002  # its channel is too hot to go out at the zeros of the discharge
 # A distribution transformer, per unit: where its core saturates, its remanence, and its winding once saturated.
 _KNEE, _REMANENCE, _SATURATED_R, _SATURATED_X = 1.15, (0.6, 0.0, -0.6), 0.01, 0.2
 
@@ -107,7 +109,16 @@ def add_fault(circuit: Circuit, node: int, fault: ShortCircuit, state: int = OPE
         paths = [(fault_wiring(fault), 0.0), ((a, b, c), fault.ohm)]
     else:
         paths = [(fault_wiring(fault), fault.ohm)]
+    hold_s = _RESTRIKE_BURNS_S if fault.restrike_v else 0.0
     return [
-        circuit.add_branch(node, wiring, state=state, ohm=max(ohm, CONTACT_OHM), arc_v=fault.arc_v)
+        circuit.add_branch(
+            node,
+            wiring,
+            state=state,
+            ohm=max(ohm, CONTACT_OHM),
+            arc_v=fault.arc_v,
+            strike_v=fault.restrike_v,
+            hold_s=hold_s,
+        )
         for wiring, ohm in paths
     ]

@@ -7,8 +7,9 @@ import numpy as np
 
 from hal.sim import apparatus
 from hal.sim.circuit import BETWEEN_PHASES, CLOSED, CONTACT_OHM, OPEN, PHASES, Circuit, Floats, Switch
+from hal.sim.events import ShortCircuit
 from hal.sim.layout import FeederLayout, lay_feeder
-from hal.sim.network import ShortCircuit, Span
+from hal.sim.network import Span
 from hal.sim.solver import Solver
 
 # The generator of Song, Wang, Tang, Qiu and Liu (2023), table 1.
@@ -37,7 +38,7 @@ def impulse_shot(
     """The volts of the couplers on the faulted and the healthy core, [step, coupler], from when the generator fires.
 
     It drives cores A and B together. B is joined to C at the far end, which makes the healthy loop twice as long as
-    the cable. Core A flashes over to earth at the fault's `at_s`.
+    the cable. Core A flashes over to earth at the fault's `after_s`.
     """
     circuit = Circuit(step_s)
     terminals, leads, cable = _connect(circuit, spans, rated_hz, fault, cores=2)
@@ -54,7 +55,7 @@ def impulse_shot(
     solver = Solver(circuit, [], leads.poles)
     steps = math.ceil(duration_s / step_s)
     solver.set_state([generator], CLOSED)
-    before_a = solver.advance(min(round(fault.at_s / step_s), steps) if fault else steps)
+    before_a = solver.advance(min(round(fault.after_s / step_s), steps) if fault else steps)
     solver.set_state(gap, CLOSED)
     return _coupled_v(np.concatenate([before_a, solver.advance(steps - len(before_a))]), step_s)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hal.ports import Block, Capture, Clock, ContactState, DeviceStatus, Indications
 from hal.sim.adc import SimAdc
 from hal.sim.script import Script
-from hal.sim.telemetry import FarVoltmeter, FaultIndicators
+from hal.sim.telemetry import FaultIndicators, Voltmeters
 
 
 class _AlwaysThere:
@@ -49,7 +49,7 @@ class SimIndicators(_AlwaysThere):
 
     name = "indicators"
 
-    def __init__(self, adc: SimAdc, indicators: FaultIndicators, voltmeter: FarVoltmeter, delay_s: float) -> None:
+    def __init__(self, adc: SimAdc, indicators: FaultIndicators, voltmeter: Voltmeters, delay_s: float) -> None:
         self._adc, self._indicators, self._voltmeter, self._delay_s = adc, indicators, voltmeter, delay_s
         self.silent: set[str] = set()
 
@@ -61,7 +61,7 @@ class SimIndicators(_AlwaysThere):
             if verdict and shown_s <= now_s < (shown_s + next_s) / 2:
                 lit.update(section for section, passed in verdict.items() if passed)
         flags = {name: None if name in self.silent else name in lit for name in self._indicators.sections}
-        return Indications(flags, self._voltmeter.read_v())
+        return Indications(flags, self._voltmeter.read_v()[0])
 
 
 class SimDigitiser(_AlwaysThere):

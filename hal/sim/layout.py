@@ -9,9 +9,10 @@ import numpy as np
 
 from hal.sim import apparatus, windings
 from hal.sim.circuit import Circuit, Switch
+from hal.sim.events import Event, Spot
 from hal.sim.generation import add_generator
 from hal.sim.lines import add_line
-from hal.sim.network import Bank, Event, Generator, Network, Operation, Regulator, Span, Spot
+from hal.sim.network import Bank, Generator, Network, Regulator, Span
 
 _SAME_PLACE_M = 0.01
 _BUSHING_F = 10e-12  # holds the voltage of a stub behind an open pole
@@ -90,12 +91,13 @@ class Layout:
         apparatus.add_source(circuit, self.bus, network, network.source, network.voltage_v)
         apparatus.add_other_feeders(circuit, self.bus, network)
 
-        operations = [event for event in events if isinstance(event, Operation)]
-        self.starts_dead = bool(operations) and operations[0] is events[0] and operations[0].kind == "energise"
+        stages = [stage for event in events for stage in event.stages]
+        self.starts_dead = bool(stages) and stages[0].kind == "energise"
         self.breakers = [circuit.add_switch(self.bus)]
         head = self.breakers[0].node
-        breaks = [operation.spot for operation in operations if operation.kind == "broken-conductor"]
-        self.feeder = lay_feeder(circuit, head, network.spans, network.rated_hz, [e.spot for e in events], breaks)
+        joints = {stage.spot for stage in stages if stage.kind == "broken-conductor"}
+        joints |= {event.fuse.spot for event in events if event.fuse}
+        self.feeder = lay_feeder(circuit, head, network.spans, network.rated_hz, [s.spot for s in stages], joints)
         self.banks: list[tuple[Bank, int, list[int]]] = []  # each with its node and its branches
         self.generators: list[tuple[Generator, list[int]]] = []
         for span, node in zip(network.spans, self.feeder.ends, strict=True):
@@ -122,10 +124,11 @@ class Layout:
         followers = [branch for _, each in self.generators for branch in each] if breakers is self.breakers else []
         return [pole for breaker in breakers for pole in breaker.poles] + followers
 
-    def reach(self, spot: Spot) -> tuple[int, list[Switch]]:
+    def reach(self, spot: Spot, *, load_side: bool = False) -> tuple[int, list[Switch]]:
         """The node at a spot, and the breakers that clear a fault there. Another line is laid when it is needed."""
         if spot.place == "feeder":
-            return self.feeder.nodes[spot], self.breakers
+            joint = self.feeder.joints.get(spot) if load_side else None
+            return joint.node if joint else self.feeder.nodes[spot], self.breakers
         if spot.place == "bus":
             return self.bus, []
         spans, is_beyond = self.network.spans, spot.place == "beyond"

@@ -1,4 +1,4 @@
-"""The simulator's own plain description of a network and of what happens on it, in SI units."""
+"""The simulator's own plain description of a network, in SI units."""
 
 import math
 from dataclasses import dataclass
@@ -96,42 +96,3 @@ class Network:
     neutral_siemens: float = 0.0  # the losses of the zero sequence, as seen from each phase
     harmonics: tuple[tuple[int, float], ...] = ()  # of the sources: the order, and its share of the fundamental
     ties: tuple[Tie, ...] = ()
-
-
-@dataclass(frozen=True, slots=True)
-class Spot:
-    """On a span of the feeder, at the head's bus, or along another line that leaves one of the buses."""
-
-    place: Literal["feeder", "bus", "other-feeder", "beyond"]
-    span: int = 0
-    offset_m: float = 0.0
-
-
-@dataclass(frozen=True, slots=True)
-class ShortCircuit:
-    at_s: float  # it begins at the first time after this that the voltage across it has `angle_rad`
-    spot: Spot
-    phases: tuple[int, ...]
-    earthed: bool
-    ohm: float
-    arc_v: float = 0.0
-    angle_rad: float = 0.0  # of a sine
-    duration_s: float = 0.08  # of each shot, or until it goes out
-    trips: bool = True
-    permanent: bool = False
-    dead_times_s: tuple[float, ...] = ()
-
-
-@dataclass(frozen=True, slots=True)
-class Operation:
-    """A change that is no short circuit."""
-
-    at_s: float
-    spot: Spot
-    kind: Literal["load-step", "capacitor", "inrush", "energise", "broken-conductor"]
-    size_va: complex = 0j
-    phase: int = 0
-    angle_rad: float = 0.0
-
-
-Event = ShortCircuit | Operation

@@ -1,18 +1,17 @@
 """Turns events into the times at which switches move: faults, trips, reclosing, lock-out and repair."""
 
-import bisect
 import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hal.sim import apparatus
-from hal.sim.circuit import CLOSED, OPEN, OPENING, PHASES, WAITING, Complexes, Floats, Switch, Wiring
+from hal.sim.circuit import CLOSED, OPENING, Complexes, Switch
+from hal.sim.contact import Contact
+from hal.sim.events import Event, Fuse, Operation, ShortCircuit
+from hal.sim.fitting import Fitted, fit
 from hal.sim.layout import Layout
-from hal.sim.network import Bank, Event, Operation, ShortCircuit
 
 _AUXILIARY_LAG_S = 0.015  # the auxiliary contact opens after the poles have cleared
 
@@ -27,120 +26,118 @@ class Command:
 @dataclass(frozen=True, slots=True)
 class Timing:
     event: Event
-    inception_s: float
+    stages_s: tuple[float, ...]  # when each begins
+    inception_s: float  # the first thing that a record shows
+    last_stage_s: float
     cleared_s: float | None  # when the first shot's poles part, or the fault goes out
     over_s: float  # the last thing that the event does
 
 
-class Contact:
-    """An auxiliary contact through time."""
-
-    def __init__(self, closed: bool) -> None:
-        self._times_s, self._states = [-math.inf], [closed]
-
-    def move(self, time_s: float, closed: bool) -> None:
-        index = bisect.bisect(self._times_s, time_s)
-        self._times_s.insert(index, time_s)
-        self._states.insert(index, closed)
-
-    def at(self, times_s: Floats) -> NDArray[np.bool_]:
-        return np.array(self._states)[np.searchsorted(self._times_s, times_s, side="right") - 1]
-
-
 @dataclass(frozen=True, slots=True)
-class _Fitted:
-    """An event's part of the circuit."""
-
-    event: Event
-    node: int  # whose voltage times it
-    wiring: Wiring
-    branches: Sequence[int]
-    breakers: Sequence[Switch] = ()
+class VtFuse:
+    phase: int
+    backfeed: float
+    contact: Contact
 
 
 class Script:
     """Fits the events' apparatus to a layout; `schedule` then times them by the voltages of its steady state."""
 
     def __init__(self, layout: Layout, events: Sequence[Event]) -> None:
-        self._layout = layout
-        self._fitted = [self._fit(event) for event in events]
+        self._layout, self._events = layout, events
+        self._fitted = [[fit(layout, stage) for stage in event.stages] for event in events]
         self.commands: list[Command] = []
         self.timings: list[Timing] = []
         self.breaker, self.lockout = Contact(not layout.starts_dead), Contact(False)
-
-    def _fit(self, event: Event) -> _Fitted:
-        layout = self._layout
-        node, breakers = layout.reach(event.spot)
-        if isinstance(event, ShortCircuit):
-            branches = apparatus.add_fault(layout.circuit, node, event)
-            return _Fitted(event, node, apparatus.fault_wiring(event), branches, breakers)
-        circuit, network, span = layout.circuit, layout.network, layout.network.spans[event.spot.span]
-        legs = apparatus.legs_on(span.phases)
-        siemens = event.size_va.conjugate() / len(legs) / apparatus.rated_v(legs[0], span.voltage_v) ** 2
-        if event.kind == "load-step":
-            branches = apparatus.add_loads(circuit, node, network, [(leg, siemens) for leg in legs], OPEN)
-        elif event.kind == "capacitor":
-            branches = apparatus.add_bank(circuit, node, network, Bank(legs, abs(siemens), is_on=False))
-        elif event.kind == "broken-conductor":
-            branches = [layout.feeder.joints[event.spot].poles[event.phase]]
-        else:
-            branches = apparatus.add_core(circuit, node, network, legs, span.voltage_v, abs(event.size_va))
-        return _Fitted(event, layout.bus, PHASES[event.phase], branches, breakers)
+        self.vt_fuses: dict[Fitted, VtFuse] = {
+            each: VtFuse(each.stage.phase, each.stage.backfeed, Contact(True))
+            for stages in self._fitted
+            for each in stages
+            if isinstance(each.stage, Operation) and each.stage.kind == "vt-fuse"
+        }
+        self.gaps = [branch for stages in self._fitted for each in _faults(stages) for branch in each.branches]
 
     def schedule(self, nodes_v: Complexes) -> None:
-        omega = 2 * math.pi * self._layout.network.frequency_hz
-        for index, fitted in enumerate(self._fitted):
-            event = fitted.event
-            node = self._layout.bus if self._layout.starts_dead else fitted.node
-            sine_rad = cmath.phase(np.dot(fitted.wiring, nodes_v[node])) + math.pi / 2 + omega * event.at_s
-            inception_s = event.at_s + (event.angle_rad - sine_rad) % (2 * math.pi) / omega
-            if isinstance(event, Operation):
-                self._operate(fitted, event, inception_s)
-            else:
-                next_s = self._fitted[index + 1].event.at_s if index + 1 < len(self._fitted) else None
-                self._strike(fitted, event, inception_s, next_s)
+        nexts_s = [*(event.at_s for event in self._events[1:]), None]
+        for event, stages, next_s in zip(self._events, self._fitted, nexts_s, strict=False):
+            times_s = self._begin(event, stages, nodes_v)
+            last_s = max(times_s[-1], times_s[0] + event.unseen_s)
+            cleared_s = last_s + event.duration_s if math.isfinite(event.duration_s) else None
+            over_s = last_s if cleared_s is None else self._end(event, stages, cleared_s, next_s)
+            inception_s = last_s if event.unseen_s else times_s[0]
+            self.timings.append(Timing(event, tuple(times_s), inception_s, last_s, cleared_s, over_s))
         self.commands.sort(key=lambda command: command.time_s)
 
-    def _operate(self, fitted: _Fitted, operation: Operation, time_s: float) -> None:
-        states = {"broken-conductor": OPENING, "inrush": WAITING, "energise": WAITING}
-        self.commands.append(Command(time_s, fitted.branches, states.get(operation.kind, CLOSED)))
-        if operation.kind == "energise":
-            self._move(fitted.breakers, time_s, closed=True)
-        self.timings.append(Timing(operation, time_s, None, time_s))
+    def _begin(self, event: Event, stages: Sequence[Fitted], nodes_v: Complexes) -> list[float]:
+        """Each stage waits for its angle: the first within a cycle, and the later ones in either half of it."""
+        omega, time_s, times_s = 2 * math.pi * self._layout.network.frequency_hz, event.at_s, list[float]()
+        for number, each in enumerate(stages):
+            time_s += each.stage.after_s
+            node = self._layout.bus if self._layout.starts_dead else each.node
+            sine_rad = cmath.phase(np.dot(each.wiring, nodes_v[node])) + math.pi / 2 + omega * time_s
+            time_s += (each.stage.angle_rad - sine_rad) % (math.pi if number else 2 * math.pi) / omega
+            times_s.append(time_s)
+            self._set([each], time_s, begun=True)
+            if isinstance(each.stage, ShortCircuit) and each.stage.takes_over:
+                self._set([stages[number - 1]], time_s, begun=False)
+            if each.stage.kind == "energise":
+                self._move(each.breakers, time_s, closed=True)
+        return times_s
 
-    def _strike(self, fitted: _Fitted, fault: ShortCircuit, inception_s: float, next_s: float | None) -> None:
-        self.commands.append(Command(inception_s, fitted.branches, CLOSED))
-        cleared_s = over_s = inception_s + fault.duration_s
-        if math.isinf(cleared_s):
-            self.timings.append(Timing(fault, inception_s, None, inception_s))
-            return
-        if fault.trips and fitted.breakers:
-            over_s = self._trip(fitted, fault, cleared_s, next_s)
+    def _end(self, event: Event, stages: Sequence[Fitted], time_s: float, next_s: float | None) -> float:
+        """Returns the time of the last thing that the event does. A crew mends the rest in time for the next event."""
+        faults, is_locked_out = _faults(stages), False
+        own = [each.breakers for each in faults if each.breakers is self._layout.breakers]
+        breakers = own[0] if own else stages[-1].breakers
+        if event.fuse:
+            self._move_fuse(event.fuse, time_s, OPENING)
+            if not event.permanent:
+                self._set(faults, time_s + 1 / self._layout.network.frequency_hz, begun=False)
+        elif event.trips and breakers:
+            time_s, is_locked_out = self._trip(event, faults, breakers, time_s)
         else:
-            self.commands.append(Command(cleared_s, fitted.branches, OPENING))
-        self.timings.append(Timing(fault, inception_s, cleared_s, over_s))
-
-    def _trip(self, fitted: _Fitted, fault: ShortCircuit, time_s: float, next_s: float | None) -> float:
-        """Trip and reclose until the line holds or the recloser locks out, and return that time."""
-        self._move(fitted.breakers, time_s, closed=False)
-        for dead_s in fault.dead_times_s:
-            self._move(fitted.breakers, time_s + dead_s, closed=True)
-            if not fault.permanent:
-                self.commands.append(Command(time_s + dead_s / 2, fitted.branches, OPENING))
-                return time_s + dead_s
-            time_s += dead_s + fault.duration_s
-            self._move(fitted.breakers, time_s, closed=False)
-        if fitted.breakers is self._layout.breakers:
-            self.lockout.move(time_s + _AUXILIARY_LAG_S, True)
-        if next_s is not None and next_s > time_s:  # a crew mends the line in time for the next event
+            self._set(stages if event.is_undone else faults, time_s, begun=False)
+        if next_s is not None and next_s > time_s:
             restored_s = (time_s + next_s) / 2
-            self.commands.append(Command((time_s + restored_s) / 2, fitted.branches, OPENING))
-            self._move(fitted.breakers, restored_s, closed=True)
+            self._set(stages, (time_s + restored_s) / 2, begun=False)
+            if event.fuse:
+                self._move_fuse(event.fuse, restored_s, CLOSED)
+            if is_locked_out:
+                self._move(breakers, restored_s, closed=True)
         return time_s
 
+    def _trip(
+        self, event: Event, faults: Sequence[Fitted], breakers: Sequence[Switch], time_s: float
+    ) -> tuple[float, bool]:
+        """Trip and reclose until the line holds or the recloser locks out. Returns that time, and whether it did."""
+        self._move(breakers, time_s, closed=False)
+        for dead_s in event.dead_times_s:
+            self._move(breakers, time_s + dead_s, closed=True)
+            if not event.permanent:
+                self._set(faults, time_s + dead_s / 2, begun=False)
+                return time_s + dead_s, False
+            time_s += dead_s + event.duration_s
+            self._move(breakers, time_s, closed=False)
+        if breakers is self._layout.breakers:
+            self.lockout.move(time_s + _AUXILIARY_LAG_S, True)
+        return time_s, True
+
+    def _set(self, stages: Sequence[Fitted], time_s: float, *, begun: bool) -> None:
+        for each in stages:
+            if each in self.vt_fuses:
+                self.vt_fuses[each].contact.move(time_s, not begun)
+            self.commands.append(Command(time_s, each.branches, each.begun if begun else each.undone))
+
+    def _move_fuse(self, fuse: Fuse, time_s: float, state: int) -> None:
+        poles = self._layout.feeder.joints[fuse.spot].poles
+        self.commands.append(Command(time_s, [poles[phase] for phase in fuse.phases], state))
+
     def _move(self, breakers: Sequence[Switch], time_s: float, *, closed: bool) -> None:
-        poles = self._layout.poles_of(breakers)
-        self.commands.append(Command(time_s, poles, CLOSED if closed else OPENING))
+        self.commands.append(Command(time_s, self._layout.poles_of(breakers), CLOSED if closed else OPENING))
         if breakers is self._layout.breakers:
             self.breaker.move(time_s if closed else time_s + _AUXILIARY_LAG_S, closed)
             self.lockout.move(time_s, False)
+
+
+def _faults(stages: Sequence[Fitted]) -> list[Fitted]:
+    return [each for each in stages if isinstance(each.stage, ShortCircuit)]

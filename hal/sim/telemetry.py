@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hal.sim.circuit import Floats
-from hal.sim.network import ShortCircuit
+from hal.sim.events import ShortCircuit
 from hal.sim.plant import Plant, Stretch
 
 
@@ -40,14 +40,23 @@ class FaultIndicators:
         self.sections, self._pickup_a = plant.sections, pickup_a
         self._cycle_steps = plant.cycle_s / plant.step_s
         self._whole = whole = math.ceil(self._cycle_steps)
-        self.inceptions_s = [t.inception_s for t in plant.script.timings if isinstance(t.event, ShortCircuit)]
-        self._windows = [_Window(round(time_s / plant.step_s) - whole, 2 * whole - 1) for time_s in self.inceptions_s]
-        self.verdicts: list[dict[str, bool] | None] = [None] * len(self._windows)  # by fault, once it has been seen
+        by_event = (zip(timing.event.stages, timing.stages_s, strict=True) for timing in plant.script.timings)
+        strikes_s = ([time_s for stage, time_s in stages if isinstance(stage, ShortCircuit)] for stages in by_event)
+        faults_s = [times_s for times_s in strikes_s if times_s]
+        self.inceptions_s = [times_s[0] for times_s in faults_s]
+        self._windows = [
+            (index, _Window(round(time_s / plant.step_s) - whole, 2 * whole - 1))
+            for index, times_s in enumerate(faults_s)
+            for time_s in times_s
+        ]
+        self.verdicts: list[dict[str, bool] | None] = [None] * len(faults_s)  # by fault, once it has been seen
 
     def observe(self, stretch: Stretch) -> None:
-        for index, window in enumerate(self._windows):
-            if self.verdicts[index] is None and (seen := window.collect(stretch)) is not None:
-                self.verdicts[index] = self._judge(seen)
+        """A flag stays up through the later stages of its fault."""
+        for index, window in self._windows:
+            if (seen := window.collect(stretch)) is not None:
+                so_far = self.verdicts[index] or {}
+                self.verdicts[index] = {name: lit or so_far.get(name, False) for name, lit in self._judge(seen).items()}
 
     def _judge(self, seen: Floats) -> dict[str, bool]:
         earlier = seen[: self._whole]
@@ -59,21 +68,24 @@ class FaultIndicators:
         return {name: name in lit for name in self.sections}
 
 
-class FarVoltmeter:
-    """The RMS voltages to earth at the far end, over the last cycle."""
+class Voltmeters:
+    """The RMS voltages to earth over the last cycle, at the far end and then at each of the plant's meters."""
 
     def __init__(self, plant: Plant) -> None:
         self._cycle_steps = plant.cycle_s / plant.step_s
-        self._recent_v, self._phases = np.empty((0, 3)), plant.far_phases
+        self._phases = [plant.far_phases, *plant.meter_phases]
+        self._recent_v = np.empty((0, len(self._phases), 3))
 
     def observe(self, stretch: Stretch) -> None:
-        recent_v = np.concatenate([self._recent_v, stretch.volts[:, Stretch.FAR_END]])
-        self._recent_v = recent_v[-math.ceil(self._cycle_steps) :]
+        fresh_v = np.concatenate([stretch.volts[:, [Stretch.FAR_END]], stretch.metered_v], axis=1)
+        self._recent_v = np.concatenate([self._recent_v, fresh_v])[-math.ceil(self._cycle_steps) :]
 
-    def read_v(self) -> dict[str, float]:
-        """By phase; empty until a whole cycle has been seen."""
+    def read_v(self) -> list[dict[str, float]]:
+        """Each by phase, and empty until a whole cycle has been seen."""
         squares = self._recent_v**2
         if len(squares) < self._cycle_steps:
-            return {}
-        sums = squares.sum(axis=0) - (len(squares) - self._cycle_steps) * squares[0]
-        return {"ABC"[phase]: math.sqrt(sums[phase] / self._cycle_steps) for phase in self._phases}
+            return [{} for _ in self._phases]
+        means = (squares.sum(axis=0) - (len(squares) - self._cycle_steps) * squares[0]) / self._cycle_steps
+        return [
+            {"ABC"[p]: math.sqrt(mean[p]) for p in phases} for mean, phases in zip(means, self._phases, strict=True)
+        ]

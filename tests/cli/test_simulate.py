@@ -1,5 +1,7 @@
 import contextlib
+import csv
 import json
+import math
 import subprocess
 import sys
 
@@ -12,7 +14,7 @@ from relay.cli.main import main
 from relay.cli.wiring.devices import open_adc, open_digitiser
 from relay.cli.wiring.indicators import open_indicators
 from relay.service.store.settings_text import as_toml
-from tests.feeders import EXACT, branched, dead_cable, tie_line, town_cable
+from tests.feeders import EXACT, branched, dead_cable, network, segment, tie_line, town_cable
 from tests.peers.loopback import wait_until
 from tests.real_relay import bench_settings, iec101_table
 
@@ -98,6 +100,17 @@ def test_options_replace_the_events_of_the_settings(options, event, tmp_path, ca
         ("--no-fault --distance-km 1", "no meaning with --no-fault"),
         ("--switching inrush --arc-v 5", "--arc-v"),
         ("--test ac --type ABC", "Use AG or AB"),
+        ("--switching inrush --kind intermittent", "no meaning with --switching"),
+        ("--switching inrush --down load-side", 'no meaning for the kind "inrush"'),
+        ("--down load-side", "no meaning with a short circuit"),
+        ("--second-distance-km 0", 'no meaning for the kind "short-circuit"'),
+        ("--kind cross-country --second-type AG", "two earth faults on different phases"),
+        ("--kind cross-country --second-distance-km 13", "the second foot"),
+        ("--kind fuse-cleared", "no fuse protects it"),
+        ("--kind intermittent --type BC", "Use AG, BG or CG"),
+        ("--test ac --kind intermittent", "only a plain fault"),
+        ("--meter Tee", "goes together with --meter"),
+        ("--meter Moon --readings r.csv", 'no segment leads to "Moon"'),
         ("--record a.cfg", "no meaning with --out"),
         ("--out a.csv", "End the name in .cfg"),
     ],
@@ -106,6 +119,68 @@ def test_impossible_input_is_refused_and_writes_nothing(options, message, tmp_pa
     assert simulate(branched(), tmp_path, options) == 2
     assert message in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == ["settings.toml"]
+
+
+@pytest.mark.parametrize(
+    ("options", "expected", "words"),
+    [
+        ("--becomes abg abc", {"kind": "short-circuit", "fault_type": "ABC"}, "ABC fault of 1 ohm at 6 km"),
+        ("--kind self-clearing", {"kind": "self-clearing", "fault_type": "AG"}, "self-clearing AG fault"),
+        ("--kind fuse-cleared --segment Farm", {"kind": "fuse-cleared", "fuse": "Farm"}, 'the fuse "Farm" blows'),
+        ("--kind intermittent --duration-s 0.1", {"kind": "intermittent"}, "Strikes"),
+        (
+            "--kind cross-country --place other-feeder --second-distance-km 3",
+            {"kind": "cross-country", "fault_type": "BG", "distance_km": 3},
+            "its other foot is AG on another feeder",
+        ),
+        (
+            "--switching broken-conductor --phase c --down load-side",
+            {"kind": "broken-conductor", "open_phase": "C", "conductor_down": "load-side"},
+            "phase C is open; its load-side end is on the ground",
+        ),
+        ("--switching vt-fuse --phase B", {"kind": "vt-fuse", "blown_vt": "B", "place": None}, "VT fuse in phase B"),
+        ("--type BC --blown-vt A", {"kind": "short-circuit", "blown_vt": "A"}, "follows a blown VT fuse in phase A"),
+        ("--switching load-step --across AB", {"kind": "switching", "event": "load-step"}, "load-step at 6 km"),
+        ("--switching energise", {"kind": "inrush", "event": "energise"}, "energise at 6 km"),
+    ],
+)
+def test_the_truth_names_each_kind(options, expected, words, tmp_path, capsys):
+    assert simulate(branched(), tmp_path, f"{options} --json") == 0
+    assert json.loads(capsys.readouterr().out).items() >= expected.items()
+    assert simulate(branched(), tmp_path, options) == 0
+    assert words in capsys.readouterr().out
+
+
+def with_spur():
+    segments = [segment("Tee", "overhead", 4), segment("End", "overhead", 4)]
+    return network(50, 20, "solid", [*segments, segment("Barn, old", "overhead", 2, origin="Tee") | {"phases": "C"}])
+
+
+def test_a_fault_takes_a_phase_that_its_segment_has(tmp_path, capsys):
+    words = ["simulate", "--settings", saved(with_spur(), tmp_path), "--out", str(tmp_path / "a.cfg")]
+    assert main([*words, "--segment", "Barn, old", "--type", "BC"]) == 2
+    assert 'segment "Barn, old" has no phase B, only C' in capsys.readouterr().err
+    assert main([*words, "--segment", "Barn, old"]) == 0
+    assert "CG fault" in capsys.readouterr().out
+
+
+def test_meters_read_the_voltages_that_the_fault_leaves(tmp_path):
+    path = tmp_path / "readings.csv"
+    words = ["simulate", "--settings", saved(with_spur(), tmp_path), "--out", str(tmp_path / "a.cfg")]
+    words += ["--type", "CG", "--distance-km", "8", "--resistance-ohm", "0", "--readings", str(path)]
+    assert [main([*words, "--meter", "End", "--meter", "Barn, old"]) for _ in range(2)] == [0, 0]
+    with path.open(newline="") as file:
+        volts = {(row["point"], row["quantity"]): float(row["value"]) for row in csv.DictReader(file)}
+    assert list(volts) == [("End", "va"), ("End", "vb"), ("End", "vc"), ("Barn, old", "vc")]
+    half_line_ohm, source_ohm = 4 * (2 * (0.27 + 0.41j) + 0.45 + 1.75j) / 3, (0.1 + 1j) * 20 / math.sqrt(3 * 101)
+    divided_v = 20e3 / math.sqrt(3) * abs(half_line_ohm / (2 * half_line_ohm + source_ohm))
+    assert (volts["End", "vc"], volts["Barn, old", "vc"]) == pytest.approx((0, divided_v), abs=0.01 * divided_v)
+
+
+def test_readings_that_came_with_no_simulated_record_are_kept(tmp_path):
+    (path := tmp_path / "readings.csv").write_text("point,quantity,value\nTee,va,7000\n")
+    assert simulate(branched(), tmp_path, f"--readings {path} --meter Tee") == 2
+    assert path.read_text().endswith("7000\n")
 
 
 def test_a_misplaced_event_of_the_settings_is_named(tmp_path, capsys):

@@ -11,7 +11,13 @@ Seconds = Annotated[float, Meta(ge=0, le=1e9)]
 Angle = Annotated[float, Meta(ge=-360, le=360)]
 Kilometres = Annotated[float, Meta(ge=0, le=1e7)]
 FaultPlace = Literal["feeder", "bus", "other-feeder", "beyond"]
-SwitchingKind = Literal["load-step", "capacitor", "inrush", "energise", "broken-conductor"]
+SwitchingKind = Literal["load-step", "capacitor", "inrush", "energise", "broken-conductor", "vt-fuse"]
+FaultKind = Literal["short-circuit", "cross-country", "intermittent", "self-clearing", "fuse-cleared"]
+Phase = Literal["A", "B", "C"]
+Across = Literal["A", "B", "C", "AB", "BC", "CA"]
+Side = Literal["source-side", "load-side"]
+Ohms = Annotated[float, Meta(ge=0, le=1e7)]
+Duration = Annotated[float, Meta(ge=0.001, le=1e9)]
 MishapKind = Literal["drop", "stall", "vanish"]
 
 
@@ -22,13 +28,24 @@ class Fault(Table, frozen=True, kw_only=True):
     distance_km: Kilometres | None = None  # default: the middle of the segment, or else of the feeder
     segment: Name | None = None  # default: the one at that distance on the way to the far end
     place: FaultPlace = "feeder"
-    resistance_ohm: Annotated[float, Meta(ge=0, le=1e7)] = 1.0
+    resistance_ohm: Ohms = 1.0
     arc_v: Annotated[float, Meta(ge=0, le=1e6)] = 0.0  # of an arc in series with the resistance
     angle_deg: Angle = 90.0  # of the voltage across the fault at inception: 0 is a rising zero, 90 the crest
     permanent: bool = False
     trips: bool | None = None  # default: unless it is an earth fault on an isolated or resonant network
-    duration_s: Annotated[float, Meta(ge=0.001, le=1e9)] | None = None  # until it is tripped or goes out
+    duration_s: Duration | None = None  # until it is tripped or goes out
     at_s: Seconds | None = None  # on the running board
+
+    kind: FaultKind = "short-circuit"
+    becomes: Annotated[tuple[FaultType, ...], Meta(max_length=4)] = ()  # the types that it evolves through
+    second_type: FaultType | None = None  # this and the next three: the later foot of a cross-country fault
+    second_place: FaultPlace | None = None
+    second_distance_km: Kilometres | None = None
+    second_segment: Name | None = None
+    restrike_pct: Annotated[float, Meta(ge=1, le=300)] | None = None  # of the rated crest across an intermittent fault
+    blown_vt: Phase | None = None  # its voltage transformer's fuse has blown before
+    delay_s: Duration | None = None  # from each stage to the next
+    standing: bool = False  # the first stage comes before the record begins
 
 
 class Switching(Table, frozen=True, kw_only=True):
@@ -38,9 +55,17 @@ class Switching(Table, frozen=True, kw_only=True):
     size_kva: Annotated[float, Meta(gt=0, le=1e7)] | None = None  # of the load, bank or transformer
     distance_km: Kilometres | None = None
     segment: Name | None = None
-    phase: Literal["A", "B", "C"] = "A"  # that breaks, and whose voltage the angle refers to
+    phase: Phase = "A"  # that breaks or loses its fuse, and whose voltage the angle refers to
     angle_deg: Angle = 0.0
     at_s: Seconds | None = None
+
+    across: Across | None = None  # a load, bank or transformer on one phase to earth, or between two
+    down: Side | None = None  # the end of a broken conductor that reaches the ground
+    resistance_ohm: Ohms | None = None  # between that end and earth
+    delay_s: Duration | None = None  # while it falls
+    backfeed_pct: Percent | None = None  # how much of the other phases' mean a blown VT shows
+    duration_s: Duration | None = None  # until it is undone
+    standing: bool = False
 
 
 class Mishap(Table, frozen=True, kw_only=True):

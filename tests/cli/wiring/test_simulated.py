@@ -66,6 +66,31 @@ def test_lock_out_indications_and_repair_before_the_next_fault():
     assert devices.indicators.read(0).fault_passed["North"] is None
 
 
+@pytest.mark.parametrize(
+    ("key", "event"),
+    [
+        ("faults", {"becomes": ["ABG", "ABC"], "permanent": True}),
+        ("faults", {"kind": "cross-country", "second_segment": "Farm", "delay_s": 0.05, "permanent": True}),
+        ("faults", {"kind": "intermittent", "duration_s": 0.2}),
+        ("faults", {"kind": "self-clearing"}),
+        ("faults", {"kind": "fuse-cleared", "segment": "Farm", "permanent": True}),
+        ("faults", {"type": "BC", "blown_vt": "A", "delay_s": 0.05}),
+        ("switchings", {"kind": "broken-conductor", "down": "load-side", "delay_s": 0.05, "duration_s": 0.2}),
+        ("switchings", {"kind": "vt-fuse", "duration_s": 0.2}),
+        ("switchings", {"kind": "inrush", "duration_s": 0.2}),
+        ("switchings", {"kind": "load-step", "across": "B", "duration_s": 0.2}),
+    ],
+)
+def test_each_kind_plays_and_leaves_the_feeder_as_it_was_for_the_next(key, event):
+    events = {"faults": [{"at_s": 1.2}], "switchings": []}
+    events[key].append(event | {"at_s": 0.1})
+    samples = np.concatenate([block.samples for block in read_until(board(dead_times_s=[], **events), 1.15)])
+    before, during, after = samples[:200], samples[400:1200], samples[4400:4600]  # three cycles recur every 200 scans
+    crests = np.abs(before).max(axis=0)[[0, 0, 0, 3, 3, 3, 3]]
+    assert np.abs((during - np.tile(before, (4, 1))) / crests).max() > 0.1
+    assert np.abs((after - before) / crests).max() < 1e-3
+
+
 @pytest.mark.parametrize(("kind", "gaps"), [("drop", [(0.2, 0.3)]), ("vanish", [(0.2, 0.3)]), ("stall", [])])
 def test_mishaps(kind, gaps):
     devices = board(mishaps=[{"kind": kind, "at_s": 0.2, "duration_s": 0.3}])

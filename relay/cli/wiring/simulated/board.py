@@ -8,7 +8,7 @@ from hal.sim.adc import Mishap, SimAdc, WiredContact
 from hal.sim.inputs import SimContacts, SimDigitiser, SimIndicators
 from hal.sim.instruments import Recorder
 from hal.sim.plant import Plant
-from hal.sim.telemetry import FarVoltmeter, FaultIndicators
+from hal.sim.telemetry import FaultIndicators, Voltmeters
 from relay.cli.wiring.simulated.chance import random_stream
 from relay.cli.wiring.simulated.dead import simulate_impulse
 from relay.cli.wiring.simulated.events import event_of, scheduled
@@ -42,8 +42,8 @@ class SimulatedDevices:
         return Plant(network_of(self._feeder, self._sim), events, step_s)
 
     @cached_property
-    def _telemetry(self) -> tuple[FaultIndicators, FarVoltmeter]:
-        return FaultIndicators(self.plant, self._sim.indicator_pickup_a), FarVoltmeter(self.plant)
+    def _telemetry(self) -> tuple[FaultIndicators, Voltmeters]:
+        return FaultIndicators(self.plant, self._sim.indicator_pickup_a), Voltmeters(self.plant)
 
     @cached_property
     def adc(self) -> SimAdc:

@@ -6,13 +6,14 @@ import math
 import numpy as np
 
 from hal.sim.dead_cable import ac_test, impulse_shot
+from hal.sim.events import ShortCircuit
 from hal.sim.instruments import Recorder
 from hal.sim.lines import Line
-from hal.sim.network import ShortCircuit
 from relay.cli.wiring.simulated.chance import random_stream
 from relay.cli.wiring.simulated.conductors import arrivals_s, line_of, true_conductors, true_lines, wave_speed_m_s
-from relay.cli.wiring.simulated.events import SOURCE, short_circuit_of
+from relay.cli.wiring.simulated.events import short_circuit_of
 from relay.cli.wiring.simulated.instruments import channels_of
+from relay.cli.wiring.simulated.places import SOURCE
 from relay.cli.wiring.simulated.records import SimulatedRecords, check_length, overridden, record_of, with_place
 from relay.cli.wiring.simulated.spans import spans_of
 from relay.model.conductor import Conductor
@@ -21,7 +22,7 @@ from relay.model.feeder import Feeder
 from relay.model.feeder_builder import build_feeder
 from relay.model.record import COUPLERS
 from relay.model.settings import Settings
-from relay.model.settings.sim import Fault, SimTable
+from relay.model.settings.sim import Fault
 
 _HEADROOM = 1.25  # the crew sets the range to suit the signal
 _AC_STEP_S = 10e-6
@@ -40,7 +41,7 @@ def simulate_ac(
 ) -> SimulatedRecords:
     """A steady sine on core A, with a fault of type AG or AB, or with none."""
     feeder, sim = build_feeder(settings), overridden(settings.sim, sim_keys)
-    short_circuit = _on_dead_cable(feeder, sim, fault, ("AG", "AB"))
+    short_circuit = _on_dead_cable(feeder, fault, ("AG", "AB"))
     spans = spans_of(feeder, true_lines(feeder, sim, line_of))
     step_s, count = min(_AC_STEP_S, 0.5 / rate_hz), max(round(duration_s * rate_hz), 2)
     margin_s = 32 / rate_hz + 1 / feeder.frequency_hz  # for the filter to settle, and for any phase error
@@ -60,12 +61,12 @@ def simulate_impulse(
     conductors = true_conductors(feeder, sim)
     spans = spans_of(feeder, true_lines(feeder, sim, lambda conductor: _screened_cores(conductor, feeder)))
     ends_s = arrivals_s(feeder, conductors)
-    flashover = _on_dead_cable(feeder, sim, fault, ("AG", "BG", "CG"))
+    flashover = _on_dead_cable(feeder, fault, ("AG", "BG", "CG"))
     if flashover:
         ionisation_s = random_stream(sim, f"gap {shot}").uniform(*_IONISATION_S)
         span, offset_m = flashover.spot.span, flashover.spot.offset_m
         arrival_s = ends_s[span] - (spans[span].length_m - offset_m) / wave_speed_m_s(conductors[span])
-        flashover = dataclasses.replace(flashover, at_s=arrival_s + ionisation_s)
+        flashover = dataclasses.replace(flashover, after_s=arrival_s + ionisation_s)
     duration_s = _PASSAGES * max(ends_s) + _AFTER_ECHOES_S
     rate_hz = rate_hz or min(_IMPULSE_RATE_HZ, _IMPULSE_POINTS / (_BEFORE_SHOT_S + duration_s))
     check_length(duration_s, rate_hz)
@@ -77,11 +78,11 @@ def simulate_impulse(
     recorder = Recorder(channels, rate_hz, -_BEFORE_SHOT_S, step_s, random_stream(sim, f"noise {shot}"))
     quiet = np.zeros((math.ceil(_BEFORE_SHOT_S / step_s) + 2, 2))
     record = record_of(recorder, recorder.feed(1 - len(quiet), np.concatenate([quiet, volts])))
-    inception_s = _BEFORE_SHOT_S + (flashover.at_s if flashover else 0)
+    inception_s = _BEFORE_SHOT_S + (flashover.after_s if flashover else 0)
     return with_place(SimulatedRecords(record, inception_s=inception_s), feeder, fault)
 
 
-def _on_dead_cable(feeder: Feeder, sim: SimTable, fault: Fault | None, types: tuple[str, ...]) -> ShortCircuit | None:
+def _on_dead_cable(feeder: Feeder, fault: Fault | None, types: tuple[str, ...]) -> ShortCircuit | None:
     if fault is None:
         return None
     if fault.type not in types:
@@ -90,9 +91,13 @@ def _on_dead_cable(feeder: Feeder, sim: SimTable, fault: Fault | None, types: tu
         )
     if fault.place != "feeder":
         raise InputError(SOURCE, "a test set sees only the dead cable", "Put the fault on the feeder.", "place")
+    if fault.kind != "short-circuit" or fault.becomes or fault.blown_vt or fault.standing:
+        raise InputError(
+            SOURCE, "a test set sees only a plain fault", "Give only its type, place and resistance.", "kind"
+        )
     if fault.arc_v:
         raise InputError(SOURCE, "in a test, the fault is a resistance", "Leave the arc out.", "arc")
-    short_circuit = short_circuit_of(feeder, sim, fault)
+    short_circuit = short_circuit_of(feeder, fault)
     if 0 not in (segment := feeder.segments[short_circuit.spot.span]).phases:
         cause = f'the test set drives core A, which segment "{segment.name}" lacks'
         raise InputError(SOURCE, cause, "Test that cable with settings of its own.", "segment")

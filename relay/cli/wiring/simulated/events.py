@@ -1,21 +1,28 @@
-"""Finds the places of faults and switchings on the feeder, and describes them to the simulator."""
+"""Describes the faults and switchings of the settings to the simulator, each as its stages and its ending."""
 
+import dataclasses
 import math
 
-from hal.sim.network import Event, Operation, ShortCircuit, Spot
+from msgspec.structs import replace
+
+from hal.sim.events import Event, Operation, ShortCircuit, Spot, Stage
+from relay.cli.wiring.simulated.kinds import check_keys, feet_of
 from relay.cli.wiring.simulated.network import installed_va, lagging, short_circuit_va
-from relay.model.building.lines import letters_of
+from relay.cli.wiring.simulated.places import SOURCE, fuse_of, spot_of
+from relay.model.building.lines import phases_named
 from relay.model.errors import InputError
-from relay.model.feeder import Feeder, Segment, segment_at
+from relay.model.feeder import Feeder
 from relay.model.feeder_builder import build_feeder
 from relay.model.settings import Settings
 from relay.model.settings.sim import Fault, SimTable, Switching
 
-SOURCE = "the simulation"
-_TRIP_S, _GOES_OUT_S = 0.08, 0.5
-_OTHER_LINE_KM, _LONGEST_OTHER_LINE_KM = 2.0, 2000.0
 _FIRST_EVENT_S, _NEXT_EVENT_S = 2.0, 30.0
-_ROUNDING_M = 1e-3
+_TRIP_S, _GOES_OUT_S = 0.08, 0.5
+_EVOLVES_S, _NEXT_STAGE_S, _STANDING_S = 0.03, 0.2, 1.0
+_FLEETING_CYCLES = {"self-clearing": 0.15, "fuse-cleared": 0.3}  # until the current zero that ends it is awaited
+_FLASH_ARC = 0.04  # of the phase voltage
+_RESTRIKE_PCT = 55
+_GROUND_OHM = 200.0
 _LEAST_LOAD_PER_SHORT_CIRCUIT = 0.005
 
 
@@ -30,95 +37,98 @@ def scheduled(sim: SimTable) -> list[tuple[float, Fault | Switching]]:
 
 
 def check_events(settings: Settings, source: str) -> None:
-    """Refuse an event of [sim] that has no place on this feeder. `source` names the settings."""
+    """Refuse an event of [sim] that cannot happen on this feeder. `source` names the settings."""
     feeder = build_feeder(settings, source)
     for key in "faults", "switchings":
         for number, event in enumerate(getattr(settings.sim, key), start=1):
             try:
-                spot_of(feeder, event)
+                event_of(feeder, settings.sim, event, 0.0)
             except InputError as error:
                 raise InputError(source, error.cause, error.mend, f"sim.{key}[{number}]") from None
 
 
-def find_place(feeder: Feeder, distance_km: float | None, segment_name: str | None) -> tuple[Segment, float]:
-    """The segment, and the distance in metres from the head."""
-    if segment_name is not None:
-        route = tuple(segment for segment in feeder.segments if segment.name == segment_name)
-        if not route:
-            names = ", ".join(segment.name for segment in feeder.segments[:20])
-            raise InputError(SOURCE, f'no segment leads to "{segment_name}"', f"Name one of: {names}.", "segment")
-    elif distance_km is not None and distance_km * 1e3 > feeder.far_end.end_m:
-        route = feeder.route_to(feeder.farthest)
-    else:
-        route = feeder.route_to(feeder.far_end)
-    start_m, end_m = route[0].start_m, route[-1].end_m
-    distance_m = (start_m + end_m) / 2 if distance_km is None else distance_km * 1e3
-    if not start_m - _ROUNDING_M <= distance_m <= end_m + _ROUNDING_M:
-        where = "the feeder" if segment_name is None else f'segment "{segment_name}"'
-        mend = f"Give {start_m / 1e3:g} to {end_m / 1e3:g} km, counted from the head."
-        raise InputError(SOURCE, f"{distance_km:g} km is not on {where}", mend, "distance")
-    return segment_at(route, distance_m), min(max(distance_m, start_m), end_m)
-
-
-def spot_of(feeder: Feeder, event: Fault | Switching) -> Spot:
-    if isinstance(event, Switching) or event.place == "feeder":
-        segment, distance_m = find_place(feeder, event.distance_km, event.segment)
-        _require_phases(segment, event)
-        return Spot("feeder", segment.index, distance_m - segment.start_m)
-    if event.place == "beyond" and feeder.far_source is None:
-        mend = "Add [far_source], or choose another place."
-        raise InputError(SOURCE, "nothing lies beyond the end of a feeder with no far source", mend, "place")
-    if event.segment is not None:
-        cause = f'a fault at place "{event.place}" is on no segment of this feeder'
-        raise InputError(SOURCE, cause, "Leave the segment out.", "segment")
-    distance_km = _OTHER_LINE_KM if event.distance_km is None else event.distance_km
-    if distance_km > _LONGEST_OTHER_LINE_KM:
-        mend = f"Give at most {_LONGEST_OTHER_LINE_KM:g} km."
-        raise InputError(SOURCE, f"no line is {distance_km:g} km long", mend, "distance")
-    return Spot(event.place, offset_m=distance_km * 1e3)
-
-
-def _require_phases(segment: Segment, event: Fault | Switching) -> None:
-    if isinstance(event, Fault):
-        key, needed = "type", event.type.removesuffix("G")
-    else:
-        key, needed = "phase", event.phase if event.kind == "broken-conductor" else ""
-    present = letters_of(segment.phases)
-    if lacking := [letter for letter in needed if letter not in present]:
-        cause = f'segment "{segment.name}" has no phase {lacking[0]}, only {" and ".join(present)}'
-        raise InputError(SOURCE, cause, "Choose among its phases, or name another segment.", key)
-
-
 def event_of(feeder: Feeder, sim: SimTable, event: Fault | Switching, at_s: float) -> Event:
-    if isinstance(event, Fault):
-        return short_circuit_of(feeder, sim, event, at_s)
+    check_keys(event)
+    made = _fault(feeder, sim, event) if isinstance(event, Fault) else _switching(feeder, sim, event)
+    first, *later = made.stages
+    if not event.standing:
+        return dataclasses.replace(made, at_s=at_s)
+    unseen_s = event.delay_s or _STANDING_S
+    if later:
+        later[0] = dataclasses.replace(later[0], after_s=unseen_s)
+    return dataclasses.replace(made, at_s=at_s, stages=(first, *later), unseen_s=unseen_s)
+
+
+def _switching(feeder: Feeder, sim: SimTable, given: Switching) -> Event:
     load_va = max(installed_va(feeder), _LEAST_LOAD_PER_SHORT_CIRCUIT * short_circuit_va(feeder, sim))
-    default_va = load_va if event.kind in ("inrush", "energise") else load_va / 3
-    return Operation(
-        at_s=at_s,
-        spot=spot_of(feeder, event),
-        kind=event.kind,
-        size_va=lagging(sim, default_va if event.size_kva is None else event.size_kva * 1e3),
-        phase="ABC".index(event.phase),
-        angle_rad=math.radians(event.angle_deg),
+    default_va = (load_va if given.kind in ("inrush", "energise") else load_va / 3) / (3 if given.across else 1)
+    operation = Operation(
+        spot=spot_of(feeder, given),
+        kind=given.kind,
+        size_va=lagging(sim, default_va if given.size_kva is None else given.size_kva * 1e3),
+        leg=phases_named(given.across or ""),
+        phase="ABC".index(given.phase),
+        backfeed=(given.backfeed_pct or 0) / 100,
+        angle_rad=math.radians(given.angle_deg),
     )
+    stages: list[Stage] = [operation]
+    if given.down:
+        ohm = _GROUND_OHM if given.resistance_ohm is None else given.resistance_ohm
+        fallen = ShortCircuit(operation.spot, (operation.phase,), True, ohm, load_side=given.down == "load-side")
+        stages.append(dataclasses.replace(fallen, after_s=given.delay_s or _NEXT_STAGE_S))
+    return Event(tuple(stages), duration_s=given.duration_s or math.inf, is_undone=True)
 
 
-def short_circuit_of(feeder: Feeder, sim: SimTable, fault: Fault, at_s: float = 0.0) -> ShortCircuit:
-    phases = tuple("ABC".index(letter) for letter in fault.type.removesuffix("G"))
-    may_stand = len(phases) == 1 and feeder.earthing in ("isolated", "resonant")
-    trips = not may_stand if fault.trips is None else fault.trips
-    untripped_s = math.inf if fault.permanent else _GOES_OUT_S
-    return ShortCircuit(
-        at_s=at_s,
-        spot=spot_of(feeder, fault),
-        phases=phases,
-        earthed=fault.type.endswith("G"),
-        ohm=fault.resistance_ohm,
-        arc_v=fault.arc_v,
-        angle_rad=math.radians(fault.angle_deg),
-        duration_s=fault.duration_s or (_TRIP_S if trips else untripped_s),
+def _fault(feeder: Feeder, sim: SimTable, fault: Fault) -> Event:
+    shorts = _shorts(feeder, fault)
+    stages: list[Stage] = [*shorts]
+    if fault.blown_vt:
+        blown = Operation(Spot("bus"), "vt-fuse", phase="ABC".index(fault.blown_vt))
+        stages[:1] = [blown, dataclasses.replace(shorts[0], after_s=fault.delay_s or _NEXT_STAGE_S)]
+    may_stand = len(shorts) == len(shorts[0].phases) == 1 and feeder.earthing in ("isolated", "resonant")
+    is_cleared_otherwise = fault.kind in ("intermittent", *_FLEETING_CYCLES)
+    trips = not (may_stand or is_cleared_otherwise) if fault.trips is None else fault.trips
+    if fault.kind in _FLEETING_CYCLES:
+        usual_s = _FLEETING_CYCLES[fault.kind] / feeder.frequency_hz
+    elif trips and fault.kind != "intermittent":
+        usual_s = _TRIP_S
+    else:
+        usual_s = math.inf if fault.permanent and not trips else _GOES_OUT_S
+    return Event(
+        stages=tuple(stages),
+        duration_s=fault.duration_s or usual_s,
         trips=trips,
         permanent=fault.permanent,
         dead_times_s=sim.dead_times_s,
+        fuse=fuse_of(feeder, shorts[-1].spot, shorts[-1].phases) if fault.kind == "fuse-cleared" else None,
+    )
+
+
+def _shorts(feeder: Feeder, fault: Fault) -> list[ShortCircuit]:
+    first, *second = feet_of(fault)
+    shorts = [short_circuit_of(feeder, first)]
+    for fault_type in fault.becomes:
+        evolved = short_circuit_of(feeder, replace(fault, type=fault_type))
+        shorts.append(dataclasses.replace(evolved, after_s=fault.delay_s or _EVOLVES_S, takes_over=True))
+    for foot in second:
+        try:
+            shorts.append(dataclasses.replace(short_circuit_of(feeder, foot), after_s=fault.delay_s or _NEXT_STAGE_S))
+        except InputError as error:
+            raise InputError(SOURCE, error.cause, error.mend, "the second foot") from None
+    return shorts
+
+
+def short_circuit_of(feeder: Feeder, fault: Fault) -> ShortCircuit:
+    spot, phases = spot_of(feeder, fault), phases_named(fault.type.removesuffix("G"))
+    line_v = feeder.segments[spot.span].voltage_v if spot.place == "feeder" else feeder.voltage_v
+    crest_v = math.sqrt(2 / 3 if len(phases) == 1 else 2) * line_v
+    return ShortCircuit(
+        spot=spot,
+        phases=phases,
+        earthed=fault.type.endswith("G"),
+        ohm=fault.resistance_ohm,
+        arc_v=fault.arc_v or (_FLASH_ARC * line_v / math.sqrt(3) if fault.kind == "self-clearing" else 0.0),
+        restrike_v=crest_v * (fault.restrike_pct or _RESTRIKE_PCT) / 100 if fault.kind == "intermittent" else 0.0,
+        load_side=fault.kind == "fuse-cleared",
+        angle_rad=math.radians(fault.angle_deg),
     )

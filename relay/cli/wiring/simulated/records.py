@@ -10,7 +10,8 @@ import msgspec
 import numpy as np
 
 from hal.sim.instruments import Recorder
-from relay.cli.wiring.simulated.events import SOURCE, find_place
+from relay.cli.wiring.simulated.kinds import own_foot_first
+from relay.cli.wiring.simulated.places import SOURCE, find_place
 from relay.model.arrays import Floats
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder
@@ -34,6 +35,9 @@ class SimulatedRecords:
     section: str | None = None
     inception_s: float = 0.0
     cleared_s: float | None = None  # when the poles part, or the fault goes out
+    stages_s: tuple[float, ...] = ()  # when each stage began; a standing one is negative
+    strikes: int | None = None  # of an intermittent fault
+    readings_v: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # by meter, as `far_voltages_v`
 
 
 def overridden(sim: SimTable, keys: Mapping[str, object]) -> SimTable:
@@ -48,6 +52,7 @@ def check_length(duration_s: float, rate_hz: float) -> None:
 
 
 def with_place(records: SimulatedRecords, feeder: Feeder, event: Fault | Switching | None) -> SimulatedRecords:
+    event = own_foot_first(event)[0] if isinstance(event, Fault) else event
     if event is None or (isinstance(event, Fault) and event.place != "feeder"):
         return records
     segment, distance_m = find_place(feeder, event.distance_km, event.segment)
