@@ -10,9 +10,9 @@ import msgspec
 
 from relay.cli.terminal import print_json
 from relay.formats.disk import write_bytes
-from relay.formats.models.grid import KM_PER_UNIT, Grid
+from relay.formats.models.grid import KM_PER_UNIT, Given, Grid
 from relay.formats.models.heads import likely_heads
-from relay.formats.models.reading import Given, read_model
+from relay.formats.models.reading import read_model
 from relay.formats.models.tables import Network, network_beyond
 from relay.formats.network_file import network_bytes
 from relay.formats.settings_errors import find_mistake
@@ -33,14 +33,19 @@ earthing = {earthing}  # solid, resistance, isolated or resonant
 network = {network}
 
 # How far each input may be off, either way. The answer's width comes from these; shown are the defaults.
-# [accuracy]
+{accuracy}
 # gain_pct = 1     # each voltage and current channel
 # phase_deg = 0.67
 # z1_pct = 5       # each conductor's impedance
-# z0_pct = 15      # the earth path
+{earth_path}
 # c_pct = 10
 # load_pct = 50    # each load's share
 """
+_KNOWN_EARTH_PATH = {"accuracy": "# [accuracy]", "earth_path": "# z0_pct = 15      # the earth path"}
+_GUESSED_EARTH_PATH = {
+    "accuracy": "[accuracy]",
+    "earth_path": "z0_pct = 50        # not 15: the earth path was estimated",
+}
 _COUNTED = ("conductors", "switches", "ties", "transformers", "regulators", "capacitors", "generators")
 
 
@@ -119,6 +124,7 @@ def _write(out: Path, feeder: Feeder, network: Network) -> Path:
     network_path = out.with_name(f"{out.stem}.network.json")
     texts = {"name": feeder.name, "earthing": feeder.earthing, "network": network_path.name}
     quoted = {key: json.dumps(printable(text), ensure_ascii=False) for key, text in texts.items()}
+    quoted |= _KNOWN_EARTH_PATH if network.earth_path_known else _GUESSED_EARTH_PATH
     settings = _SETTINGS.format(frequency_hz=feeder.frequency_hz, voltage_kv=network.voltage_kv, **quoted)
     write_bytes(out, settings.encode(), overwrite=False)
     try:

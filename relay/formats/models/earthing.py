@@ -28,7 +28,7 @@ def neutral_of(grid: Grid, supply: Supply, head: str) -> Neutral | None:
     route = supply.route_to(head)
     stamps = [source.stamp for source in grid.sources if source.bus == route[-1] and source.stamp]
     feeding = (branch for bus in route if isinstance(branch := supply.feeding[bus], Transformer))
-    if not stamps or not all(each.windings_known for each in itertools.islice(feeding, 1)):
+    if not stamps or any(each.assumed for each in itertools.islice(feeding, 1)):
         return None
     on_route = set(route)
     beside = {branch for bus in route for branch in grid.branches_at[bus] if not branch.is_open}

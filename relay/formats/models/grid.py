@@ -3,13 +3,23 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from relay.formats.models.stamps import Stamp
 from relay.model.arrays import Complexes, Floats
 
 KM_PER_UNIT = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "kft": 0.3048, "ft": 0.3048e-3, "yd": 0.9144e-3}
+NO_ZERO_SEQUENCE = "These have no zero-sequence data, so it was estimated and z0_pct widened"
+NO_VECTOR_GROUP = "These transformers have no vector group, so their primary was taken as a delta"
 DeviceKind = Literal["switch", "fuse", "recloser", "breaker"]
+
+
+class Given(NamedTuple):
+    """What the user says, for a model that does not."""
+
+    length_unit: str | None = None
+    voltage_kv: float | None = None
+    frequency_hz: float | None = None
 
 
 @dataclass(slots=True)
@@ -46,6 +56,7 @@ class Branch:
     buses: tuple[str, str]
     wires: tuple[tuple[int, ...], tuple[int, ...]]
     devices: list[Device] = field(default_factory=list)
+    assumed: str = ""  # what the user is told if it becomes part of the feeder
 
     def other(self, bus: str) -> str:
         return self.buses[bus == self.buses[0]]
@@ -82,7 +93,6 @@ class Transformer(Branch):
     leakage_pu: complex = 0j
     between_phases: bool = False  # it has one phase, whose winding lies between two wires
     tap_changer: TapChanger | None = None
-    windings_known: bool = True  # otherwise its vector group is a guess
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from relay.formats.models.grid import Bank, Branch, Grid, Line, Plant, Transformer
-from relay.formats.models.in_line import Row, is_neutral
+from relay.formats.models.in_line import Row
 from relay.formats.models.stamps import Node, Stamp, eliminated
 from relay.formats.models.tracing import NAME_LENGTH, Point, Tree
 from relay.model.arrays import Complexes
@@ -72,12 +72,8 @@ class Hanging:
         grid.note("These join the low-voltage networks of two points, and were left out", parted)
 
     def _admittance(self, point: Point, stamps: list[Stamp]) -> Complexes:
-        """Among the point's phases, in rising order. A line's neutral is earthed, as it is in the line's matrix."""
-        lines = (each for each in self._grid.branches_at[point.bus] if isinstance(each, Line))
-        earthed = {(point.bus, wire) for line in lines for wire in line.wires_at(point.bus) if is_neutral(wire)}
+        """Among the point's phases, in rising order."""
         kept: list[Node] = [(point.bus, wire) for wire in sorted(point.phase_of, key=point.phase_of.__getitem__)]
-        if earthed := earthed.difference(kept):
-            stamps = [stamp.renamed(lambda node: (node[0], 0) if node in earthed else node) for stamp in stamps]
         return eliminated(stamps, reversed(self._buses.get(point, ())), kept)
 
     def _legs(self, point: Point, admittance_s: Complexes) -> tuple[dict[str, complex], dict[str, complex]]:

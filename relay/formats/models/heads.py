@@ -53,7 +53,7 @@ def likely_heads(grid: Grid) -> list[Head]:
     for bus, branch in reversed(supply.feeding.items()):
         if branch and not is_service(grid, branch, branch.other(bus)):
             beyond_km[branch.other(bus)] += beyond_km[bus] + (branch.length_km if isinstance(branch, Line) else 0)
-    heads, busbars = [], {source.bus for source in grid.sources}
+    heads, busbars = list[Head](), {source.bus for source in grid.sources}
     for bus, branch in supply.feeding.items():
         if branch is None:
             continue
@@ -78,7 +78,7 @@ def find_head(grid: Grid, supply: Supply, name: str) -> tuple[Line, str]:
         nearest = suggest(name, (line.name for line in lines))
         mend = f"{nearest} Without --head, the likely heads are listed.".strip()
         raise InputError(grid.source, f'there is no line "{name}"', mend)
-    line = found[0]
+    line = min(found, key=lambda line: line.is_open)
     if line.is_open:
         raise InputError(grid.source, f'line "{line.name}" is open or out of service', "Name a line that feeds.")
     if line.buses[0] not in supply.rank:

@@ -15,10 +15,6 @@ NEGLIGIBLE_OHM = 0.005  # about ten metres of line
 _NO_PATH = 1e-3  # of a transformer's short-circuit admittance: less is only its magnetising current
 
 
-def is_neutral(wire: int) -> bool:
-    return wire == 0 or wire > 3
-
-
 def is_plain_switch(bundle: list[Branch]) -> bool:
     return all(
         isinstance(each, Line) and not each.length_km and np.abs(each.series_ohm).max() < NEGLIGIBLE_OHM
@@ -32,7 +28,7 @@ def line_matrices(lines: list[Line], start: str, phase_of: dict[int, int]) -> tu
     for line in lines:
         wires = line.wires_at(start)
         live = [place for place, wire in enumerate(wires) if wire in phase_of]
-        neutrals = [place for place, wire in enumerate(wires) if wire not in phase_of and is_neutral(wire)]
+        neutrals = [place for place, wire in enumerate(wires) if wire == 0]
         z, own = line.series_ohm, np.ix_(live, live)
         series_ohm = z[own]
         if neutrals:

@@ -5,7 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-from relay.formats.models.grid import Bank, Branch, Bus, Device, DeviceKind, Grid, Line, Plant, Shunt, Source
+from relay.formats.models.conductors import usual_zero_sequence
+from relay.formats.models.grid import (
+    NO_ZERO_SEQUENCE,
+    Bank,
+    Branch,
+    Bus,
+    Device,
+    DeviceKind,
+    Grid,
+    Line,
+    Plant,
+    Shunt,
+    Source,
+)
+from relay.formats.models.heads import LOW_VOLTAGE_KV
 from relay.formats.models.pandapower_file import Element, Net
 from relay.formats.models.pandapower_transformers import three_winding, two_winding
 from relay.formats.models.stamps import Stamp, from_sequences, legs_stamp, nodes_of
@@ -13,9 +27,7 @@ from relay.formats.models.tracing import Names
 from relay.model.conductor import balanced
 
 _WIRES = (1, 2, 3)
-_CABLE_NF_KM = 40
 _TRANSMISSION_KV = 60
-_EARTH_OHM_KM_HZ = 3 * math.pi**2 * 1e-4  # Carson's earth return, in the zero sequence
 _ROTATING = ("chp", "hydro", "diesel", "gas", "sync", "async")
 _KINDS: dict[str, DeviceKind] = {"CB": "breaker", "fuse": "fuse"}
 _UNREAD = ("dcline", "svc", "ssc", "tcsc", "vsc", "line_dc", "asymmetric_sgen")
@@ -56,8 +68,6 @@ class _Reader:
             owners["l", row.index] = [line := self._line(row, names.new(row.text("name") or str(row.index)))]
             if not row.flag("in_service") or not self._dead.isdisjoint(map(row.number, ("from_bus", "to_bus"))):
                 line.devices += (Device(line.name, "switch", bus, open=True) for bus in line.buses)
-        guessed = [row.text("std_type") or row.text("name") for row in rows if not row.number("x0_ohm_per_km", 0)]
-        grid.note("These have no zero-sequence data, so usual values were assumed; check r0, x0 and c0", guessed)
         for row in self._live("trafo", "hv_bus", "lv_bus"):
             owners["t", row.index] = [two_winding(row, self.bus(row, "hv_bus"), self.bus(row, "lv_bus"))]
         for row in self._live("trafo3w", "hv_bus", "mv_bus", "lv_bus"):
@@ -84,17 +94,17 @@ class _Reader:
             raise row.refusal("its length is negative")
         z1 = complex(row.number("r_ohm_per_km"), row.number("x_ohm_per_km"))
         c1 = row.number("c_nf_per_km", 0)
-        if row.text("type") == "cs" or (row.text("type") != "ol" and c1 > _CABLE_NF_KM):
-            z0, c0 = complex(4 * z1.real, 3 * z1.imag), c1
-        else:
-            z0, c0 = complex(z1.real + _EARTH_OHM_KM_HZ * self.grid.frequency_hz, 4 * z1.imag), c1 / 2
+        ends = self.bus(row, "from_bus"), self.bus(row, "to_bus")
+        is_cable = {"cs": True, "ol": False}.get(row.text("type"))
+        z0, c0 = usual_zero_sequence(z1, c1, self.grid.frequency_hz, self.grid.buses[ends[0]].kv, is_cable=is_cable)
         if row.number("x0_ohm_per_km", 0):
             z0 = complex(row.number("r0_ohm_per_km", z0.real), row.number("x0_ohm_per_km"))
             c0 = row.number("c0_nf_per_km", c0)
         return Line(
             name,
-            (self.bus(row, "from_bus"), self.bus(row, "to_bus")),
+            ends,
             (_WIRES, _WIRES),
+            assumed="" if row.number("x0_ohm_per_km", 0) else NO_ZERO_SEQUENCE,
             series_ohm=from_sequences(z1, z0) * length_km / parallel,
             shunt_f=balanced(c1, c0) * 1e-9 * length_km * parallel,
             length_km=length_km,
@@ -131,18 +141,20 @@ class _Reader:
                 row.positive("vn_kv", grid.buses[bus].kv),
             )
             if kva.imag < 0:
-                grid.banks.append(Bank(_name(row), bus, _delta(bus, kva * (steps or 1), kv), "on" if steps else "off"))
+                grid.banks.append(
+                    Bank(_name(row), bus, _balanced(bus, kva * (steps or 1), kv), "on" if steps else "off")
+                )
             else:
-                grid.shunts.append(Shunt(bus, _delta(bus, kva * steps, kv), is_load=False))
+                grid.shunts.append(Shunt(bus, _balanced(bus, kva * steps, kv), is_load=False))
         for table in ("sgen", "gen", "storage"):
             grid.plants += (self._plant(row) for row in self._live(table) if not row.number("slack", 0))
 
     def _draw(self, row: Element, mva: complex) -> None:
-        bus = self.bus(row)
+        bus, mva = self.bus(row), mva * (row.number("scaling", 1) or 1)
         if mva.real < 0:
             self.grid.plants.append(Plant(_name(row), bus, _WIRES, -mva.real * 1e3))
         else:
-            self.grid.shunts.append(Shunt(bus, _delta(bus, mva * 1e3, self.grid.buses[bus].kv), is_load=True))
+            self.grid.shunts.append(Shunt(bus, _balanced(bus, mva * 1e3, self.grid.buses[bus].kv), is_load=True))
 
     def _plant(self, row: Element) -> Plant:
         mw = abs(row.number("p_mw", 0)) or row.number("sn_mva", 0)
@@ -167,8 +179,9 @@ def _name(row: Element) -> str:
     return row.text("name") or f"{row.table} {row.index}"
 
 
-def _delta(bus: str, kva: complex, kv: float) -> Stamp:
-    return legs_stamp(bus, [(1, 2), (2, 3), (3, 1)], kva, kv)
+def _balanced(bus: str, kva: complex, kv: float) -> Stamp:
+    """Above low voltage, it stands behind a transformer's delta."""
+    return legs_stamp(bus, [(wire, wire % 3 + 1 if kv > LOW_VOLTAGE_KV else 0) for wire in _WIRES], kva, kv)
 
 
 def _lumped(name: str, ends: tuple[str, str], ohm: complex) -> Line:

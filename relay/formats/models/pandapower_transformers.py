@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relay.formats.models.grid import Transformer
+from relay.formats.models.grid import NO_VECTOR_GROUP, Transformer
 from relay.formats.models.pandapower_file import Element
 from relay.formats.models.stamps import Stamp, from_sequences, nodes_of, reduced
 from relay.model.arrays import Complexes
@@ -30,8 +30,9 @@ def two_winding(row: Element, high: str, low: str) -> Transformer:
     clock = round(row.number("shift_degree", 0) / 30) or (int(group[3] or 0) if group else 0)
     if (primary[0] == "Y") != (secondary[0] == "Y") and clock % 2 == 0:
         clock += 1  # a balanced load flow needs no shift, so nets often leave it out
-    on_primary_ohm = neutral_ohm * (kv[1] / kv[0]) ** 2 if secondary[-1] != "N" else neutral_ohm
-    zero_s = 1 / (zero_pu / base_s + 3 * on_primary_ohm)
+    if secondary[-1] != "N":  # it is the primary's neutral
+        neutral_ohm *= (kv[1] / kv[0]) ** 2
+    zero_s = 1 / (zero_pu / base_s + 3 * neutral_ohm)
     if primary == secondary == "YN":
         zero = zero_s * np.array([[1, -1], [-1, 1]])
     else:
@@ -48,7 +49,7 @@ def two_winding(row: Element, high: str, low: str) -> Transformer:
         kv=rated_kv,
         taps=(_tap(row, "hv"), _tap(row, "lv")),
         leakage_pu=leakage_pu,
-        windings_known=group is not None,
+        assumed="" if group else NO_VECTOR_GROUP,
     )
 
 
@@ -66,7 +67,7 @@ def three_winding(row: Element, buses: list[str]) -> Iterator[Transformer]:
     for n in (1, 2):
         name, ends = row.text("name") or f"trafo3w {row.index}", (buses[0], buses[n])
         yield Transformer(
-            name, ends, (_WIRES, _WIRES), stamp=stamp, kva=mva[n] * 1e3, kv=(kv[0], kv[n]), windings_known=False
+            name, ends, (_WIRES, _WIRES), stamp=stamp, kva=mva[n] * 1e3, kv=(kv[0], kv[n]), assumed=NO_VECTOR_GROUP
         )
 
 

@@ -1,22 +1,14 @@
 """Picks the reader for a model."""
 
 from pathlib import Path
-from typing import NamedTuple
 
-from relay.formats.models.grid import Grid
+from relay.formats.models.grid import Given, Grid
 from relay.formats.models.opendss.reader import read_opendss
 from relay.formats.models.pandapower_net import read_pandapower
+from relay.formats.models.sheet import read_sheet
 from relay.model.errors import InputError
 
 _OTHER_PANDAPOWER = (".p", ".pkl", ".pickle", ".sqlite", ".db")
-
-
-class Given(NamedTuple):
-    """What the user says, for a model that does not."""
-
-    length_unit: str | None = None
-    voltage_kv: float | None = None
-    frequency_hz: float | None = None
 
 
 def read_model(path: Path, given: Given) -> Grid:
@@ -27,4 +19,6 @@ def read_model(path: Path, given: Given) -> Grid:
         raise InputError(str(path), "a workbook is not read", "Save its sheet of segments as CSV.")
     if suffix == ".json":
         return read_pandapower(path)
+    if suffix in (".csv", ".tsv") or (suffix == ".txt" and given.voltage_kv):
+        return read_sheet(path, given)
     return read_opendss(path, given.length_unit)

@@ -1,7 +1,7 @@
 """Nodal admittance matrices of single elements, and the elimination of the nodes that nobody needs."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +18,6 @@ ZERO = np.ones(3, np.complex128) / np.sqrt(3)
 class Stamp(NamedTuple):
     nodes: tuple[Node, ...]
     siemens: Complexes
-
-    def renamed(self, rename: Callable[[Node], Node]) -> "Stamp":
-        return Stamp(tuple(map(rename, self.nodes)), self.siemens)
 
 
 def nodes_of(bus: str, wires: Iterable[int] = (1, 2, 3)) -> tuple[Node, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from relay.formats.models import in_line
 from relay.formats.models.earthing import Neutral, neutral_of
-from relay.formats.models.grid import Grid, Line, Transformer
+from relay.formats.models.grid import NO_ZERO_SEQUENCE, Grid, Line, Transformer
 from relay.formats.models.hanging import Hanging
 from relay.formats.models.heads import Supply, find_head
 from relay.formats.models.in_line import Row
@@ -33,6 +33,7 @@ class Network:
     tables: dict[str, Any]
     reduced_buses: int  # behind service transformers
     other_buses: int  # of the model, outside the feeder
+    earth_path_known: bool
     warnings: list[str]
 
 
@@ -59,6 +60,11 @@ def network_beyond(grid: Grid, head_line: str) -> Network:
     tables = {"head": {"name": tree.points[0].name, **writer.position(start)}, "conductors": writer.conductors}
     if tree.fed_points:
         tables["far_source"] = {"at": tree.fed_points[0].name}
+    assumed: dict[str, list[str]] = defaultdict(list)
+    for branch in (each for point in tree.points for each in point.branches if each.assumed):
+        assumed[branch.assumed].append(branch.name)
+    for what, names in assumed.items():
+        grid.note(what, names)
     _note_what_was_left(grid, supply, tree, hanging)
     return Network(
         name=grid.name,
@@ -68,6 +74,7 @@ def network_beyond(grid: Grid, head_line: str) -> Network:
         tables=_tidy(tables | rows),
         reduced_buses=hanging.reduced_buses,
         other_buses=len(grid.buses) - len(hanging.owner) - 1,
+        earth_path_known=NO_ZERO_SEQUENCE not in assumed,
         warnings=grid.notes,
     )
 

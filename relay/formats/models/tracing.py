@@ -77,9 +77,11 @@ class Tree:
         devices = [device for each in bundle for device in each.devices if device.open or _are_alike(bundle)]
         devices.sort(key=lambda device: (not device.open, device.kind == "switch"))
         first, last = (next((each for each in devices if each.bus == bus), None) for bus in (near, far))
-        if not phase_of:
+        if not branch.is_open and any(wire > 0 and wire not in point.phase_of for wire in branch.wires_at(near)):
             self.unfed.append(branch.name)
-        elif not (reached or is_behind or branch.is_open_at(far)) or (is_plain_switch(bundle) and not reached):
+        if not phase_of:
+            return
+        if not (reached or is_behind or branch.is_open_at(far)) or (is_plain_switch(bundle) and not reached):
             if is_behind:
                 self.fed_points.append(point)
             else:

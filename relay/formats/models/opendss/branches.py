@@ -40,14 +40,15 @@ def read_branches(circuit: Circuit, grid: Grid, length_unit: str | None) -> None
     _add_tap_changers(circuit, grid, branches)
     _add_devices(circuit, branches)
     for name, branch in branches.items():
-        _open(circuit, grid, name, branch)
+        _open(circuit, name, branch)
     grid.branches = [branch for branch in branches.values() if branch.buses[0] != branch.buses[1]]
     grid.metered = [circuit.text("element").partition(".")[2] for _ in circuit.each("energymeter")]
 
 
 def _line(circuit: Circuit, name: str) -> Line:
     (start, near), (end, far) = circuit.terminals()
-    series_ohm = np.linalg.pinv(-circuit.stamp().siemens[: len(near), len(near) :])
+    mutual_s = circuit.stamp().siemens[: len(near), len(near) :]
+    series_ohm = np.asarray(np.linalg.pinv(-mutual_s), np.complex128)
     return Line(name, (start, end), (near, far), series_ohm=series_ohm, shunt_f=np.zeros(series_ohm.shape))
 
 
@@ -75,8 +76,9 @@ def _lines(circuit: Circuit, grid: Grid, length_unit: str | None) -> Iterator[tu
         grid.notes.append("Most lines have no unit of length, so each was taken in the unit of its line code.")
         for line, length, unit in unmeasured:
             line.length_km = length * _KM_PER_UNIT.get(unit, 0.0)
-    lumped = [line.name for line, _, _ in unmeasured if not line.length_km]
-    grid.note("These lines have no unit of length and count as 0 km, unless you give --length-unit", lumped)
+    for line, _, _ in unmeasured:
+        if not line.length_km:
+            line.assumed = "These have no unit of length and count as 0 km, unless you give --length-unit"
 
 
 def _unit(number: int) -> str:
@@ -146,7 +148,7 @@ def _add_devices(circuit: Circuit, branches: dict[str, Branch]) -> None:
                 branch.devices = [*others, Device(name, device_kind, bus, "open" in state and "close" not in state)]
 
 
-def _open(circuit: Circuit, grid: Grid, name: str, branch: Branch) -> None:
+def _open(circuit: Circuit, name: str, branch: Branch) -> None:
     """A terminal with all its wires open is an open switch. A single open wire is left out."""
     states = [[True], [True]] if name in circuit.disabled else circuit.open_wires.get(name, [])
     for bus, wires in zip(branch.buses, states, strict=False):
@@ -154,7 +156,7 @@ def _open(circuit: Circuit, grid: Grid, name: str, branch: Branch) -> None:
             here = [each for each in branch.devices if each.bus == bus] or [Device(branch.name, "switch", bus)]
             branch.devices = [*(each for each in branch.devices if each.bus != bus), replace(here[0], open=True)]
         elif any(wires) and isinstance(branch, Line):
-            grid.note("This line has single wires open, which were left out", [branch.name])
+            branch.assumed = "These have single wires open, which were left out"
             dead = {place for place, is_open in enumerate(wires) if is_open}
             near, far = (tuple(-1 if n in dead else wire for n, wire in enumerate(end)) for end in branch.wires)
             branch.wires = near, far

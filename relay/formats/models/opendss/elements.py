@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from relay.formats.models.stamps import Stamp
+from relay.formats.models.stamps import Node, Stamp
 
 _SERIES = ("line", "reactor", "capacitor", "transformer")
 _WHOLE_MATRIX = 1
@@ -31,6 +31,10 @@ class Circuit:
             engine.Capacitors.States([1] * engine.Capacitors.NumSteps())
         engine.Text.Command("makebuslist")
         engine.Solution.BuildYMatrix(_WHOLE_MATRIX, True)
+        self._neutrals: set[Node] = set()  # those that run along a line are taken as earthed throughout
+        for _ in self.each("line"):
+            if self.element.NumConductors() > 1:
+                self._neutrals.update((bus, wire) for bus, wires in self.terminals() for wire in wires if wire > 3)
 
     def _close(self, name: str) -> None:
         element = self.element
@@ -68,7 +72,10 @@ class Circuit:
         """The active element's buses, each with its wires."""
         wires, count = self.element.NodeOrder(), self.element.NumConductors()
         buses = (written.partition(".")[0].lower() for written in self.element.BusNames())
-        return [(bus, tuple(map(int, wires[n * count : (n + 1) * count]))) for n, bus in enumerate(buses)]
+        return [
+            (bus, tuple(0 if (bus, wire) in self._neutrals else int(wire) for wire in wires[n * count :][:count]))
+            for n, bus in enumerate(buses)
+        ]
 
     def stamp(self) -> Stamp:
         nodes = tuple((bus, wire) for bus, wires in self.terminals() for wire in wires)

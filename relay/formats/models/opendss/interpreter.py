@@ -36,6 +36,7 @@ class Interpreter:
         self._classes = [name.lower() for name in self._scratch.Basic.Classes()]
         self._properties: dict[str, list[str]] = {}
         self._variables: dict[str, Word] = {}
+        self._defined: set[str] = set()
         self._files, self._folder, self._depth = Files(), Path(), 0
         self._class = self._object = ""
 
@@ -71,13 +72,14 @@ class Interpreter:
             case "more" | "m" | "~":
                 self._edit("~", self._object, rest)
             case "open" | "close" | "enable" | "disable":
-                if target := self._select(first):
+                if name := self._select(first):
                     numbers = [word.value for word in rest[1:3] if word.value.isdecimal()]
-                    self.engine.Text.Command(" ".join([command, f'"{target}"', *numbers]))
+                    self.engine.Text.Command(" ".join([command, f'"{name}"', *numbers]))
             case "set" | "solve":
                 self._set(rest)
             case "clear" | "clearall":
                 self.engine.Text.Command("clear")
+                self._defined.clear()
             case "allocateloads":
                 self.engine.Text.Commands(["calcvoltagebases", "solve", "allocateloads"])
             case "redirect" | "compile":
@@ -109,6 +111,9 @@ class Interpreter:
     def _edit(self, command: str, target: str, words: list[Word]) -> None:
         if not (name := self._select(target)):
             return
+        if command == "new":  # OpenDSS itself takes a second definition as more of the first
+            command = "edit" if name in self._defined else command
+            self._defined.add(name)
         kind = self._class
         said = _allowed(words, self._properties_of(kind), allowed.PROPERTIES[kind], f"a {kind} has no property")
         if said or command != "~":
