@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 
 from hal.ports import AdcInput, Block, Clock, DeviceStatus
-from hal.sim.circuit import Floats
 from hal.sim.contact import Contact
 from hal.sim.instruments import Recorder
 from hal.sim.plant import ROLES, Plant, Stretch
+from hal.sim.solving.circuit import Floats
 
 _BLOCK_S = 0.005
 _AHEAD_S = 0.025  # the solver runs this far at a time, which spreads the cost of calling it

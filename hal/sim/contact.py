@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.sim.circuit import Floats
+from hal.sim.solving.circuit import Floats
 
 
 class Contact:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hal.sim import apparatus
-from hal.sim.circuit import BETWEEN_PHASES, CLOSED, CONTACT_OHM, OPEN, PHASES, Circuit, Floats, Switch
 from hal.sim.events import ShortCircuit
-from hal.sim.layout import FeederLayout, lay_feeder
-from hal.sim.network import Span
-from hal.sim.solver import Solver
+from hal.sim.grid import apparatus
+from hal.sim.grid.layout import FeederLayout, lay_feeder
+from hal.sim.grid.network import Span
+from hal.sim.solving.circuit import BETWEEN_PHASES, CLOSED, CONTACT_OHM, OPEN, PHASES, Circuit, Floats, Switch
+from hal.sim.solving.solver import Solver
 
 # The generator of Song, Wang, Tang, Qiu and Liu (2023), table 1.
 _GENERATOR_F, _GENERATOR_H, _GENERATOR_OHM = 2e-6, 10.53e-6, 0.21

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
-from hal.sim.network import Leg
+from hal.sim.grid.network import Leg
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hal.sim import apparatus
-from hal.sim.circuit import CLOSED, OPEN, OPENING, PHASES, STRUCK, WAITING, Switch, Wiring
 from hal.sim.events import Operation, ShortCircuit, Stage
-from hal.sim.layout import Layout
-from hal.sim.network import Bank
+from hal.sim.grid import apparatus
+from hal.sim.grid.layout import Layout
+from hal.sim.grid.network import Bank
+from hal.sim.solving.circuit import CLOSED, OPEN, OPENING, PHASES, STRUCK, WAITING, Switch, Wiring
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal.jit import kernel
-from hal.sim.circuit import Floats
+from hal.sim.solving.circuit import Floats
 
 _FILTER_ORDER = 4
 _CUTOFF = 0.3  # of the sample rate

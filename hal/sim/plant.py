@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hal.sim.circuit import Floats
-from hal.sim.controls import settle
 from hal.sim.events import Event
-from hal.sim.layout import Layout
-from hal.sim.network import Network
+from hal.sim.grid.controls import settle
+from hal.sim.grid.layout import Layout
+from hal.sim.grid.network import Network
 from hal.sim.script import Script
-from hal.sim.solver import Solver
+from hal.sim.solving.circuit import Floats
+from hal.sim.solving.solver import Solver
 
 ROLES = ("va", "vb", "vc", "ia", "ib", "ic", "in")
 _MOST_STEPS_AT_ONCE = 2048  # the traces stay in the processor's cache

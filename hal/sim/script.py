@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hal.sim.circuit import CLOSED, OPENING, Complexes, Switch
 from hal.sim.contact import Contact
 from hal.sim.events import Event, Fuse, Operation, ShortCircuit
 from hal.sim.fitting import Fitted, fit
-from hal.sim.layout import Layout
+from hal.sim.grid.layout import Layout
+from hal.sim.solving.circuit import CLOSED, OPENING, Complexes, Switch
 
 _AUXILIARY_LAG_S = 0.015  # the auxiliary contact opens after the poles have cleared
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from hal.sim.circuit import Floats
 from hal.sim.events import ShortCircuit
 from hal.sim.plant import Plant, Stretch
+from hal.sim.solving.circuit import Floats
 
 
 class _Window:

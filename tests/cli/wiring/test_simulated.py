@@ -66,6 +66,14 @@ def test_lock_out_indications_and_repair_before_the_next_fault():
     assert devices.indicators.read(0).fault_passed["North"] is None
 
 
+def test_generation_leaves_no_island_behind_the_open_breaker():
+    sim = {"faults": [{"at_s": 0.05, "resistance_ohm": 500}], "dead_times_s": []}
+    generators = [{"at": "Harbour", "kw": 1000}, {"at": "Farm", "kw": 800, "kind": "rotating"}]
+    devices = SimulatedDevices(branched(adc={"driver": "sim"}, sim=sim, generators=generators), VirtualClock())
+    read_until(devices, 0.4)
+    assert max(devices.indicators.read(0).far_voltages_v.values()) < 10
+
+
 @pytest.mark.parametrize(
     ("key", "event"),
     [

@@ -159,6 +159,20 @@ def test_regulators_stand_where_their_controls_put_them(target_v):
     both.agree("BG", "end")
 
 
+def test_regulators_in_open_delta():
+    both = Both()
+    for phases, tap_pct in ("AB", 5), ("CB", -2.5):
+        windings = f"buses=[mill{nodes(phases)} up{nodes(phases)}] kvs=[{KV} {KV}] kvas=[1e5 1e5]"
+        command = (
+            f"new transformer.{phases} phases=1 {windings} taps=[1 {1 + tap_pct / 100}] xhl=0.001 %loadloss=0 ppm=0"
+        )
+        both.in_line("regulators", "up", command, phases=phases, connection="delta", tap_pct=tap_pct)
+    both.script += ["new reactor.jumper phases=1 bus1=mill.2 bus2=up.2 r=1e-5 x=0"]
+    both.line("up", "end", 2)
+    both.load("end", "CA", 400, 100)
+    both.agree("AG", "end")
+
+
 @pytest.mark.parametrize(("on_below_v", "off_above_v"), [(7150, 7500), (6500, 6900)], ids=["on", "off"])
 def test_a_switched_bank_follows_its_voltage(on_below_v, off_above_v):
     both = Both()

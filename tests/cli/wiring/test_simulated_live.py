@@ -216,6 +216,39 @@ def test_line_errors_fill_their_limits():
         assert 0.9 * limit < max(abs(getattr(one, name) / getattr(given, name) - 1) for one in drawn) <= limit
 
 
+def test_a_kind_of_conductor_has_the_same_errors_on_any_phases():
+    laid = [segment("Tee", "overhead", 1), segment("Farm", "overhead", 1) | {"phases": "AC"}]
+    feeder = feeder_of(network(50, 20, "solid", [*laid, segment("Mill", "cable", 1, origin="Tee")]))
+    drawn = true_conductors(feeder, SimTable(line_errors=True))
+    three, two, other = (one.l1_h_m / given.conductor.l1_h_m for one, given in zip(drawn, feeder.segments, strict=True))
+    assert three == pytest.approx(two) != pytest.approx(other)
+    assert not drawn[1].l_h_m[1].any()
+
+
+def test_a_line_in_hundreds_of_short_pieces_is_the_same_line():
+    def head(pieces):
+        cable = [segment(f"P{number}", "cable", 1.2 / pieces) for number in range(pieces)]
+        fault = Fault(type="BCG", distance_km=1.001)
+        return simulate_fault(network(50, 20, "resistance", cable), fault, before_s=0.01, after_s=0.03).head
+
+    whole, pieces = head(1), head(400)
+    for role in "va", "ib", "in":
+        assert pieces.signals[role] == pytest.approx(whole.signals[role], abs=0.005 * whole.signals[role].max())
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [{"generators": [{"at": "End", "kw": 500, "phases": "B"}]}, {"loads": [{"at": "End", "kw": -300, "phases": "B"}]}],
+    ids=["inverter", "negative load"],
+)
+def test_generation_on_one_phase_exports_before_a_fault_and_after_the_reclose(plant):
+    settings = network(50, 20, "solid", [segment("End", "overhead", 1)], sim={"loading_pct": 100}, **plant)
+    records = simulate_fault(settings, Fault(), reclose=True, after_s=0.2, dead_times_s=(0.1,))
+    for from_s in 0, 0.38:
+        power_va = phasor(records.head, "vb", from_s) * phasor(records.head, "ib", from_s).conjugate()
+        assert power_va.real == pytest.approx(-300e3, rel=0.005)
+
+
 def test_clipping_and_saturation_reach_the_record():
     exact, clipped, saturated = (
         simulate_fault(branched(), Fault(type="AB"), **sim).head

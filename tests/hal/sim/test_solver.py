@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from hal.sim.circuit import CLOSED, MODES, OPEN, OPENING, PHASES, Circuit
-from hal.sim.lines import Line, add_line
-from hal.sim.solver import Solver
+from hal.sim.grid.lines import Line, add_line
+from hal.sim.solving.circuit import CLOSED, MODES, OPEN, OPENING, PHASES, Circuit
+from hal.sim.solving.solver import Solver
 
 STEP_S = 10e-6
 OMEGA = 2 * math.pi * 50

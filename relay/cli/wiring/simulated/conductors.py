@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from hal.sim.lines import Line
-from hal.sim.modes import at_least
+from hal.sim.grid.lines import Line
+from hal.sim.grid.modes import at_least
 from relay.cli.wiring.simulated.chance import factor_within, random_stream
 from relay.model.arrays import Floats
 from relay.model.conductor import Conductor

@@ -7,8 +7,8 @@ import numpy as np
 
 from hal.sim.dead_cable import ac_test, impulse_shot
 from hal.sim.events import ShortCircuit
+from hal.sim.grid.lines import Line
 from hal.sim.instruments import Recorder
-from hal.sim.lines import Line
 from relay.cli.wiring.simulated.chance import random_stream
 from relay.cli.wiring.simulated.conductors import arrivals_s, line_of, true_conductors, true_lines, wave_speed_m_s
 from relay.cli.wiring.simulated.events import short_circuit_of

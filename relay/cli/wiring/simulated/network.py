@@ -3,7 +3,7 @@
 import cmath
 import math
 
-from hal.sim.network import Network, Source, Span, Tie
+from hal.sim.grid.network import Network, Source, Span, Tie
 from relay.cli.wiring.simulated.chance import random_stream
 from relay.cli.wiring.simulated.conductors import line_of, true_lines
 from relay.cli.wiring.simulated.spans import loaded, spans_of

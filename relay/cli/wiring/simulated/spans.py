@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from hal.sim.apparatus import rated_v
-from hal.sim.lines import Line
-from hal.sim.network import Bank, Generator, Leg, Regulator, Span, Transformer
+from hal.sim.grid.apparatus import rated_v
+from hal.sim.grid.lines import Line
+from hal.sim.grid.network import Bank, Generator, Leg, Regulator, Span, Transformer
 from relay.cli.wiring.simulated.chance import factor_within, random_stream
 from relay.model import plant
 from relay.model.feeder import Feeder, Segment

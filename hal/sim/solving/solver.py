@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hal.sim import stepping
-from hal.sim.circuit import OPEN, OPENING, WAITING, Circuit, Floats
-from hal.sim.nodal import equations_for
-from hal.sim.steady_state import SteadyState, steady_state
+from hal.sim.solving import stepping
+from hal.sim.solving.circuit import OPEN, OPENING, WAITING, Circuit, Floats
+from hal.sim.solving.nodal import equations_for
+from hal.sim.solving.steady_state import SteadyState, steady_state
 
 
 class Solver:

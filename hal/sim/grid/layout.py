@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hal.sim import apparatus, windings
-from hal.sim.circuit import Circuit, Switch
 from hal.sim.events import Event, Spot
-from hal.sim.generation import add_generator
-from hal.sim.lines import add_line
-from hal.sim.network import Bank, Generator, Network, Regulator, Span
+from hal.sim.grid import apparatus, windings
+from hal.sim.grid.generation import add_generator
+from hal.sim.grid.lines import add_line
+from hal.sim.grid.network import Bank, Generator, Network, Regulator, Span
+from hal.sim.solving.circuit import Circuit, Switch
 
 _SAME_PLACE_M = 0.01
 _BUSHING_F = 10e-12  # holds the voltage of a stub behind an open pole

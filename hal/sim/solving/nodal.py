@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.jit import kernel, routine, vector_kernel
-from hal.sim.circuit import CLOSED, CONTACT_OHM, EARTH, LEAK_SIEMENS, Floats, Rows, Tables
+from hal.sim.solving.circuit import CLOSED, CONTACT_OHM, EARTH, LEAK_SIEMENS, Floats, Rows, Tables
 
 Indices = NDArray[np.uint32]
 

@@ -1,4 +1,4 @@
-"""Generators. A rotating plant is a steady EMF behind its subtransient impedance; an inverter steers its EMF.
+"""The control of inverters.
 
 An inverter follows the phasor across each of its branches. It cancels that voltage, and adds what drives its power in
 the positive sequence, within its current limit. Until it has followed a sudden change, it acts as a resistance.
@@ -6,30 +6,12 @@ the positive sequence, within its current limit. Until it has followed a sudden 
 
 import math
 
-import numpy as np
-
 from hal.jit import kernel, routine
-from hal.sim.apparatus import wiring_of
-from hal.sim.circuit import BALANCED, MODES, Circuit, Floats, Tables
-from hal.sim.network import Generator
+from hal.sim.solving.circuit import Floats, Tables
 
-_CURRENT_LIMIT = 1.2  # of the rated current
-_INVERTER_OHM = 3.0  # per unit
 _FOLLOWS_S = 0.008
 # Per unit. It feeds nothing into a dead network, and backs off on an open wire whose voltage it would run away with.
 _LEAST_V, _BACKS_OFF_V, _MOST_V = 0.1, 1.25, 1.5
-
-
-def add_generator(circuit: Circuit, node: int, generator: Generator, line_v: float, omega: float) -> list[int]:
-    wirings = MODES[:2] if len(generator.legs) == 3 else [wiring_of(leg) for leg in generator.legs]
-    crest_v, weight = math.sqrt(2 / 3) * line_v, float((np.abs(np.array(wirings) @ BALANCED) ** 2).sum())
-    rated_a = 2 * generator.rated_w / (weight * crest_v)
-    z_ohm = generator.subtransient_ohm or complex(_INVERTER_OHM * crest_v / rated_a)
-    idle_v = np.zeros(len(circuit.frequencies_hz), np.complex128)
-    branches = [circuit.add_branch(node, w, ohm=z_ohm.real, henry=z_ohm.imag / omega, emf_v=idle_v) for w in wirings]
-    if generator.subtransient_ohm is None:
-        circuit.add_inverter(branches, generator.output_w, _CURRENT_LIMIT * rated_a, crest_v)
-    return branches
 
 
 @routine

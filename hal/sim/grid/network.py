@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from hal.sim.circuit import Complexes
-from hal.sim.lines import Line
+from hal.sim.grid.lines import Line
+from hal.sim.solving.circuit import Complexes
 
 Leg = tuple[int, ...]  # one phase against earth, or one phase against another
 Winding = Literal["delta", "star", "earthed star"]

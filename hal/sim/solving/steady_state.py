@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hal.sim.circuit import CLOSED, CONTACT_OHM, EARTH, LEAK_SIEMENS, Complexes, Floats, Tables
+from hal.sim.solving.circuit import CLOSED, CONTACT_OHM, EARTH, LEAK_SIEMENS, Complexes, Floats, Tables
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,9 +7,9 @@ switching, two half steps of backward Euler, which need the same conductances, d
 import math
 
 from hal.jit import kernel, routine, vector_kernel
-from hal.sim.circuit import CLOSED, EARTH, OPEN, OPENING, STRUCK, WAITING, Complexes, Floats, Rows, Tables
-from hal.sim.generation import control_inverters
-from hal.sim.nodal import Equations, Indices, factorise, solve
+from hal.sim.solving.circuit import CLOSED, EARTH, OPEN, OPENING, STRUCK, WAITING, Complexes, Floats, Rows, Tables
+from hal.sim.solving.inverters import control_inverters
+from hal.sim.solving.nodal import Equations, Indices, factorise, solve
 
 _CHOPPED_A = 1e-3
 _ARC_TIME_CONSTANT_S = 1e-4

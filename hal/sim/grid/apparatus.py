@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hal.sim.circuit import BETWEEN_PHASES, CLOSED, CONTACT_OHM, MODES, OPEN, PHASES, Circuit, Wiring
 from hal.sim.events import ShortCircuit
-from hal.sim.network import Bank, Leg, Network, Source
+from hal.sim.grid.network import Bank, Leg, Network, Source
+from hal.sim.solving.circuit import BETWEEN_PHASES, CLOSED, CONTACT_OHM, MODES, OPEN, PHASES, Circuit, Wiring
 
 _STRAY_F = 10e-9  # of busbars and windings
 _OTHER_FEEDERS_LOSS_FACTOR = 0.01

@@ -5,13 +5,13 @@ from collections import Counter
 
 import numpy as np
 
-from hal.sim.apparatus import wiring_of
-from hal.sim.circuit import BALANCED, CLOSED, OPEN, Tables
-from hal.sim.generation import inverter_a
-from hal.sim.layout import Layout, RegulatorBank
-from hal.sim.network import Regulator
-from hal.sim.steady_state import SteadyState, steady_state
-from hal.sim.windings import regulator_ratios
+from hal.sim.grid.apparatus import wiring_of
+from hal.sim.grid.layout import Layout, RegulatorBank
+from hal.sim.grid.network import Regulator
+from hal.sim.grid.windings import regulator_ratios
+from hal.sim.solving.circuit import BALANCED, CLOSED, OPEN, Tables
+from hal.sim.solving.inverters import inverter_a
+from hal.sim.solving.steady_state import SteadyState, steady_state
 
 _STEPS_EACH_WAY = 16
 _MOST_MOVES, _MOST_ROUNDS = 30, 100  # controls that hunt are left where they are

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hal.sim.circuit import Floats, Wiring
+from hal.sim.solving.circuit import Floats, Wiring
 
 _LEAST_SHARE = 1e-9
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hal.sim.circuit import CONTACT_OHM, PHASES, Circuit, Floats, Wiring
-from hal.sim.modes import Mode, at_least, split
+from hal.sim.grid.modes import Mode, at_least, split
+from hal.sim.solving.circuit import CONTACT_OHM, PHASES, Circuit, Floats, Wiring
 
 _LEAST_DELAY_STEPS = 4
 _LONGEST_CELL_STEPS = 1.5

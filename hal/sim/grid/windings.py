@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hal.sim.apparatus import henry_and_farad, wiring_of
-from hal.sim.circuit import CONTACT_OHM, MODES, PHASES, Circuit, Complexes, Floats, Wiring
-from hal.sim.modes import split
-from hal.sim.network import Regulator, Transformer
+from hal.sim.grid.apparatus import henry_and_farad, wiring_of
+from hal.sim.grid.modes import split
+from hal.sim.grid.network import Regulator, Transformer
+from hal.sim.solving.circuit import CONTACT_OHM, MODES, PHASES, Circuit, Complexes, Floats, Wiring
 
 _WINDING_F = 1e-9  # to earth: on a secondary that is not earthed, nothing else may hold the neutral
 
