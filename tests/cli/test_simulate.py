@@ -106,7 +106,7 @@ def test_options_replace_the_events_of_the_settings(options, event, tmp_path, ca
         ("--second-distance-km 0", 'no meaning for the kind "short-circuit"'),
         ("--kind cross-country --second-type AG", "two earth faults on different phases"),
         ("--kind cross-country --second-distance-km 13", "the second foot"),
-        ("--kind fuse-cleared", "no fuse protects it"),
+        ("--kind fuse-cleared", "no fuse protects segment"),
         ("--kind intermittent --type BC", "Use AG, BG or CG"),
         ("--test ac --kind intermittent", "only a plain fault"),
         ("--meter Tee", "goes together with --meter"),

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from relay.cli.wiring.simulated import simulate_fault
+from relay.model.errors import InputError
 from relay.model.settings.sim import Fault, Switching
 from tests.cli.wiring.test_simulated_live import bare_line, phasor
 from tests.feeders import conductor, network, segment, town_cable
@@ -106,6 +107,12 @@ def test_a_fuse_clears_in_a_loop_and_takes_its_load_with_it(fused, left):
     assert 0.005 < (np.abs(head.signals["ia"]) > 500).sum() / head.rate_hz < 0.012
     assert abs(currents_a(head, 0.19)) == pytest.approx(abs(currents_a(head, 0)) * left / 3, rel=0.015)
     assert head.breaker_closed.all()
+
+
+def test_no_fuse_is_assumed_on_a_feeder_that_lists_its_fuses():
+    settings = with_lateral(switches=[{"name": "F1", "at": "Farm", "kind": "fuse"}])
+    with pytest.raises(InputError, match='no fuse protects segment "Pole"'):
+        simulate_fault(settings, Fault(kind="fuse-cleared", segment="Pole"))
 
 
 @pytest.mark.parametrize("backfeed_pct", [0, 90])

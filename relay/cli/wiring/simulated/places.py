@@ -63,13 +63,14 @@ def _require_phases(segment: Segment, event: Fault | Switching) -> None:
 
 
 def fused_segment(feeder: Feeder, faulted: Segment) -> Segment:
-    """The one that starts at the nearest fuse towards the head. With none, the fault's lateral is taken as fused."""
+    """The one that starts at the nearest fuse towards the head. Where no fuse is listed, each lateral has one."""
+    fuses = {segment for segment in feeder.segments if segment.switch and segment.switch.kind == "fuse"}
     route, main_line = feeder.route_to(faulted), set(feeder.route_to(feeder.far_end))
-    fused = [segment for segment in route if segment.switch and segment.switch.kind == "fuse"]
-    lateral = [segment for segment in route if segment not in main_line]
+    fused = [segment for segment in route if segment in fuses]
+    lateral = [segment for segment in route if segment not in main_line and not fuses]
     if not fused and not lateral:
-        cause = f'segment "{faulted.name}" is on the main line, and no fuse protects it'
-        raise InputError(SOURCE, cause, "Name a segment on a lateral, or list the fuse in [[switches]].", "segment")
+        mend = "Name a segment on a fused lateral, or list its fuse in [[switches]]."
+        raise InputError(SOURCE, f'no fuse protects segment "{faulted.name}"', mend, "segment")
     return fused[-1] if fused else lateral[0]
 
 
