@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hal.sim.events import ShortCircuit
 from hal.sim.grid import apparatus
+from hal.sim.grid.events import ShortCircuit
 from hal.sim.grid.layout import FeederLayout, lay_feeder
 from hal.sim.grid.network import Span
 from hal.sim.solving.circuit import BETWEEN_PHASES, CLOSED, CONTACT_OHM, OPEN, PHASES, Circuit, Floats, Switch

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hal.sim.events import Operation, ShortCircuit, Stage
 from hal.sim.grid import apparatus
+from hal.sim.grid.events import Operation, ShortCircuit, Stage
 from hal.sim.grid.layout import Layout
 from hal.sim.grid.network import Bank
 from hal.sim.solving.circuit import CLOSED, OPEN, OPENING, PHASES, STRUCK, WAITING, Switch, Wiring

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hal.sim.events import Event
 from hal.sim.grid.controls import settle
+from hal.sim.grid.events import Event
 from hal.sim.grid.layout import Layout
 from hal.sim.grid.network import Network
 from hal.sim.script import Script

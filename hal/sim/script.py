@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal.sim.contact import Contact
-from hal.sim.events import Event, Fuse, Operation, ShortCircuit
 from hal.sim.fitting import Fitted, fit
+from hal.sim.grid.events import Event, Fuse, Operation, ShortCircuit
 from hal.sim.grid.layout import Layout
 from hal.sim.solving.circuit import CLOSED, OPENING, Complexes, Switch
 

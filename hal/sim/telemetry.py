@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hal.sim.events import ShortCircuit
+from hal.sim.grid.events import ShortCircuit
 from hal.sim.plant import Plant, Stretch
 from hal.sim.solving.circuit import Floats
 

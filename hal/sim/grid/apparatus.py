@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hal.sim.events import ShortCircuit
+from hal.sim.grid.events import ShortCircuit
 from hal.sim.grid.network import Bank, Leg, Network, Source
 from hal.sim.solving.circuit import BETWEEN_PHASES, CLOSED, CONTACT_OHM, MODES, OPEN, PHASES, Circuit, Wiring
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hal.sim.events import Event, Spot
 from hal.sim.grid import apparatus, windings
+from hal.sim.grid.events import Event, Spot
 from hal.sim.grid.generation import add_generator
 from hal.sim.grid.lines import add_line
 from hal.sim.grid.network import Bank, Generator, Network, Regulator, Span

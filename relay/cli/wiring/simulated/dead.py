@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from hal.sim.dead_cable import ac_test, impulse_shot
-from hal.sim.events import ShortCircuit
+from hal.sim.grid.events import ShortCircuit
 from hal.sim.grid.lines import Line
 from hal.sim.instruments import Recorder
 from relay.cli.wiring.simulated.chance import random_stream

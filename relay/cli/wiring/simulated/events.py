@@ -5,7 +5,7 @@ import math
 
 from msgspec.structs import replace
 
-from hal.sim.events import Event, Operation, ShortCircuit, Spot, Stage
+from hal.sim.grid.events import Event, Operation, ShortCircuit, Spot, Stage
 from relay.cli.wiring.simulated.kinds import check_keys, feet_of
 from relay.cli.wiring.simulated.network import installed_va, lagging, short_circuit_va
 from relay.cli.wiring.simulated.places import SOURCE, fuse_of, spot_of

@@ -1,6 +1,6 @@
 """Finds the places of faults and switchings on the feeder."""
 
-from hal.sim.events import Fuse, Spot
+from hal.sim.grid.events import Fuse, Spot
 from relay.model.building.lines import letters_of
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder, Segment, segment_at
