@@ -7,14 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from relay.cli.terminal import print_json
+from relay.commissioning.finding import WiringFinding
 from relay.commissioning.load import Load, measure_load
 from relay.commissioning.plausibility import implausible_values
-from relay.commissioning.wiring import WiringFinding, check_wiring
+from relay.commissioning.wiring import check_wiring
 from relay.core.levels import levels_of
-from relay.formats.files import read_records
+from relay.formats.files import read_bay
+from relay.formats.roles import ScaleError, bay_of
 from relay.formats.settings_file import load_settings
+from relay.model.connections import as_wired, mirrored_name
 from relay.model.errors import InputError
-from relay.model.feeder import Feeder
+from relay.model.feeder import Feeder, Segment
 from relay.model.feeder_builder import build_feeder
 from relay.model.record import CURRENTS, VOLTAGES, Record
 from relay.model.settings import Settings
@@ -23,6 +26,8 @@ from relay.protection.scan import scan
 from relay.report.plain import aligned, printable
 from relay.signals.frequency import measure_frequency
 
+_MOST_SEGMENTS_SHOWN = 40
+
 
 @dataclass(frozen=True, slots=True)
 class _Wiring:
@@ -30,11 +35,14 @@ class _Wiring:
     frequency_hz: float | None
     phasors: dict[str, tuple[float, float]]  # by role: the RMS value, and the angle in degrees against the first
     findings: list[WiringFinding]
+    sensors: tuple[str, ...]
+    rotation: str
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("record", nargs="?", type=Path, metavar="RECORD", help="a record that begins with normal load")
     parser.add_argument("--settings", required=True, type=Path, metavar="FILE", help="the feeder's settings")
+    parser.add_argument("--segments", action="store_true", help="list every segment, however many there are")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -57,28 +65,39 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         verdict = "\n".join(f"Warning: {printable(warning)}" for warning in warnings)
         clean = "The settings and the wiring look right." if wiring else "The settings look right."
-        parts = _summary(feeder), _segments(feeder), _phasor_table(wiring) if wiring else "", verdict or clean
+        parts = (
+            _summary(feeder),
+            _segments(feeder, every=arguments.segments),
+            _phasor_table(wiring) if wiring else "",
+            verdict or clean,
+        )
         print("\n\n".join(filter(None, parts)))
     return 0
 
 
 def _check_record(path: Path, settings: Settings, feeder: Feeder) -> _Wiring:
-    record = read_records(path, settings.channels, feeder.frequency_hz)[0]
+    try:
+        record, doubts = read_bay(path, bay_of(settings, feeder))[0], []
+    except ScaleError as error:
+        record, doubts = error.records[0], [WiringFinding(f"The scale is in doubt: {error.cause}. {error.mend}", True)]
     frequency_hz = _frequency_hz(record, feeder)
     shots = [shot for shot in scan(record, feeder) if shot.kind != "no-fault" or shot.tripped]
     stop = next((shot.origin for shot in shots if not shot.began_unseen), None)
     load = measure_load(record, feeder, stop)
-    if load.voltages is None and load.currents is None:
-        mend = "Record a cycle or more with the feeder in service, at 16 samples a cycle or more."
+    if load.voltages is None and load.currents is None and not doubts:
+        mend = "Record a cycle or more with the feeder in service."
         raise InputError(record.source, "it holds no steady load to check the wiring by", mend)
-    findings = check_wiring(record, feeder, stop)
+    findings = doubts + check_wiring(record, feeder, stop)
     if shots and shots[0].began_unseen:
         findings.append(WiringFinding("The record looks like a fault from its start, or the wiring is wrong.", False))
-    for name, phasors in (("voltage", load.voltages), ("current", load.currents)):
-        if phasors is None:
+    for name, phases in (("voltage", load.voltages), ("current", load.currents)):
+        if phases is None:
             findings.append(WiringFinding(f"The record holds too little {name} to check those inputs.", False))
     findings += [WiringFinding(warning, False) for warning in record.warnings]
-    return _Wiring(record.source, frequency_hz, _polar(load), findings)
+    phasors, sensors = _polar(load), record.sensors
+    if record.mirrored:
+        phasors, sensors = {role: phasors[mirrored_name(role)] for role in phasors}, as_wired(record).sensors
+    return _Wiring(record.source, frequency_hz, phasors, findings, sensors, "ACB" if record.mirrored else "ABC")
 
 
 def _frequency_hz(record: Record, feeder: Feeder) -> float | None:
@@ -93,7 +112,7 @@ def _polar(load: Load) -> dict[str, tuple[float, float]]:
     phasors: dict[str, complex] = {}
     for roles, phases in ((VOLTAGES, load.voltages), (CURRENTS, load.currents)):
         phasors |= {} if phases is None else dict(zip(roles, phases.tolist(), strict=True))
-    back = next(iter(phasors.values())).conjugate()
+    back = next(iter(phasors.values()), 1 + 0j).conjugate()
     return {role: (abs(phasor), math.degrees(cmath.phase(phasor * back))) for role, phasor in phasors.items()}
 
 
@@ -105,7 +124,7 @@ def _facts(feeder: Feeder) -> dict[str, object]:
         "earthing": feeder.earthing,
         "length_km": feeder.length_m / 1e3,
         "segments": len(feeder.segments),
-        "routes": [route[-1].name for route in feeder.routes],
+        "routes": [end.name for end in feeder.ends],
         "sections": list(feeder.sections),
         "load_kva": sum(segment.load_va for segment in feeder.segments) / 1e3,
         "far_source": feeder.far_end.name if feeder.far_source else None,
@@ -127,15 +146,28 @@ def _summary(feeder: Feeder) -> str:
     return aligned(list(rows.items()))
 
 
-def _segments(feeder: Feeder) -> str:
+def _segments(feeder: Feeder, *, every: bool) -> str:
+    if len(feeder.segments) > _MOST_SEGMENTS_SHOWN and not every:
+        sizes = f"{len(feeder.segments):,} segments, {feeder.total_m / 1e3:.5g} km and {len(feeder.ends):,} ends"
+        return f"It has {sizes}; --segments lists them."
     rows: list[tuple[str, ...]] = [
         ("From", "To", "Conductor", "Kind", "Length, km", "Ends at, km", "Load, kVA", "Section")
     ]
     for segment in feeder.segments:
-        kind = "cable" if segment.conductor.is_cable else "overhead"
-        sizes = (f"{size / 1e3:g}" for size in (segment.length_m, segment.end_m, segment.load_va))
-        rows.append((segment.origin, segment.name, segment.conductor.name, kind, *sizes, segment.section or ""))
+        numbers = (f"{size / 1e3:g}" for size in (segment.length_m, segment.end_m, segment.load_va))
+        rows.append(
+            (segment.origin, segment.name, segment.conductor.name, _kind(segment), *numbers, segment.section or "")
+        )
     return aligned(rows, numeric=(4, 5, 6))
+
+
+def _kind(segment: Segment) -> str:
+    plant = {"transformer": segment.transformer, "regulator": segment.regulators, "switch": segment.switch}
+    if segment.length_m:
+        kind = "cable" if segment.conductor.is_cable else "overhead"
+    else:
+        kind = next((name for name, one in plant.items() if one), "link" if segment.reactor_ohm is None else "reactor")
+    return kind if len(segment.phases) == 3 else f"{kind} on {''.join('ABC'[phase] for phase in segment.phases)}"
 
 
 def _phasor_table(wiring: _Wiring) -> str:
@@ -143,4 +175,7 @@ def _phasor_table(wiring: _Wiring) -> str:
     for role, (size, angle_deg) in wiring.phasors.items():
         rows.append((role, f"{size / 1e3:.4g} kV" if role in VOLTAGES else f"{size:.4g} A", f"{angle_deg:.1f}°"))
     at = f" at {wiring.frequency_hz:.2f} Hz" if wiring.frequency_hz else ""
-    return f"Load in {printable(wiring.record)}{at}\n{aligned(rows, numeric=(1, 2))}"
+    derived = [role for role in wiring.phasors if role not in wiring.sensors]
+    notes = [f"Derived, not measured: {', '.join(derived)}."] * bool(derived)
+    notes += ["The phases turn A, C, B. If the network does not, two are swapped."] * (wiring.rotation == "ACB")
+    return "\n".join([f"Load in {printable(wiring.record)}{at}", aligned(rows, numeric=(1, 2)), *notes])

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from relay.cli.terminal import print_json
-from relay.formats.channel_sets import find_sets
+from relay.formats.channels.sets import find_sets
 from relay.formats.files import read_recording
+from relay.model.record import RelayReport
 from relay.model.recording import AnalogChannel, Recording
 from relay.report.plain import aligned, printable
 
@@ -15,7 +16,7 @@ _MOST_RATES_SHOWN = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("record", type=Path, metavar="RECORD", help="COMTRADE (.cfg, .cff or zipped) or CSV")
+    parser.add_argument("record", type=Path, metavar="RECORD", help="COMTRADE (also zipped), SEL CEV or CSV")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -44,6 +45,7 @@ def _contents(recording: Recording) -> dict[str, object]:
             for one in recording.analog
         ],
         "digital": [{"number": one.number, "name": one.name} for one in recording.digital],
+        "relay_report": recording.relay_report,
         "warnings": recording.warnings,
     }
 
@@ -78,17 +80,24 @@ def _summary(recording: Recording) -> str:
         "Frequency": recording.frequency_hz and f"{recording.frequency_hz:g} Hz, by the header",
         "Samples": f"{count} in {duration_s:g} s" + f", and pauses of {paused_s:g} s" * bool(paused_s),
         "Rate": ", ".join(rates),
+        "The relay says": _relay_report(recording.relay_report),
     }
     return aligned([(label, fact) for label, fact in facts.items() if fact])
+
+
+def _relay_report(report: RelayReport | None) -> str:
+    if report is None or report.distance is None:
+        return report.event if report else ""
+    line = f" on a line of {report.line_length:g}" if report.line_length else ""
+    return f"{report.event} at {report.distance:g}{line}, in its own unit of length"
 
 
 def _analog(recording: Recording) -> str:
     meanings = {}
     for letter, sets in (("v", find_sets(recording.analog, "voltage")), ("i", find_sets(recording.analog, "current"))):
         for number, found in enumerate(sets, start=1):
-            for phase, index in zip("abcn", (*found.phases, found.residual), strict=True):
-                if letter + phase != "vn":
-                    meanings[index] = letter + phase + f" of set {number}" * (len(sets) > 1)
+            for phase, index in (*found.phases.items(), ("n", found.residual)):
+                meanings[index] = letter + phase + f" of set {number}" * (len(sets) > 1)
     rows = [("No.", "Analog channel", "Phase", "Peak", "Unit", "Recognised as")]
     for index, channel in enumerate(recording.analog):
         peak = "missing" if _peak(channel) is None else f"{_peak(channel):.6g}"

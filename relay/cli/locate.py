@@ -16,7 +16,8 @@ from relay.cli.progress import progress
 from relay.cli.terminal import BAD_INPUT, DEFECT, DefectError, complain, defect, print_json
 from relay.core.step import advance
 from relay.formats.disk import write_bytes
-from relay.formats.files import read_records, records_in
+from relay.formats.files import read_bay, records_in
+from relay.formats.roles import Bay, bay_of
 from relay.formats.settings_file import load_settings
 from relay.locate.analysis import Analysis, analyse
 from relay.locate.warm_up import warm_up_methods
@@ -26,7 +27,6 @@ from relay.model.feeder_builder import build_feeder
 from relay.model.formulas import Readings
 from relay.model.result import Method, Result
 from relay.model.settings import Settings
-from relay.model.settings.channels import ChannelMap
 from relay.report.table import Row, results_csv, results_table
 from relay.report.text import describe
 
@@ -50,7 +50,7 @@ class _Locator:
     """What all tasks share."""
 
     evidence: Evidence
-    channels: ChannelMap
+    bay: Bay
     method: Method | None
 
     def __call__(self, task: _Task) -> Result | InputError:
@@ -67,13 +67,13 @@ class _Locator:
 
     def _evidence_in(self, paths: tuple[Path, ...]) -> Evidence:
         shared = self.evidence
-        files = [read_records(path, self.channels, shared.feeder.frequency_hz, shared.test) for path in paths]
+        files = [read_bay(path, self.bay, shared.test) for path in paths]
         return dataclasses.replace(shared, records=tuple(record for records in files for record in records))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("records", type=Path, nargs="*", metavar="RECORD", help="COMTRADE (.cfg, .cff or zipped), CSV, or a folder")
+    add("records", type=Path, nargs="*", metavar="RECORD", help="COMTRADE (also zipped), SEL CEV, CSV, or a folder")
     add("--settings", type=Path, required=True, metavar="FILE", help="the feeder; `faultrelay init` writes an example")
     add("--method", choices=get_args(Method), help="use only this one (default: all that the evidence allows)")
 
@@ -99,7 +99,8 @@ def run(arguments: argparse.Namespace) -> int:
     readings = _readings(arguments)
     settings = load_settings(arguments.settings)
     tasks = _tasks(arguments)
-    locator = _Locator(_shared_evidence(arguments, settings, readings), settings.channels, arguments.method)
+    evidence = _shared_evidence(arguments, settings, readings)
+    locator = _Locator(evidence, bay_of(settings, evidence.feeder), arguments.method)
     if arguments.records and not arguments.test and not is_cached(advance):
         run_aside(warm_up_methods)  # into the cache, while this process compiles the core
     rows: list[Row] = []
@@ -163,8 +164,7 @@ def _shared_evidence(arguments: argparse.Namespace, settings: Settings, readings
         feeder, section=arguments.section, far_voltage_v=arguments.far_voltage, readings=readings, test=arguments.test
     )
     if arguments.remote:
-        channels = settings.remote_channels
-        remote = read_records(arguments.remote, channels, feeder.frequency_hz, arguments.test, "remote_channels")
+        remote = read_bay(arguments.remote, bay_of(settings, feeder, far=True), arguments.test)
         evidence = dataclasses.replace(evidence, remote=remote)
     if arguments.formulas:
         from relay.formats.formulas_file import read_formulas

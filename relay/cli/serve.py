@@ -21,7 +21,8 @@ from relay.cli.wiring.emulated import replay_adc, serve_devices
 from relay.cli.wiring.simulated import SimulatedDevices
 from relay.cli.wiring.simulated.board import SHOT_INTERVAL_S
 from relay.cli.wiring.simulated.events import scheduled
-from relay.formats.files import read_records
+from relay.formats.files import read_bay
+from relay.formats.roles import bay_of
 from relay.model.errors import InputError
 from relay.model.evidence import Test
 from relay.model.feeder_builder import build_feeder
@@ -70,7 +71,7 @@ def _emulated_tables(settings: Settings, source: str, record: Path | None, test:
 
 
 def _replayed(settings: Settings, path: Path, test: Test | None) -> dict[str, Any]:
-    records = read_records(path, settings.channels, settings.frequency_hz, test)
+    records = read_bay(path, bay_of(settings, build_feeder(settings)), test)
     if test is None:
         return {"adc": replay_adc(settings, records)}
     shots = [

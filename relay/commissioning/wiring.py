@@ -2,34 +2,34 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+import re
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
+from relay.commissioning.finding import WiringFinding
 from relay.commissioning.load import measure_load, middle_size
 from relay.commissioning.neutral_check import lacks_residual_voltage
+from relay.commissioning.power_flow import lag_deg, power_flow
 from relay.core.levels import installed_current_a, levels_of, rated_current_a
 from relay.core.prepare import decimated
 from relay.core.residual import residual_current
 from relay.model.arrays import Complexes
+from relay.model.connections import mirrored_name, on_phases
 from relay.model.feeder import Feeder
+from relay.model.plant import EARTH
 from relay.model.record import CURRENTS, POWER_ROLES, VOLTAGES, Record
 from relay.signals.sequences import IN, sequences
 
 _UNBALANCE = 0.3  # the most that a mended set may keep
-_TRANSMISSION_V = 60e3  # from here up, no load hangs between a phase and earth
 _USUAL_LAG_DEG = 20
+_IDLE = 0.005  # of the largest phase current
 _SWAPS = ((1, 0, 2), (0, 2, 1), (2, 1, 0))
 _SLIPS = {
     1000: "kilovolts were taken for volts, or the reverse",
     math.sqrt(3): "a phase voltage was taken for a line voltage, or the reverse",
 }
-
-
-@dataclass(frozen=True, slots=True)
-class WiringFinding:
-    message: str
-    serious: bool  # no distance can be trusted until it is mended
 
 
 def check_wiring(
@@ -39,27 +39,75 @@ def check_wiring(
     if not record.has(*POWER_ROLES[:IN]):
         return []
     load = measure_load(record, feeder, stop)
-    record, factor = decimated(record)
-    findings: list[WiringFinding] = []
+    coarse, factor = decimated(record)
+    voltages, currents, findings = _mend_open_connections(load.voltages, load.currents, record.sensors)
     current_findings: list[WiringFinding] = []
-    voltages, currents = load.voltages, load.currents
     if voltages is not None:
-        voltages, findings = _mend_polarity(voltages, VOLTAGES)
-        findings += _voltage_ratios(voltages, feeder)
+        voltages, reversals = _mend_polarity(voltages, VOLTAGES)
+        findings += reversals + _voltage_ratios(voltages, feeder)
     if currents is not None:
         if not load.residual_is_real:
-            currents, current_findings = _mend_polarity(currents, CURRENTS)
+            if not _has_lone_generators(feeder):  # with them, one phase may export while the others import
+                currents, current_findings = _mend_polarity(currents, CURRENTS)
             current_findings += _current_ratios(currents, load.noise_a, feeder)
         findings += current_findings + _current_size(currents, feeder)
-    findings += _phase_order(voltages, currents, feeder)
-    if stop is not None and not findings and lacks_residual_voltage(record, feeder, stop // factor):
+    findings += _phase_order(voltages, currents)
+    if voltages is not None and currents is not None and _rotation(voltages) == _rotation(currents) == 1:
+        findings += power_flow(voltages, currents, feeder, record, stop)
+    is_star = set(VOLTAGES) <= set(record.sensors)
+    if is_star and stop is not None and not findings and lacks_residual_voltage(coarse, feeder, stop // factor):
         message = "The voltages have no residual part in an earth fault. Wire three transformers from phase to earth."
         findings.append(WiringFinding(message, serious=True))
     # A miswired phase current falsifies the sum that the residual channel is compared with.
-    comparable = with_residual and not any(finding.serious for finding in current_findings)
-    if comparable and (warning := residual_current(record, feeder.frequency_hz).warning):
+    comparable = with_residual and set(CURRENTS) <= set(record.sensors)
+    comparable = comparable and not any(finding.serious for finding in current_findings)
+    if comparable and (warning := residual_current(coarse, feeder.frequency_hz).warning):
         findings.append(WiringFinding(warning, serious=False))
-    return findings
+    return [_in_own_names(finding) for finding in findings] if record.mirrored else findings
+
+
+def _in_own_names(finding: WiringFinding) -> WiringFinding:
+    return replace(finding, message=re.sub(r"\b[vi][abc]+\b", lambda role: mirrored_name(role[0]), finding.message))
+
+
+@lru_cache(maxsize=8)
+def _has_lone_generators(feeder: Feeder) -> bool:
+    return any(len(one.phases) < 3 for segment in feeder.segments for one in segment.generators)
+
+
+@lru_cache(maxsize=8)
+def _lone_phases(feeder: Feeder) -> set[int]:
+    """Those that a lateral or a load takes alone, and returns through the neutral."""
+    legs = ({one.leg[0] for one in segment.loads if one.leg[1] == EARTH} for segment in feeder.segments)
+    return {phase for own in legs if len(own) < 3 for phase in own}
+
+
+def _mend_open_connections(
+    voltages: Complexes | None, currents: Complexes | None, sensors: tuple[str, ...]
+) -> tuple[Complexes | None, Complexes | None, list[WiringFinding]]:
+    """Of two transformers, a reversed one makes the derived phase √3 times the others. Only the load says which."""
+    sets, findings = {"v": voltages, "i": currents}, []
+    for letter, phases in sets.items():
+        pair = [sensor for sensor in sensors if sensor[0] == letter and sensor[1] != "n"]
+        if phases is None or len(pair) != 2:
+            continue
+        weights = np.array([*map(on_phases, pair), (1, 1, 1)])
+        mended = [np.linalg.solve(weights, weights @ phases * signs) for signs in ((-1, 1, 1), (1, -1, 1))]
+        if _negative_share(phases) > _UNBALANCE > 2 * _negative_share(mended[0]):
+            other = sets["i" if letter == "v" else "v"]
+            sign = 1 if letter == "v" else -1
+            sets[letter] = min(
+                mended, key=lambda one: 0 if other is None else abs(sign * lag_deg(one, other) - _USUAL_LAG_DEG)
+            )
+            message = f"{pair[0]} or {pair[1]} is reversed against the other. Swap the two wires of that transformer."
+            findings.append(WiringFinding(message, serious=True))
+    return sets["v"], sets["i"], findings
+
+
+def _negative_share(phases: Complexes) -> float:
+    """Whichever way the phases rotate."""
+    _, *rotating = _sequence_sizes(phases)
+    return min(rotating) / max(*rotating, 1e-9)
 
 
 def _sizes(phases: Complexes) -> list[float]:
@@ -130,7 +178,12 @@ def _current_ratios(currents: Complexes, noise_a: float, feeder: Feeder) -> list
     """Three wires' currents add up to nothing, however unbalanced the load. With a fourth wire they need not."""
     phase, ratio = _odd_one(currents)
     size_a = middle_size(currents)
-    three_wire = feeder.earthing != "solid" or feeder.voltage_v >= _TRANSMISSION_V
+    if lone_phases := _lone_phases(feeder):  # any unbalance may be true, but hardly no current at all
+        sizes_a = _sizes(currents)
+        idle = [CURRENTS[phase] for phase in sorted(lone_phases) if sizes_a[phase] < _IDLE * max(sizes_a)]
+        message = "{} reads 0.00 times the largest phase, although it has load. Check its wires."
+        return [WiringFinding(message.format(role), serious=False) for role in idle]
+    three_wire = not levels_of(feeder).four_wire
     least_share = (0.1 if feeder.earthing != "solid" else 0.2) + 3 * levels_of(feeder).mismatch if three_wire else 0.45
     least_a = noise_a + levels_of(feeder).current_a * (2 if feeder.earthing == "solid" else 0.2)
     if abs(currents.sum()) < least_share * size_a + least_a:
@@ -148,13 +201,14 @@ def _current_ratios(currents: Complexes, noise_a: float, feeder: Feeder) -> list
 def _current_size(currents: Complexes, feeder: Feeder) -> list[WiringFinding]:
     size_a, levels = middle_size(currents), levels_of(feeder)
     installed_a = 0.0 if feeder.far_source else installed_current_a(feeder)
-    if installed_a and size_a > 2 * (installed_a + levels.charging_a):
-        limit = f"the installed load draws {installed_a:.3g} A"
-    elif size_a > 3 * rated_current_a(feeder):
-        limit = f"the first segment can carry about {rated_current_a(feeder):.0f} A"
-    else:
+    most_a = 2 * (max(installed_a, levels.generation_a) + levels.charging_a) if installed_a else 0.0
+    would_burn = size_a > 3 * rated_current_a(feeder)
+    if size_a <= most_a or not (installed_a or would_burn):
         return []
-    return [WiringFinding(f"The load is {size_a:.4g} A, but {limit}. Check the current transformers' ratio.", False)]
+    limit = f"the first segment can carry about {rated_current_a(feeder):.0f} A"
+    limit = f"the installed load draws {installed_a:.3g} A" if installed_a else limit
+    message = f"The load is {size_a:.4g} A, but {limit}. Check the current transformers' ratio, and [ratios]."
+    return [WiringFinding(message, serious=would_burn)]
 
 
 def _rotation(phases: Complexes | None) -> int:
@@ -165,16 +219,10 @@ def _rotation(phases: Complexes | None) -> int:
     return 1 if positive > 2 * negative else -1 if negative > 2 * positive else 0
 
 
-def _lag_deg(voltages: Complexes, currents: Complexes) -> float:
-    return math.degrees(cmath.phase(np.vdot(currents, voltages)))
-
-
-def _phase_order(voltages: Complexes | None, currents: Complexes | None, feeder: Feeder) -> list[WiringFinding]:
+def _phase_order(voltages: Complexes | None, currents: Complexes | None) -> list[WiringFinding]:
     voltage_order, current_order = _rotation(voltages), _rotation(currents)
     if min(voltage_order, current_order) >= 0:
-        if voltages is None or currents is None or not voltage_order * current_order:
-            return []
-        return _power_flow(voltages, currents, feeder)
+        return []
     if voltages is None or currents is None or voltage_order * current_order >= 0:
         what = " and ".join(name for name, order in (("voltages", voltage_order), ("currents", current_order)) if order)
         message = f"The {what} rotate A-C-B: two phases are swapped. Swap them back, at the inputs or in [channels]."
@@ -182,25 +230,11 @@ def _phase_order(voltages: Complexes | None, currents: Complexes | None, feeder:
 
     def distance_from_usual_deg(swap: tuple[int, ...]) -> float:
         order = list(swap)
-        lag_deg = _lag_deg(voltages[order], currents) if voltage_order < 0 else _lag_deg(voltages, currents[order])
-        return abs(lag_deg - _USUAL_LAG_DEG)
+        own_deg = lag_deg(voltages[order], currents) if voltage_order < 0 else lag_deg(voltages, currents[order])
+        return abs(own_deg - _USUAL_LAG_DEG)
 
     what, roles = ("voltages", VOLTAGES) if voltage_order < 0 else ("currents", CURRENTS)
     swap = min(_SWAPS, key=distance_from_usual_deg)
     pair = " and ".join(role for place, role in enumerate(roles) if swap[place] != place)
     message = f"Two of the {what} are swapped: {pair}, if the feeder is supplying an ordinary load. Swap them back."
-    return [WiringFinding(message, serious=True)]
-
-
-def _power_flow(voltages: Complexes, currents: Complexes, feeder: Feeder) -> list[WiringFinding]:
-    """A feeder with no source of its own takes power. Its own charging current may lead by a right angle."""
-    levels = levels_of(feeder)
-    lag_deg, size_a = _lag_deg(voltages, currents), sum(_sizes(currents)) / 3
-    beyond_charging = size_a > 3 * levels.charging_a + 2 * levels.current_a
-    if feeder.far_source or (-93 if beyond_charging else -105) < lag_deg < 95:
-        return []
-    message = (
-        f"Power flows out of the feeder: the currents lag the voltages by {lag_deg % 360:.0f}°. Either all three "
-        "current transformers are reversed, or each is on the wrong phase, or the settings lack a [far_source]."
-    )
     return [WiringFinding(message, serious=True)]

@@ -5,9 +5,11 @@ import re
 from dataclasses import dataclass
 from datetime import datetime
 
+from relay.formats.channels.units import unit_within
 from relay.formats.comtrade_dates import parse_moment, parse_zone
 from relay.formats.limits import MAX_ANALOG_CHANNELS, MAX_DIGITAL_CHANNELS
 from relay.model.errors import InputError
+from relay.model.recording import Side
 
 OWN_DEVICE = "faultrelay"
 DATA_FORMATS = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
@@ -28,6 +30,7 @@ class AnalogLine:
     skew_s: float
     lowest: float  # the range of the stored numbers
     highest: float
+    side: Side | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -155,21 +158,26 @@ def _take_analog(lines: _Lines, number: int, count: int) -> AnalogLine:
             raise lines.error(f"the line has {13 + surplus} fields, not 13", "Write decimal points, not commas.")
     fields += [""] * (13 - len(fields))
     name, phase, circuit, unit, gain, offset, skew, lowest, highest, primary, secondary, side = fields[1:13]
-    ratio = 1.0
-    if side[:1].upper() == "S":
+    is_secondary = side[:1].upper() == "S"
+    if is_secondary:
         turns = lines.number(primary, "the primary rating", 0), lines.number(secondary, "the secondary rating", 0)
-        ratio = turns[0] / turns[1] if all(turns) else 1.0
+    else:
+        turns = _as_number(primary) or 0, _as_number(secondary) or 0
+    # Recorders that were never told their ratios write 0 or 1:1, and P as readily as S.
+    has_ratio = all(turns) and turns[0] != turns[1]
+    ratio = turns[0] / turns[1] if has_ratio and is_secondary else 1.0
     return AnalogLine(
         number=fields[0],
         name=name,
         phase=phase,
         circuit=circuit,
-        unit=unit or "".join(re.findall(r"[(\[](k[VA])[)\]]$", name)),  # as in VA(kV)
+        unit=unit or unit_within(name)[1],
         gain=lines.number(gain, "the multiplier") * ratio,
         offset=lines.number(offset, "the offset", 0) * ratio,
         skew_s=_as_number(f"{skew}e-6") or lines.number(skew, "the skew", 0) / 1e6,  # the first rounds only once
         lowest=_as_number(lowest) or 0.0,
         highest=_as_number(highest) or 0.0,
+        side="primary" if has_ratio else "secondary" if is_secondary else None,
     )
 
 

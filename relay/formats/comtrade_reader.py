@@ -39,6 +39,7 @@ def read_comtrade(cfg: bytes, dat: bytes, source: str, data_source: str) -> Reco
         rates=rates,
         frequency_hz=header.frequency_hz,
         warnings=warnings,
+        is_own=header.device == OWN_DEVICE,
     )
 
 
@@ -78,8 +79,10 @@ def _channel(number: int, line: AnalogLine, stored: NDArray[Any], header: Header
         values += line.offset
     if not max(-lowest, highest) * abs(line.gain) + abs(line.offset) < LARGEST_VALUE:
         values[~(np.abs(values) < LARGEST_VALUE)] = np.nan
-    full_scale = _full_scale(line, stored, lowest, highest, is_own=header.device == OWN_DEVICE)
-    return AnalogChannel(number, line.name, line.unit, values, line.phase, line.circuit, line.skew_s, full_scale)
+    is_own = header.device == OWN_DEVICE
+    full_scale = _full_scale(line, stored, lowest, highest, is_own=is_own)
+    side = "primary" if is_own else line.side
+    return AnalogChannel(number, line.name, line.unit, values, line.phase, line.circuit, line.skew_s, full_scale, side)
 
 
 def _missing(stored: Floats, mark: int, line: AnalogLine) -> Flags:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from relay.formats.comtrade_header import Header
+from relay.formats.timing.clocks import unwrapped_steps
 from relay.model.arrays import Floats, Integers
 from relay.model.errors import InputError
 
@@ -80,8 +81,8 @@ def _pauses_s(periods_s: Floats, steps_s: Floats, tick_s: float, rate_count: int
 
 
 def _ticks_between(timestamps: Floats) -> Floats:
-    """A 32-bit counter may wrap, or start below zero."""
-    ticks = np.diff(np.where(np.abs(timestamps) < 1e18, timestamps, np.nan))
+    """A counter may wrap, and one of 32 bits may start below zero."""
+    ticks = unwrapped_steps(np.where(np.abs(timestamps) < 1e18, timestamps, np.nan))
     ticks[ticks < -_WRAP / 2] += _WRAP
     return ticks
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from itertools import pairwise
@@ -15,7 +16,8 @@ from relay.formats.comtrade_dates import NO_DATE
 from relay.formats.comtrade_header import OWN_DEVICE
 from relay.formats.disk import write_bytes
 from relay.model.arrays import Floats
-from relay.model.record import COUPLERS, POWER_ROLES, Record
+from relay.model.connections import RESIDUAL_VOLTAGE, as_wired, sensor_signal
+from relay.model.record import COUPLERS, SENSORS, Record
 
 _NO_LIMIT = 3.4028235e38
 _LAST_TIMESTAMP = 0xFFFFFFFE
@@ -34,7 +36,8 @@ def encode_comtrade(
     records: Sequence[Record], station: str, frequency_hz: float, trigger_s: float = 0
 ) -> tuple[bytes, bytes]:
     """The .cfg and the .dat. Records follow each other as their `offset_s` says; the file starts with the first."""
-    roles = [role for role in (*POWER_ROLES, *COUPLERS) if any(record.has(role) for record in records)]
+    records = [_as_measured(as_wired(record)) for record in records]
+    roles = [role for role in (*SENSORS, *COUPLERS) if any(record.has(role) for record in records)]
     has_breaker = all(record.breaker_closed is not None for record in records)
     times_us = 1e6 * np.concatenate([_times_s(record) - records[0].offset_s for record in records])
     tick_us = _tick_us(max(record.rate_hz for record in records), times_us[-1])
@@ -66,6 +69,13 @@ def encode_comtrade(
     return "".join(f"{line}\r\n" for line in lines).encode(), rows.tobytes()
 
 
+def _as_measured(record: Record) -> Record:
+    """Only what sensors gave is written, or a derived signal would be evidence when it is read again."""
+    if record.measured is None:
+        return record
+    return replace(record, signals={sensor: sensor_signal(record, sensor) for sensor in record.measured})
+
+
 def _times_s(record: Record) -> Floats:
     return record.offset_s + np.arange(record.sample_count) / record.rate_hz
 
@@ -90,7 +100,8 @@ def _tick_us(rate_hz: float, last_us: float) -> float:
 
 def _analog_line(number: int, role: str, records: Sequence[Record]) -> str:
     record = next(record for record in records if record.has(role))
-    name, phase = (role, "") if role in COUPLERS else (role.upper(), role[1].upper())
+    name, phase = (role, "") if role in COUPLERS else (role.upper(), role[1:].upper())
+    name = "3V0" if role == RESIDUAL_VOLTAGE else name
     unit = "A" if role.startswith("i") else "V"
     skew_us = Decimal(repr(float(record.skew_s.get(role, 0)))).scaleb(6).normalize()
     limit = float(record.full_scale.get(role, _NO_LIMIT))
@@ -102,5 +113,9 @@ def _moment(time: datetime) -> str:
 
 
 def _field(text: str) -> str:
-    """COMTRADE has no quoting, so a comma or a line break in a name would shift every field after it."""
-    return " ".join(re.sub(r"[,\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", text).split())[:64]
+    """COMTRADE has no quoting, so a comma or a line break in a name would shift every field after it.
+
+    A header also gets opened in spreadsheets, which split it at semicolons too, and run a cell that looks like a sum.
+    """
+    text = " ".join(re.sub(r'[,;"\x00-\x1f\x7f-\x9f\ud800-\udfff]', " ", text).split())
+    return ("'" * text.startswith(("=", "+", "-", "@")) + text)[:64]

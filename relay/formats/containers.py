@@ -64,7 +64,7 @@ def _pick(members: list[zipfile.ZipInfo], source: str) -> tuple[zipfile.ZipInfo,
     paths = {path: member for path, member in paths.items() if not path.name.startswith("._")}  # macOS adds these
     if PurePosixPath("xl/workbook.xml") in paths or PurePosixPath("content.xml") in paths:
         raise InputError(source, "this is a spreadsheet", "Save the sheet as CSV.")
-    records = [path for path in paths if path.suffix in (".cfg", ".cff")]
+    records = [path for path in paths if path.suffix in (".cfg", ".cff", ".cev")]
     records = records or [path for path in paths if path.suffix == ".csv"]
     if not records:
         raise InputError(source, "the archive holds no .cfg, .cff or .csv", "Zip the .cfg together with its .dat.")

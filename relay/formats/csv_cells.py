@@ -7,13 +7,14 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from relay.formats.timing.clocks import is_clock
+
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NO_VALUE = re.compile(
     r"[-+]?(∞|inf|infinity|nan|o\.?l|ovl|ovf|over|over ?range|overload|overflow|1\.#inf0*|1\.#qnan0*)"
     r"|#?n/?a|null|none|#num!|#value!|#div/0!|[-–—*?#]*|[<>][-+\d.,e]*",
     re.IGNORECASE,
 )
-_CLOCK = re.compile(r"(?:(\S{1,12}?)[ T]{1,3})?(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:Z|[-+]\d\d:?\d\d)?")
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +46,7 @@ class Dialect:
     def is_value(self, cell: str) -> bool:
         """Whether the cell holds a finite number or a time of day."""
         number = self.number(cell)
-        return _CLOCK.fullmatch(cell) is not None if number is None else math.isfinite(number)
+        return is_clock(cell) if number is None else math.isfinite(number)
 
 
 def find_dialect(lines: Sequence[str]) -> Dialect:
@@ -56,21 +57,6 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
         if counts[len(counts) // 2] >= 2:
             return dialect
     return next((one for one in dialects[:4] if one.delimiter in lines[len(lines) // 2]), dialects[0])
-
-
-def clock_seconds(cells: Sequence[str]) -> list[float | None]:
-    """Times of day as seconds after the first one's minute, which keeps their small digits. None for other text."""
-    seconds: list[float | None] = []
-    first_minute = None
-    for cell in cells:
-        found = _CLOCK.fullmatch(cell)
-        if found is None:
-            seconds.append(None)
-            continue
-        minute = int(found[2]) * 60 + int(found[3])
-        first_minute = minute if first_minute is None else first_minute
-        seconds.append((minute - first_minute) % (24 * 60) * 60 + float(found[4].replace(",", ".")))
-    return seconds
 
 
 def _with_decimal_mark(delimiter: str, lines: Sequence[str]) -> Dialect:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from relay.formats.channels.units import is_rating, parse_unit, unit_within
 from relay.formats.csv_cells import Dialect
-from relay.formats.units import parse_unit
 
 Row = list[str]
 
@@ -21,7 +21,9 @@ _UNIT_IN_NAME = re.compile(
     re.IGNORECASE,
 )
 _ENDS_IN_PHASE = re.compile(r"(?<![a-z])([iuv]_?(l?[abc0-3]|n)|[abc])$", re.IGNORECASE)
-_OTHER_UNITS = ("pu", "p.u.", "%", "hz", "deg", "°", "w", "kw", "mw", "min", "h")
+_ALSO_A_NAME = re.compile("[uU][aAcCsSvV]|V[Aa][Cc]|MV")  # "Bus 1 UA" is not in microamperes
+_INPUT = re.compile(r"CH? ?\d", re.IGNORECASE)
+_OTHER_UNITS = ("pu", "p.u.", "%", "hz", "deg", "°", "w", "kw", "mw", "min", "h", "d", "days")
 _INTERVAL = re.compile(
     r"(x|time|sample|sampling)? ?(increment|interval|period|step)|tinc|x ?incr?|hresolution|delta ?[xt]|dt",
     re.IGNORECASE,
@@ -49,7 +51,11 @@ class Column:
 
     @property
     def is_time(self) -> bool:
-        return not self.is_index and bool(self.seconds_per_unit or _TIME_NAME.fullmatch(self.name))
+        return not self.is_index and bool(self.seconds_per_unit or self.is_called_time)
+
+    @property
+    def is_called_time(self) -> bool:
+        return bool(_TIME_NAME.fullmatch(self.name))
 
 
 def name_columns(above: Sequence[Row], beside: Sequence[Row], indices: Sequence[int], dialect: Dialect) -> list[Column]:
@@ -58,6 +64,8 @@ def name_columns(above: Sequence[Row], beside: Sequence[Row], indices: Sequence[
     columns = []
     for index in indices:
         name, unit = _split_unit(_cell(names, index).lstrip("#% "))
+        if not unit:
+            name, unit = unit_within(name)
         if name.lower() == "source":
             name = ""
         unit = _cell(units, index).strip("()[] -") or unit
@@ -132,6 +140,10 @@ def _split_unit(heading: str) -> tuple[str, str]:
     )
     if not parse_unit(unit):
         return (name, unit) if found["bracketed"] and unit.lower() in _OTHER_UNITS else (heading, "")
+    if found["suffix"] and is_rating(name, unit):
+        return heading, ""
+    if found["suffix"] and _ALSO_A_NAME.fullmatch(unit) and not (_TIME_NAME.fullmatch(name) or _INPUT.fullmatch(name)):
+        return heading, ""
     # The last letter of "Phase A", "I_A" and "I(A)" is a phase; that of "IB_A" and "Current (A)" is a unit.
     if len(unit) == 1 and not _TIME_NAME.fullmatch(name):
         if found["suffix"] and not _ENDS_IN_PHASE.search(name):

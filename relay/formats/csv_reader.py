@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay.formats.csv_cells import Dialect, clock_seconds, find_dialect
+from relay.formats.csv_cells import Dialect, find_dialect
 from relay.formats.csv_heading import Column, name_columns, noted_interval_s
 from relay.formats.encodings import decode_text
 from relay.formats.limits import LARGEST_VALUE, MAX_ANALOG_CHANNELS, SHORTEN, check_lines, check_values
+from relay.formats.timing.clocks import DAY_S, clock_seconds, unwrapped_steps
+from relay.formats.timing.time_unit import unsaid_unit_s
 from relay.model.arrays import Floats
 from relay.model.errors import InputError
 from relay.model.recording import AnalogChannel, Recording
@@ -18,7 +20,8 @@ _PROBED_LINES = 40
 _PROBED_CHARACTERS = 100_000
 _MOST_HEADING_LINES = 1000
 _NOTES_BESIDE = 25  # rows
-_WHAT_IS_READ = "Give a COMTRADE record (.cfg, .cff or .zip), or a CSV with the time and a column for each channel."
+_DAYS = ("d", "days")
+_WHAT_IS_READ = "Give a COMTRADE record (.cfg, .cff or .zip), an SEL .cev, or a CSV with the time and the channels."
 
 
 @dataclass(frozen=True, slots=True)
@@ -182,7 +185,9 @@ def _time_axis(table: _Table, values: dict[Column, Floats], interval_s: float | 
     columns = list(values)
     first, count = columns[0], len(values[columns[0]])
     counts_rows = first.is_index or (not first.seconds_per_unit and bool((np.diff(values[first]) == 1).all()))
-    named = [column for column in columns if column.is_time and not (column is first and counts_rows and interval_s)]
+    # US is a voltage as well as a unit of time.
+    clocks = [one for one in columns if one.is_time and (one.unit or one.is_called_time or _advances(values[one]))]
+    named = [column for column in clocks if not (column is first and counts_rows and interval_s)]
     time = max(named, key=lambda column: bool(column.seconds_per_unit), default=None)
     if time is None and not counts_rows and len(columns) > 1 and _advances(values[first]):
         time = first
@@ -192,25 +197,31 @@ def _time_axis(table: _Table, values: dict[Column, Floats], interval_s: float | 
     signals = [
         column
         for column in columns
-        if not (column.is_time or column.is_index or (column is first and counts_rows))
+        if not (column in clocks or column.is_index or (column is first and counts_rows))
         and not (time and np.array_equal(values[column], values[time]) and (count > 2 or column is time))
     ]
     if not signals:
         raise table.error(0, "the table has a time but no signal", _WHAT_IS_READ)
     if time is None:
         return np.arange(count, dtype=np.float64) * (interval_s or 0), signals
-    _check_time(table, time, values[time])
-    return (values[time] - values[time][0]) * (time.seconds_per_unit or 1), signals
+    times = _elapsed(table, time, values[time])
+    unit_s = DAY_S if time.unit.lower() in _DAYS else time.seconds_per_unit
+    return times * (unit_s or unsaid_unit_s(times, values[time][0], [values[one] for one in signals])), signals
 
 
 def _advances(values: Floats) -> bool:
-    return bool(values[-1] > values[0] and np.mean(np.diff(values) >= 0) > 0.99)
+    return bool((steps := unwrapped_steps(values)).sum() > 0 and np.mean(steps >= 0) > 0.99)
 
 
-def _check_time(table: _Table, column: Column, times: Floats) -> None:
-    if column.unit and not column.seconds_per_unit:
+def _elapsed(table: _Table, column: Column, times: Floats) -> Floats:
+    """Since the first row, in the column's own unit."""
+    if column.unit and not column.seconds_per_unit and column.unit.lower() not in _DAYS:
         raise table.error(0, f'the time is in "{column.unit}"', "Give it in s, ms, us or ns.")
     if np.isnan(times).any():
         raise table.error(int(np.argmax(np.isnan(times))), "the time is missing", "Fill it in, or delete that row.")
-    if (backwards := np.diff(times) < 0).any():
+    steps, written = unwrapped_steps(times), np.diff(times)
+    starts_again = (written < 0) & (times[1:] == times[0])  # another sweep, whatever its length
+    if (backwards := (steps < 0) | starts_again).any():
         raise table.error(int(np.argmax(backwards)) + 1, "the time runs backwards", "Keep one sweep a file, in order.")
+    elapsed: Floats = times - times[0] + np.concatenate(([0], np.cumsum(steps - written)))
+    return elapsed

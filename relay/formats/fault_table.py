@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from relay.formats.channels.units import parse_unit
 from relay.formats.csv_cells import Dialect, find_dialect
 from relay.formats.disk import read_bytes
 from relay.formats.encodings import decode_text
 from relay.formats.limits import MAX_HEADER_BYTES
-from relay.formats.units import parse_unit
 from relay.model.errors import InputError
 from relay.model.formulas import FaultTable
 

@@ -11,21 +11,27 @@ from relay.formats.csv_reader import read_csv
 from relay.formats.disk import read_bytes
 from relay.formats.encodings import decode_text
 from relay.formats.limits import MAX_DATA_BYTES, MAX_HEADER_BYTES
-from relay.formats.roles import to_records
+from relay.formats.roles import Bay, bay_records, to_records
+from relay.formats.sel_cev import is_cev, read_cev
 from relay.model.errors import InputError
 from relay.model.evidence import Test
 from relay.model.record import Record
 from relay.model.recording import Recording
 from relay.model.settings.channels import ChannelMap
 
-RECORD_SUFFIXES = (".cfg", ".cff", ".zip", ".zic", ".csv", ".tsv")
+RECORD_SUFFIXES = (".cfg", ".cff", ".zip", ".zic", ".cev", ".csv", ".tsv")
 _GLANCE_BYTES = 1 << 16
+
+
+def read_bay(path: Path, bay: Bay, test: Test | None = None) -> tuple[Record, ...]:
+    """The file's evenly sampled stretches, in primary values that have been held against the settings."""
+    return bay_records(read_recording(path), bay, test)
 
 
 def read_records(
     path: Path, channels: ChannelMap, frequency_hz: float, test: Test | None = None, table: str = "channels"
 ) -> tuple[Record, ...]:
-    """The file's evenly sampled stretches, with each channel in its role. `table` names `channels` in errors."""
+    """As `read_bay`, where there are no settings to hold the scale against."""
     return to_records(read_recording(path), channels, frequency_hz, test, table)
 
 
@@ -95,6 +101,11 @@ def parse_recording(content: bytes, source: str) -> Recording:
             return read_comtrade(content, dat, source, f"{source} (its .dat)")
     if is_cff(content):
         return read_comtrade(*split_cff(content, source), source, f"{source} (its DAT part)")
+    if is_cev(content):
+        return read_cev(content, source)
+    if source.lower().endswith(".cev"):
+        mend = "Fetch it with the relay's CEV command, or as COMTRADE: the plain text of the EVE command is not read."
+        raise InputError(source, "this is not a compressed event report", mend)
     if source.lower().endswith(".dat"):
         cause = "there is no header beside this data file"
         raise InputError(source, cause, "Copy its .cfg into the same folder, or rename a plain table to .csv.")

@@ -5,6 +5,7 @@ from relay.model.errors import InputError
 MEBIBYTE = 1 << 20
 MAX_DATA_BYTES = 512 * MEBIBYTE  # a data file, a CSV or an archive; also a member of an archive, unzipped
 MAX_HEADER_BYTES = 8 * MEBIBYTE  # a .cfg or a settings file
+MAX_REPORT_BYTES = 32 * MEBIBYTE  # an SEL event report
 MAX_ANALOG_CHANNELS = 2_000
 MAX_DIGITAL_CHANNELS = 20_000
 MAX_LINES = 25_000_000  # of a text file

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from relay.model.arrays import Floats
 from relay.model.record import CURRENTS, RESIDUAL, SENSORS, VOLTAGES, Record
 
 Terms = Mapping[str, float]  # a weight for each sensor
+Value = TypeVar("Value")
 
 VOLTAGE_SENSORS = tuple(sensor for sensor in SENSORS if sensor.startswith("v"))
 CURRENT_SENSORS = (*CURRENTS, RESIDUAL)
 RESIDUAL_VOLTAGE = "vn"
+
+_MIRROR = {"vb": "vc", "vc": "vb", "ib": "ic", "ic": "ib", "vab": "vca", "vca": "vab"}
 
 
 def on_phases(sensor: str) -> tuple[int, ...]:
@@ -84,6 +88,32 @@ def sensor_signal(record: Record, sensor: str) -> Floats:
         return record.signals[sensor]
     parts = zip(on_phases(sensor), VOLTAGES, strict=True)
     return sum((weight * record.signals[role] for weight, role in parts if weight), np.zeros(record.sample_count))
+
+
+def mirrored_name(sensor: str) -> str:
+    return _MIRROR.get(sensor, sensor)
+
+
+def mirror(record: Record) -> Record:
+    """The record with b and c exchanged. Twice gives the record back."""
+
+    def exchanged(by_name: Mapping[str, Value]) -> dict[str, Value]:
+        return {mirrored_name(name): value for name, value in by_name.items()}
+
+    signals = exchanged(record.signals)
+    return replace(
+        record,
+        signals={role: signals[role] for role in (*record.signals, *signals) if role in signals},
+        skew_s=exchanged(record.skew_s),
+        full_scale=exchanged(record.full_scale),
+        measured=record.measured and tuple(one for one in SENSORS if mirrored_name(one) in record.measured),
+        mirrored=not record.mirrored,
+    )
+
+
+def as_wired(record: Record) -> Record:
+    """With the user's own names for the phases."""
+    return mirror(record) if record.mirrored else record
 
 
 def _delayed(signal: Floats, samples: float, sample_rad: float) -> Floats:

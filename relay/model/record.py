@@ -29,6 +29,15 @@ CLIPPED_SHARE = 0.999  # of the full scale
 WAVE_RATE_HZ = 500e3  # from here up, the currents alone can locate a fault
 
 
+@dataclass(frozen=True, slots=True)
+class RelayReport:
+    """What the relay that saved a record made of the fault. It is shown, and never used as evidence."""
+
+    event: str  # in the relay's words, such as "AG T"
+    distance: float | None  # in the unit of its line length, which the file does not name: miles as often as km
+    line_length: float | None
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Record:
     source: str  # for messages
@@ -42,6 +51,7 @@ class Record:
     warnings: tuple[str, ...] = ()
     measured: tuple[str, ...] | None = None  # the SENSORS behind the signals, where some signals were derived
     mirrored: bool = False  # the network turns A, C, B, so the signals of b and c were exchanged
+    relay_report: RelayReport | None = None
 
     @property
     def sensors(self) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ from relay.service.processes.channel import Channel
 from relay.service.processes.child import requests
 from relay.service.processes.priority import run_without_priority
 from relay.service.sample_clock import SampleClock
+from relay.service.wired_inputs import WiredInputs
 
 _READ_S = 0.02
 _PULSE_S = 0.25
@@ -26,10 +27,8 @@ class Acquisition:
         """Loads the step's kernels. The converter starts at the first turn."""
         self._frontend, self._channel = frontend, channel
         adc = frontend.adc
-        self._roles = tuple(each.role for each in adc.inputs)
-        skew_s = {each.role: each.skew_s for each in adc.inputs}
-        self._full_scale = {each.role: each.full_scale for each in adc.inputs}
-        self._core = Core(feeder, adc.rate_hz, self._roles, skew_s, self._full_scale)
+        self._inputs = inputs = WiredInputs(adc.inputs, feeder.frequency_hz)
+        self._core = Core(feeder, adc.rate_hz, inputs.roles, inputs.skew_s, inputs.full_scale)
         self._sample_clock = SampleClock(adc.rate_hz)
         self._block: Block | None = None
         self._block_s = self._pulse_s = -float("inf")
@@ -82,14 +81,18 @@ class Acquisition:
             self._gaps += 1
             self._lost_scans += max(lost, 0) + block.suspect_before
         contacts = self._frontend.contacts
-        self._captures += self._core.step(block.samples, contacts.read(block) if contacts else None)
+        self._captures += self._core.step(
+            self._inputs.phases(block.samples), contacts.read(block) if contacts else None
+        )
         self._sample_clock.observe(self._core.index - 1, now_s)
         self._block, self._block_s = block, now_s
         self._scans += len(block.samples)
 
     def _hand_over(self) -> None:
         for capture in self._captures:
-            self._channel.queue(TimedCapture(capture, self._sample_clock.monotonic_s(capture.first_index)))
+            self._channel.queue(
+                TimedCapture(self._inputs.wired(capture), self._sample_clock.monotonic_s(capture.first_index))
+            )
         self._captures.clear()
 
     def _gather_pulse(self) -> Iterator[bool]:
@@ -101,7 +104,7 @@ class Acquisition:
         state = contacts.state() if contacts else ContactState()
         indications = indicators.read(0) if indicators else None
         yield True
-        last_scan = self._block.samples[-1].tolist() if self._block else []
+        last_scan = self._inputs.phases(self._block.samples[-1]).tolist() if self._block else []
         pulse = Pulse(
             time_s=self._frontend.clock.monotonic_s(),
             sampled_s=self._sample_clock.roughly_s(self._core.index) if self._block else 0.0,
@@ -110,8 +113,8 @@ class Acquisition:
             gaps=self._gaps,
             durations_s=self._durations_s,
             live=live,
-            last_scan=dict(zip(self._roles, last_scan, strict=False)),
-            full_scale=self._full_scale,
+            last_scan=dict(zip(self._inputs.roles, last_scan, strict=False)),
+            full_scale=self._inputs.full_scale,
             contacts=state,
             devices=devices,
             indications=indications,

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from msgspec.structs import replace
 
 from relay.formats.comtrade_reader import read_comtrade
-from relay.formats.roles import to_records
+from relay.formats.roles import ScaleError, bay_of, bay_records
 from relay.formats.settings_file import parse_settings
 from relay.locate.analysis import Analysis, analyse, measure_end
 from relay.locate.answer.verdict import unlocated
@@ -32,9 +32,15 @@ log = logging.getLogger(__name__)
 def examine(dossier: Dossier) -> tuple[Analysis, Result]:
     """The analysis, and its result with the unit's own warnings."""
     event = dossier.event
-    feeder = build_feeder(parse_settings(dossier.settings_toml, f"the settings of event {event.id}"))
+    settings = parse_settings(dossier.settings_toml, f"the settings of event {event.id}")
+    feeder = build_feeder(settings)
     recording = read_comtrade(dossier.cfg, dossier.dat, f"{event.record_name}.cfg", f"{event.record_name}.dat")
-    records = to_records(recording, ChannelMap(), feeder.frequency_hz, event.test)
+    failures = list(event.input_alarms)
+    try:  # [channels] describes other recorders' files
+        records = bay_records(recording, bay_of(replace(settings, channels=ChannelMap()), feeder), event.test)
+    except ScaleError as error:
+        records = error.records
+        failures.append(f"The scale is in doubt: {error.cause}. Check adc.scale and voltage_kv.")
     warnings = list(event.telecontrol.warnings)
 
     def analysed(with_remote: bool) -> Analysis:
@@ -49,17 +55,15 @@ def examine(dossier: Dossier) -> tuple[Analysis, Result]:
             raise
         analysis = analysed(with_remote=False)
         warnings.append(f"The far end's phasors were not used: {error.cause}.")
-    result = _withheld(analysis.result, event, feeder) if event.input_alarms else analysis.result
+    result = _withheld(analysis.result, event, feeder, failures) if failures else analysis.result
     return analysis, replace(result, warnings=[*result.warnings, *warnings])
 
 
-def _withheld(result: Result, event: Event, feeder: Feeder) -> Result:
+def _withheld(result: Result, event: Event, feeder: Feeder, failures: list[str]) -> Result:
     """SCADA carries no warnings, so a failed input must cost the distance itself."""
     if result.status == "no-fault":
         return result
-    reason = (
-        f"An input had failed, so neither a distance nor a direction can be trusted. {' '.join(event.input_alarms)}"
-    )
+    reason = f"An input had failed, so neither a distance nor a direction can be trusted. {' '.join(failures)}"
     shots = [replace(shot, status="unlocated", distance_km=None, interval_km=None) for shot in result.shots]
     return replace(unlocated(feeder, event.telecontrol.section, reason, Result("unlocated")), shots=shots)
 

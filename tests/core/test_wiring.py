@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,6 +7,7 @@ from hypothesis import strategies as st
 
 from relay.commissioning.wiring import check_wiring
 from relay.core.residual import residual_current
+from relay.model.connections import with_phases
 from relay.model.record import CURRENTS, VOLTAGES, Record
 from relay.protection.scan import scan
 from relay.signals.frequency import measure_frequency
@@ -63,7 +66,7 @@ def test_a_swapped_pair_is_named(one, other):
         (scaled(1 / 120, *VOLTAGES), "secondary", True),
         (scaled(0.5, *VOLTAGES), "ratio", True),
         (scaled(10, *CURRENTS, "in"), "installed load", False),
-        (scaled(1000, *CURRENTS, "in"), "installed load", False),
+        (scaled(1000, *CURRENTS, "in"), "installed load", True),
         (scaled(-1, "in"), "residual current channel is reversed", False),
         (scaled(1.2, "in"), "reads 1.2 times", False),
         (
@@ -94,6 +97,58 @@ def test_no_true_load_is_a_mistake(amperes, lag_deg, unbalance, frequency_hz, se
 @pytest.mark.parametrize("lag_deg", range(0, 360, 45))
 def test_a_tie_line_may_carry_power_either_way(lag_deg):
     assert findings_of(paint(TIE, (load(TIE, 500, lag_deg), 5)), TIE) == []
+
+
+def generating(**generator):
+    settings = feeders.branched()
+    return feeders.feeder_of(feeders.branched(generators=[{"at": settings.segments[0].to, **generator}]))
+
+
+EXPORT = load(FEEDER, 40, lag_deg=170)
+
+
+def test_exported_power_is_no_mistake():
+    record = paint(FEEDER, (EXPORT, 6))
+    assert findings_of(record, generating(kw=2000)) == []
+    for feeder in FEEDER, generating(kw=100):
+        (finding,) = findings_of(record, feeder)
+        assert "load alone cannot show" in finding.message
+        assert not finding.serious
+
+
+@pytest.mark.parametrize("kind", ["AG", "BC", "ABC"])
+@pytest.mark.parametrize("feeder", [FEEDER, generating(kw=2000)])
+def test_a_fault_tells_export_from_reversed_transformers(kind, feeder):
+    assert findings_of(paint(FEEDER, (EXPORT, 6), (faulted(EXPORT, kind), 4)), feeder) == []
+    wrong = np.repeat([1, -1], [3, 4])
+    (finding,) = findings_of(paint(FEEDER, (LOAD * wrong, 6), (faulted(LOAD, kind) * wrong, 4)), feeder)
+    assert "reversed" in finding.message
+    assert finding.serious
+
+
+@pytest.mark.parametrize("shares", [(1, 0.2, 0.5), (0.1, 1, 0.1j), (1, 1, 0.1)])
+def test_single_phase_laterals_unbalance_a_feeder_freely(shares):
+    laterals = [feeders.segment(one, "cable", 1, load_kva=800) | {"from": "Tee", "phases": one} for one in "ABC"]
+    segments = [feeders.segment("Tee", "cable", 1), *laterals]
+    feeder = feeders.feeder_of(feeders.town_cable(earthing="solid", segments=segments))
+    true = load(feeder, 80)
+    record = changed(paint(feeder, (state(true[:3], true[3:6] * shares), 6)), **{"in": None})
+    assert check_wiring(record, feeder) == []
+    assert "ib reads 0.00" in check_wiring(changed(record, ib=0 * record.signals["ib"]), feeder)[0].message
+
+
+@pytest.mark.parametrize("sensor", [None, "vab", "vbc", "ia", "ic"])
+def test_one_of_two_transformers_is_reversed(sensor):
+    signals = {"vab": SIGNALS["va"] - SIGNALS["vb"], "vbc": SIGNALS["vb"] - SIGNALS["vc"]}
+    signals |= {role: SIGNALS[role] for role in ("ia", "ic")}
+    wired = Record("r", RECORD.rate_hz, {name: -one if name == sensor else one for name, one in signals.items()})
+    findings = check_wiring(cut(with_phases(wired, 60), 0, 380), FEEDER)
+    assert [(sensor in one.message, one.serious) for one in findings] == [(True, True)] * bool(sensor)
+
+
+def test_a_mirrored_record_keeps_the_users_names():
+    (finding,) = findings_of(replace(scaled(-1, "ib"), mirrored=True))
+    assert finding.message.startswith("ic is reversed")
 
 
 def test_a_standing_earth_fault_is_no_wiring_mistake():

@@ -89,3 +89,18 @@ def test_the_comtrade_package_places_later_shots_in_time_but_for_their_first_sam
 def test_overlapping_records_are_a_mistake():
     with pytest.raises(ValueError, match="without overlap"):
         encode_comtrade([noise(), replace(noise(), offset_s=0.01)], "", 50)
+
+
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [
+        ("=SUM(1)", "'=SUM(1)"),
+        (" \n@Mill", "'@Mill"),
+        ('"Mill;=1,2', "Mill =1 2"),
+        ("Mill\u2028Road\r\n8,7A", "Mill Road 8 7A"),
+    ],
+)
+def test_a_feeders_name_stays_text(name, written):
+    cfg, dat = encode_comtrade([noise()], name, 50)
+    assert cfg.decode().splitlines()[0] == f"{written},faultrelay,2013"
+    assert read_comtrade(cfg, dat, "r.cfg", "r.dat").station == written

@@ -17,7 +17,7 @@ from relay.formats.csv_reader import read_csv
 from relay.formats.files import parse_recording
 from relay.formats.roles import to_records
 from relay.formats.settings_file import parse_settings
-from relay.formats.stretches import fast_stretches
+from relay.formats.timing.stretches import fast_stretches
 from relay.model.errors import InputError
 from relay.model.recording import Recording
 from relay.model.settings.channels import ChannelMap
@@ -56,7 +56,7 @@ def assert_sound(recording, test=None):
         assert len(channel.values) == len(recording.times_s)
         assert not np.isinf(channel.values).any()
     for record in to_records(recording, ChannelMap(), 50, test):
-        assert 800 <= record.rate_hz < np.inf
+        assert 190 <= record.rate_hz < np.inf
         assert record.sample_count > 0
         assert all(len(signal) == record.sample_count for signal in record.signals.values())
 

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from relay.formats.roles import to_records
+from relay.formats.csv_reader import read_csv
+from relay.formats.roles import Bay, bay_records, to_records
 from relay.model.errors import InputError
 from relay.model.recording import AnalogChannel, DigitalChannel, Recording
 from relay.model.settings.channels import ChannelMap
@@ -70,6 +71,36 @@ def named(voltages, currents, pattern="{}", units="VA"):
         "CH1/A/V;CH2/B/V;CH3/C/V;CH4/L1/A;CH5/L2/A;CH6/L3/A",
         "U5/A/V;U6/B/V;U7/C/V;I4/a/A;I5/b/A;I6/c/A",
         "Ua/1/V;Ub/1/V;Uc/1/V;I1/7/A;I2/8/A;I3/9/A",
+        "Ea;Eb;Ec;Ia;Ib;Ic",
+        "Red Volts;Yellow Volts;Blue Volts;Red Amps;Yellow Amps;Blue Amps",
+        "V Red;V White;V Blue;I Red;I White;I Blue",
+        "Vabc:1;Vabc:2;Vabc:3;Iabc(1);Iabc(2);Iabc(3)",
+        "v_abc[0];v_abc[1];v_abc[2];i_abc[0];i_abc[1];i_abc[2]",
+        "Voltage 1;Voltage 2;Voltage 3;Current 1;Current 2;Current 3",
+        "Vu;Vv;Vw;Iu;Iv;Iw",
+        "U_L1_N;U_L2_N;U_L3_N;I_L1;I_L2;I_L3",
+        "U(A);U(B);U(C);I(A);I(B);I(C)",
+        "R相電圧;S相電圧;T相電圧;R相電流;S相電流;T相電流",
+        "Uф.А;Uф.В;Uф.С;IфА;IфВ;IфС",
+        "UL1;UL2;UL3;保护电流A相;保护电流B相;保护电流C相",
+        "A-N Voltage;B-N Voltage;C-N Voltage;A Current;B Current;C Current",
+        "L1 U;L2 U;L3 U;L1 I;L2 I;L3 I",
+        "VphA;VphB;VphC;IphA;IphB;IphC",
+        *(
+            named(*(",".join(f"{kind}{phase}" for phase in "ABC") for kind in kinds), pattern, units=("", ""))
+            for kinds, pattern in [
+                (("PhV.phs", "A.phs"), "MMXU1.{}"),
+                (("PhV$phs", "A$phs"), "LD0 MMXU2$MX${}$instCVal"),
+                (("U | BusBar-1 | phase: ", "I | Bus-1 | phase: "), "{}"),
+                (("voltage ", "current "), "Line A {}"),
+                (("voltage ", "current "), "Red Hill 2 {}"),
+                (("V", "I"), "{} Angle Park"),
+                (("V", "I"), "DC Road {}"),
+                (("U", "I"), "Bay I2 {}"),
+                (("U", "I"), "CB1.{}"),
+            ]
+        ),
+        "TVTR1.Vol.instMag.i;TVTR2.Vol.instMag.i;TVTR3.Vol.instMag.i;I01ATCTR1.Amp;I01BTCTR2.Amp;I01CTCTR3.Amp",
         THREE_PHASES + ";VAB//V;VBC//V;VCA//V;U12//V;VDC1//V;IN101//V;FREQ//Hz;VS//V;3U0//V",
         THREE_PHASES + ";IA RMS//A;IB RMS//A;IC RMS//A;IA Mag//A;IB Mag//A;IC Mag//A;Varms;Vbrms;Vcrms",
         THREE_PHASES + ";Ia对侧/A/A;Ib对侧/B/A;Ic对侧/C/A;Idiff A//A;Idiff B//A;Idiff C//A",
@@ -84,7 +115,25 @@ def test_channel_order_does_not_matter():
     assert roles("IC;VC;IA;VA;IB;VB") == {"ic": 1, "vc": 2, "ia": 3, "va": 4, "ib": 5, "vb": 6}
 
 
-@pytest.mark.parametrize("name", ["IN", "3I0", "3Io", "IE", "IG", "I0", "Ires", "零序电流//A", "CH7/N/A"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "IN",
+        "3I0",
+        "3Io",
+        "IE",
+        "IG",
+        "I0",
+        "Io",
+        "IR",
+        "Ires",
+        "A.neut",
+        "Neutral current",
+        "Ток нулевой посл.",
+        "零序电流//A",
+        "CH7/N/A",
+    ],
+)
 def test_a_residual_current(name):
     assert roles(f"{THREE_PHASES};{name}") == SIX | {"in": 7}
 
@@ -126,6 +175,33 @@ def test_one_name_or_number_picks_its_whole_set():
     assert roles(TWO_BAYS, va=" vaz", ib=12) == {"va": 8, "vb": 9, "vc": 10, "ia": 11, "ib": 12, "ic": 13}
 
 
+def test_the_feeders_own_name_picks_its_bay():
+    bays = "VA;VB;VC;" + ";".join(f"{bay} I{phase}" for bay in ("Mill 21", "MILL_2", "Quay") for phase in "ABC")
+    (found,) = bay_records(recording(bays), Bay(50, ChannelMap(), feeder_name="Mill 2"))
+    assert found.signals["ia"][0] == 7
+    with pytest.raises(InputError, match="3 sets of currents"):
+        bay_records(recording(bays), Bay(50, ChannelMap(), feeder_name="Mill"))
+
+
+@pytest.mark.parametrize(
+    ("heading", "factor"),
+    [
+        *(
+            (form, 1e3)
+            for form in ("kV V{}", "V{}kV", "V{}_kV", "[kV] V{}", "KV_U{}", "U{} (kV) bus", "U{}, кВ", "20kV U{} [kV]")
+        ),
+        *(
+            (form, 1)
+            for form in ("20 kV V{}", "V{} 20 kV", "U{}_10kV", "Bus 0.4kV U{}", "V{} (V sec)", "V{} V", "Bus 1 U{}")
+        ),
+    ],
+)
+def test_a_unit_is_told_from_a_rating(heading, factor):
+    names = ["time", *(heading.format(phase) for phase in "ABC"), "IA", "IB", "IC"]
+    rows = [";".join(map(str, [at / 4000, *[value] * 6])) for at, value in enumerate(WAVE)]
+    assert record(read_csv("\n".join([";".join(names), *rows]).encode(), "r.csv")).signals["vb"][0] == factor
+
+
 def test_the_settings_overrule_the_labels():
     assert roles(THREE_PHASES, ib="IC", ic="IB") == SIX | {"ib": 6, "ic": 5}
 
@@ -147,7 +223,14 @@ def test_magnitudes_yield_to_waveforms():
         (THREE_PHASES + ";X//A", {"va": "X", "vb": 2, "vc": 3}, r'"X" \(A\) is not a voltage'),
         (THREE_PHASES + ";X//pu", {"va": "X", "vb": 2, "vc": 3}, "not a voltage in primary units"),
         (THREE_PHASES, {"breaker": "52A"}, 'no digital channel "52A"'),
-        ("VAB//V;VBC//V;VCA//V;IA;IB;IC", {}, "Voltages must be phase to earth"),
+        ("VAB//V;IA;IB;IC", {}, "no channel is recognised as va, vb, vc"),
+        ("VA;VB;VC;I0;I1;I2", {}, "no channel is recognised as ia, ib, ic"),
+        ("VA;VB;VC;Idiff A//A;Idiff B//A;Idiff C//A", {}, "no channel is recognised as ia, ib, ic"),
+        ("U1;U2;U3;I1;I2;I3;I4;I5;I6;I7;I8;I9", {}, '(?s)3 sets of currents.*"I7", "I8", "I9"'),
+        ("U1;U2;U3;I1;I2;I3;I4;I5;I6;I7;I8", {}, '(?s)2 sets of currents.*"I5", "I6", "I7"'),
+        ("U1;U2;U3;I11;I12;I13;I21;I22;I23", {}, '(?s)2 sets of currents.*"I21", "I22", "I23"'),
+        (THREE_PHASES + ";F2 IA;F2 IC", {}, "2 sets of currents"),
+        ("VA;VB;VC;Ia1;Ic1;Ia2;Ic2", {}, "2 sets of currents"),
         ("VA;VB;VC;CH4;CH5;CH6", {}, "no channel is recognised as ia, ib, ic"),
     ],
 )

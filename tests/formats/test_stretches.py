@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from relay.formats.stretches import fast_stretches
+from relay.formats.timing.stretches import fast_stretches
 from relay.model.errors import InputError
 from relay.model.recording import Recording
 from tests.comtrade_files import sine
@@ -113,6 +113,19 @@ def test_slow_stretches_are_dropped(declared):
     assert_array_equal(second.signal(times_s), times_s[679 + declared : 1000])
 
 
+@pytest.mark.parametrize("declared", [True, False])
+@pytest.mark.parametrize("rate_hz", [199.6, 200, 400, 600])
+def test_a_record_that_is_slow_throughout_keeps_its_own_samples(rate_hz, declared):
+    (stretch,) = stretches(np.arange(60) / rate_hz, [(rate_hz, 60)] * declared)
+    assert stretch.rate_hz == pytest.approx(rate_hz)
+    assert_array_equal(stretch.signal(np.arange(60)), np.arange(60))
+
+
+def test_four_samples_a_cycle_that_track_the_frequency_are_evened_out():
+    rates = [(4 * frequency_hz, 4) for frequency_hz in np.linspace(50.5, 48.5, 40)]
+    assert np.abs(error_of(*stretches(times_by(rates), rates), times_by(rates))).max() < 1e-5
+
+
 def test_a_pause_splits_a_declared_rate():
     times_s = np.arange(200) / 1200 + 0.3 * (np.arange(200) >= 120)
     assert [one.offset_s for one in stretches(times_s, [(1200, 200)])] == pytest.approx([0, 0.4])
@@ -121,7 +134,7 @@ def test_a_pause_splits_a_declared_rate():
 @pytest.mark.parametrize(
     ("times_s", "message"),
     [
-        (np.arange(100) / 600, "600 a second are 12 a cycle at 50 Hz"),
+        (np.arange(100) / 100, "100 a second are 2 a cycle at 50 Hz.*RMS"),
         (np.arange(3) / 4000, "only 3 samples"),
         (np.array([0, 1, 2, 1, 4, 5]) / 4000, "sample 4: the time does not run forward"),
     ],

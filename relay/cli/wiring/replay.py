@@ -2,15 +2,16 @@
 
 import bisect
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hal.ports import AdcInput, Block, Clock, DeviceStatus
 from relay.model.arrays import Floats
+from relay.model.connections import VOLTAGE_SENSORS, as_wired, sensor_signal
 from relay.model.errors import InputError
-from relay.model.record import Record
+from relay.model.record import VOLTAGES, Record
 from relay.model.settings.devices import AdcTable
 
 _BLOCK_S = 0.005
@@ -38,12 +39,16 @@ class RecordReplay:
         for record in records:
             if record.sample_count < record.rate_hz / frequency_hz + 1:
                 raise InputError(record.source, "it is shorter than a cycle", "Serve a record that begins with load.")
+        records = [as_wired(record) for record in records]
         first = records[0]
+        # The converter may be wired between the phases, whatever the recorder was.
+        roles = dict.fromkeys([*first.signals, *(VOLTAGE_SENSORS if first.has(*VOLTAGES) else ())])
         self.rate_hz = first.rate_hz
         self.inputs = tuple(
-            AdcInput(role, first.full_scale.get(role, np.inf), first.skew_s.get(role, 0.0)) for role in first.signals
+            AdcInput(role, first.full_scale.get(role, np.inf), first.skew_s.get(role, 0.0)) for role in roles
         )
         self._frequency_hz, self._table, self._clock = frequency_hz, table, clock
+        records = [replace(one, signals={role: sensor_signal(one, role) for role in roles}) for one in records]
         self._stretches = self._lay_out(records, lead_s)
         self._started_s: float | None = None
         self._next_scan = 0

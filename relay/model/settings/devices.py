@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
-from relay.model.record import CURRENTS, POWER_ROLES, VOLTAGES
+from relay.model.record import CURRENTS, POWER_ROLES, SENSORS, VOLTAGES
 from relay.model.settings.table import Finite, Name, Positive, Table
 
 # Widest first, which is the default.
@@ -66,15 +66,16 @@ class AdcTable(ContactKeys, frozen=True, kw_only=True):
         return self.range_v.get(name, _RANGES_V[self.driver][0]) if isinstance(self.range_v, dict) else self.range_v
 
     def _check_names(self) -> None:
+        # With all six phases wired, no other name can be one of them misspelt.
         missing = [role for role in (*VOLTAGES, *CURRENTS) if role not in self.scale]
         for name, scale in self.scale.items():
             if scale == 0:
                 raise ValueError(f"scale.{name} is 0. Give the primary volts or amperes that make one volt.")
             is_doubtful = name.lower() in POWER_ROLES or (missing and not name.startswith("spare"))
-            if name not in POWER_ROLES and is_doubtful:
+            if name not in SENSORS and is_doubtful:
                 raise ValueError(
                     f"scale names {name!r}, which looks like a misspelt role. "
-                    f"Use {', '.join(POWER_ROLES)}, or a name that begins with 'spare'."
+                    f"Use {', '.join(SENSORS)}, or a name that begins with 'spare'."
                 )
         for key, values in ("range_v", self.range_v), ("offset_v", self.offset_v), ("skew_us", self.skew_us):
             if isinstance(values, dict) and (unknown := [name for name in values if name not in self.scale]):

@@ -11,6 +11,7 @@ Quantity = Literal["voltage", "current", "time"]
 class Unit(NamedTuple):
     quantity: Quantity
     factor: float  # to volts, amperes or seconds
+    is_secondary: bool = False
 
 
 _BASES: dict[Quantity, str] = {
@@ -28,10 +29,12 @@ _PREFIXES = {
 }
 _UNIT = re.compile(
     f"(?P<prefix>{'|'.join(_PREFIXES)})(?:{'|'.join(f'(?P<{name}>{bases})' for name, bases in _BASES.items())})"
-    r"\.?[ _]?(?:\(?(?:pri|prim|primary|pk|peak|inst)\)?)?"
+    r"\.?[ _,]*(?:\(?(?:pri|prim|primary|перв|pk|peak|inst|rms|(?P<secondary>(?<!m)sec|secondary|sek|втор))\.?\)?)?"
 )
 # A Latin letter beside a Cyrillic one, as in kВ and кB, is a slip of the keyboard.
 _MIXED_SCRIPT = {"кb": "kv", "кv": "kv"}
+_WITHIN = re.compile(r"^\[[VA]\]|[(\[]?(?:[km][VA](?![A-Za-z])|(?<![^\W_])(?i:k[va]|к[ва])(?![^\W_]))[)\]]?")
+_RATING = re.compile(r"(?<![A-Za-z\d])(?:[4-9]|\d{2,}|\d+[.,]\d+)[ _]?$")  # 1 to 3 are phases
 
 
 @lru_cache(maxsize=1024)
@@ -42,4 +45,17 @@ def parse_unit(text: str) -> Unit | None:
     if found is None or written in ("C", "С"):  # degrees Celsius
         return None
     quantity = next(name for name in _BASES if found[name])
-    return Unit(quantity, 1e6 if written == "MV" else _PREFIXES[found["prefix"]])
+    return Unit(quantity, 1e6 if written == "MV" else _PREFIXES[found["prefix"]], bool(found["secondary"]))
+
+
+def unit_within(name: str) -> tuple[str, str]:
+    """The name and the unit in "kV VA", "[A] IA", "Bus (kV) VA" and "VAkV". The 20 kV of "20 kV bus" is no unit."""
+    found = _WITHIN.search(name[:200])
+    if not found or _RATING.search(name[: found.start()]):
+        return name, ""
+    return f"{name[: found.start()]} {name[found.end() :]}".strip(" _:-"), found[0].strip("()[]")
+
+
+def is_rating(name: str, unit: str) -> bool:
+    """Whether the unit belongs to a number that the name ends in, as in "Ua 110 kV"."""
+    return unit.lower() in ("kv", "кв") and bool(_RATING.search(name))

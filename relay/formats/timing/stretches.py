@@ -6,13 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from relay.formats.even_rate import even_rate_hz
-from relay.formats.resampling import Interpolation
+from relay.formats.timing.even_rate import even_rate_hz
+from relay.formats.timing.resampling import Interpolation
 from relay.model.arrays import Flags, Floats, Integers
 from relay.model.errors import InputError
 from relay.model.recording import Recording
 
-SAMPLES_A_CYCLE = 16
+SAMPLES_A_CYCLE = 16  # where a file has so many, its slower stretches are only envelopes
+FEWEST_A_CYCLE = 4
 _TRACKING = 0.95  # a recorder that follows the network's frequency may fall this far short of its nominal rate
 _LEAST_SAMPLES = 4
 _MOST_UPSAMPLING = 25
@@ -46,19 +47,20 @@ def fast_stretches(recording: Recording, frequency_hz: float) -> list[Stretch]:
         cause = f"the record has only {len(recording.times_s)} samples"
         raise InputError(recording.source, cause, "Export the whole event, with some cycles before it.")
     find = _declared_stretches if recording.rates else _timed_stretches
-    stretches = list(find(recording, SAMPLES_A_CYCLE * frequency_hz))
+    stretches = list(find(recording, SAMPLES_A_CYCLE * frequency_hz, frequency_hz))
+    stretches = stretches or list(find(recording, _TRACKING * FEWEST_A_CYCLE * frequency_hz, frequency_hz))
     if not stretches:
         rate_hz = max(recording.rates)[0] if recording.rates else (len(recording.times_s) - 1) / recording.times_s[-1]
         cause = (
-            f"no stretch has {SAMPLES_A_CYCLE} samples a cycle: "
+            f"no stretch has {FEWEST_A_CYCLE} samples a cycle: "
             f"{rate_hz:.6g} a second are {rate_hz / frequency_hz:.3g} a cycle at {frequency_hz:g} Hz"
         )
-        mend = "Export the raw waveforms at the recorder's full rate, and check frequency_hz and the unit of time."
+        mend = "Export the waveforms, not a trend of RMS values, and check frequency_hz and the unit of time."
         raise InputError(recording.source, cause, mend)
     return stretches
 
 
-def _declared_stretches(recording: Recording, least_hz: float) -> Iterator[Stretch]:
+def _declared_stretches(recording: Recording, least_hz: float, frequency_hz: float) -> Iterator[Stretch]:
     """Fast rates that follow each other without a pause are one stretch."""
     times_s = recording.times_s
     (rate_hz, count), *later_rates = recording.rates
@@ -81,27 +83,29 @@ def _declared_stretches(recording: Recording, least_hz: float) -> Iterator[Stret
             yield Stretch(fastest_hz, float(times_s[span.start]), span)
         else:
             anchor = span.stop - len(own_hz) + int(own_hz.argmax())
-            yield _resampled(recording, span, max(fastest_hz, least_hz), slowest_hz, anchor)
+            yield _resampled(recording, frequency_hz, span, max(fastest_hz, least_hz), slowest_hz, anchor)
 
 
-def _timed_stretches(recording: Recording, least_hz: float) -> Iterator[Stretch]:
+def _timed_stretches(recording: Recording, least_hz: float, frequency_hz: float) -> Iterator[Stretch]:
     times_s = recording.times_s
     steps_s = np.diff(times_s)
     if steps_s.min() < 0 or times_s[-1] < _SHORTEST_S:
         place = f"sample {np.argmax(steps_s < 0) + 2}"
         raise InputError(recording.source, "the time does not run forward", "Keep one sweep a file, in order.", place)
     if rate_hz := even_rate_hz(times_s, np.arange(len(times_s), dtype=np.float64)):
-        yield from _even_stretch(recording, slice(0, len(times_s)), rate_hz, least_hz)
+        yield from _even_stretch(recording, slice(0, len(times_s)), rate_hz, least_hz, frequency_hz)
         return
     usual_s = _usual_steps_s(steps_s)
     holes = steps_s > 1.5 * np.maximum(usual_s, np.median(steps_s))
-    is_short = (steps_s <= SAMPLES_A_CYCLE / least_hz) & (steps_s <= _MOST_LOST * usual_s)
+    is_short = (steps_s <= 1 / frequency_hz) & (steps_s <= _MOST_LOST * usual_s)
     is_fast = usual_s * _TRACKING * least_hz <= 1
     for span in _runs(is_fast & np.where(holes, is_short, steps_s * _TRACKING * least_hz <= 1)):
-        yield from _timed_stretch(recording, span, holes[span.start : span.stop - 1], least_hz)
+        yield from _timed_stretch(recording, span, holes[span.start : span.stop - 1], least_hz, frequency_hz)
 
 
-def _timed_stretch(recording: Recording, span: slice, holes: Flags, least_hz: float) -> Iterator[Stretch]:
+def _timed_stretch(
+    recording: Recording, span: slice, holes: Flags, least_hz: float, frequency_hz: float
+) -> Iterator[Stretch]:
     """Even, even but for lost and repeated rows, or uneven."""
     times_s = recording.times_s[span]
     steps_s = np.diff(times_s)
@@ -109,7 +113,7 @@ def _timed_stretch(recording: Recording, span: slice, holes: Flags, least_hz: fl
     if ordinary_s.sum() < _SHORTEST_S:
         return
     if rate_hz := even_rate_hz(times_s, np.arange(len(times_s), dtype=np.float64)):
-        yield from _even_stretch(recording, span, rate_hz, least_hz)
+        yield from _even_stretch(recording, span, rate_hz, least_hz, frequency_hz)
         return
     slots = np.cumsum(np.where(holes, np.rint(steps_s / ordinary_s.mean()), steps_s > 0), dtype=np.float64)
     slots = np.concatenate(([0], slots))
@@ -122,18 +126,26 @@ def _timed_stretch(recording: Recording, span: slice, holes: Flags, least_hz: fl
         return
     period_s = max(float(np.percentile(ordinary_s, 10)), steps_s.mean() / _MOST_UPSAMPLING)
     rate_hz = max(float(f"{1 / period_s:.6g}"), least_hz)
-    yield _resampled(recording, span, rate_hz, 1 / float(ordinary_s.max()), span.start, holes)
+    yield _resampled(recording, frequency_hz, span, rate_hz, 1 / float(ordinary_s.max()), span.start, holes)
 
 
-def _even_stretch(recording: Recording, span: slice, rate_hz: float, least_hz: float) -> Iterator[Stretch]:
+def _even_stretch(
+    recording: Recording, span: slice, rate_hz: float, least_hz: float, frequency_hz: float
+) -> Iterator[Stretch]:
     if rate_hz >= least_hz:
         yield Stretch(rate_hz, float(recording.times_s[span.start]), span)
     elif rate_hz >= _TRACKING * least_hz:
-        yield _resampled(recording, span, least_hz, rate_hz, span.start)
+        yield _resampled(recording, frequency_hz, span, least_hz, rate_hz, span.start)
 
 
 def _resampled(
-    recording: Recording, span: slice, rate_hz: float, slowest_hz: float, anchor: int, holes: Flags | None = None
+    recording: Recording,
+    frequency_hz: float,
+    span: slice,
+    rate_hz: float,
+    slowest_hz: float,
+    anchor: int,
+    holes: Flags | None = None,
 ) -> Stretch:
     """The samples of `span` on a grid that passes through the sample `anchor`."""
     anchor_s = recording.times_s[anchor]
@@ -150,7 +162,7 @@ def _resampled(
         f"The sampling rate varies between {slowest_hz:.4g} and {rate_hz:.4g} Hz; the slower part was interpolated."
     )
     warnings = (warning,) * (rate_hz > 1.5 * slowest_hz)
-    interpolation = Interpolation(times_s, grid_s)
+    interpolation = Interpolation(times_s, grid_s, frequency_hz if rate_hz < SAMPLES_A_CYCLE * frequency_hz else None)
     return Stretch(rate_hz, float(grid_s[0]), span.start + rows, lost, interpolation, span.start + kept, warnings)
 
 

@@ -1,0 +1,1 @@
+"""Which channel is which, by its name, its unit and the settings."""

@@ -1,0 +1,1 @@
+"""Holds what the labels claim against the settings and the physics."""

@@ -1,0 +1,40 @@
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from hal.ports import AdcInput
+from relay.core.core import Core
+from relay.formats.comtrade_reader import read_comtrade
+from relay.formats.comtrade_writer import encode_comtrade
+from relay.formats.roles import to_records
+from relay.model.settings.channels import ChannelMap
+from relay.protection.scan import scan
+from relay.service.wired_inputs import WiredInputs
+from tests import feeders
+from tests.core.painted import faulted, faults, load, paint
+
+FEEDER = feeders.feeder_of(feeders.branched())
+LOAD = load(FEEDER)
+TRUE = paint(FEEDER, (LOAD, 20), (faulted(LOAD, "AB"), 4), (LOAD, 20))
+
+
+@pytest.mark.parametrize("turns_acb", [False, True])
+@pytest.mark.parametrize("roles", ["va vb vc ia ib ic in", "va vb vc ia ic spare", "vab vbc ia ic s1 s2 s3 s4"])
+def test_the_unit_sees_a_fault_through_any_connection_and_stores_what_it_saw(roles, turns_acb):
+    roles = roles.split()
+    wires = {(role.translate({98: "c", 99: "b"}) if turns_acb else role): one for role, one in TRUE.signals.items()}
+    wires |= {"vab": wires["va"] - wires["vb"], "vbc": wires["vb"] - wires["vc"]}
+    block = np.array([wires.get(role, 0 * wires["va"]) for role in roles], np.float32).T.copy()
+    inputs = WiredInputs([AdcInput(role, 1e5) for role in roles], FEEDER.frequency_hz)
+    core = Core(FEEDER, TRUE.rate_hz, inputs.roles, inputs.skew_s, inputs.full_scale)
+    (capture,) = [*core.step(inputs.phases(block)), *core.flush()]
+    record = pickle.loads(pickle.dumps(inputs.wired(capture))).record("capture")
+    assert (faults(scan(record, FEEDER)), record.mirrored) == ([("forward", "AB")], turns_acb)
+    assert_allclose(record.signals["ib"], TRUE.signals["ib"][capture.first_index : capture.end_index], atol=0.2)
+
+    stored = read_comtrade(*encode_comtrade([record], "", FEEDER.frequency_hz), "r.cfg", "r.dat")
+    assert [one.name.lower() for one in stored.analog] == [role for role in roles if role[0] != "s"]
+    (again,) = to_records(stored, ChannelMap(), FEEDER.frequency_hz)
+    assert (again.sensors, again.mirrored) == (record.sensors, record.mirrored)
