@@ -39,7 +39,7 @@ class NumpyCore:
         self.ring = np.zeros((round(3 * rate_hz), 8), np.float32)
         self.contact = np.ones(len(self.ring), bool)
         self.states = np.full((TICKS, 8), np.nan, complex)
-        self.changes = np.zeros((2 * TICKS, 4))
+        self.changes = np.zeros((2 * TICKS, 5))
         self.index, self.trigger_index = 0, None
 
     def step(self, samples, breaker_closed):
@@ -59,12 +59,16 @@ class NumpyCore:
 
     def _compare(self, earlier, later):
         earlier_v, later_v = earlier[:, :3] @ SEQUENCES, later[:, :3] @ SEQUENCES
-        self.currents = later[-1, 3:6] @ SEQUENCES
+        earlier_a, later_a = earlier[:, 3:6] @ SEQUENCES, later[:, 3:6] @ SEQUENCES
+        self.currents = later_a[-1]
         angle = np.angle((later_v[:, 1:] * earlier_v[:, 1:].conj()).sum(axis=1, keepdims=True))
         self.frequency_hz = self.nominal_hz * (1 + angle[-1, 0] / (2 * np.pi))
         turn = np.exp(1j * angle)
         amperes, volts = np.abs(later[:, 3:7] - earlier[:, 3:7] * turn), np.abs(later_v - earlier_v * turn)
-        change = np.column_stack([amperes[:, :3].max(axis=1), amperes[:, 3], volts[:, 1:].max(axis=1), volts[:, 0]])
+        unbalance = np.abs(later_a[:, 2:] - earlier_a[:, 2:] * turn)
+        change = np.column_stack(
+            [amperes[:, :3].max(axis=1), amperes[:, 3], unbalance, volts[:, 1:].max(axis=1), volts[:, 0]]
+        )
         flowing_a = np.abs(earlier[:, 3:6]).max(axis=1, keepdims=True)
         threshold = (
             self.fixed + self.current_shares * flowing_a + 3 * np.fmax.reduce(self.changes[: TICKS + 1], initial=0)

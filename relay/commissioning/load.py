@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay.core.fourier import LEAST_SAMPLES_PER_CYCLE, Samples
+from relay.core.fourier import Samples
 from relay.core.levels import levels_of
-from relay.core.phasor_fit import fit_phasors, refine_cycle
-from relay.core.prepare import decimated, runs
+from relay.core.prepare import FEWEST_SAMPLES_PER_CYCLE, decimated, runs
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
 from relay.model.record import POWER_ROLES, Record
+from relay.signals.frequency import refined_cycle
+from relay.signals.phasor_fit import Window, fit_phasors
 from relay.signals.sequences import IA, IN, VA
 
 _CYCLES = 5
@@ -39,14 +40,14 @@ def measure_load(record: Record, feeder: Feeder, stop: int | None = None) -> Loa
     signals = np.array([record.signals[role][start:stop] for role in roles], np.float32)
     whole = runs(np.isfinite(signals[:IN].sum(axis=0)))
     first, last = max(whole, key=lambda run: run[1] - run[0], default=(0, 0))
-    if not LEAST_SAMPLES_PER_CYCLE <= cycle <= (last - first) / 0.9:
+    if not FEWEST_SAMPLES_PER_CYCLE <= cycle <= (last - first) / 0.9:
         return Load(None, None)
     length = min(round(_CYCLES * cycle), last - first)
     oldest, newest = signals[:, first : first + length], signals[:, last - length : last]
-    samples = newest.T.copy()
-    cycle = refine_cycle(samples, cycle, 0.0)
+    samples = newest.astype(np.float64)
+    fit = fit_phasors(Window(samples, refined_cycle(samples[VA:IA], cycle)), decaying=False, with_noise=False)
     skew_s = np.array([record.skew_s.get(role, 0.0) for role in roles])
-    phasors = fit_phasors(samples, cycle)[0] * np.exp(-2j * math.pi * feeder.frequency_hz * skew_s)
+    phasors = fit.phasors * np.exp(-2j * math.pi * feeder.frequency_hz * skew_s)
     variances, sizes = _variances(newest), np.abs(phasors)
     clean = sizes**2 > _SINE_SHARE**2 * variances
     has_current = middle_size(phasors[IA:IN]) > levels_of(feeder).current_a / 2 and clean[IA:IN].sum() >= 2

@@ -38,7 +38,7 @@ class Capture:
         return self.first_index + len(self.samples)
 
     def record(self, source: str, start: datetime | None = None) -> Record:
-        """The capture for relay.core.scan, the locators and the store. It copies, so call it off the step's path."""
+        """The capture for the scan, the locators and the store. It copies, so call it off the step's path."""
         inputs = self.inputs
         roles = [role for role in POWER_ROLES if role in inputs.roles]
         return Record(

@@ -1,7 +1,7 @@
 """The core as the running unit uses it: blocks go in, and live phasors and captures come out.
 
-The step only notices disturbances. relay.core.scan finds the shots in a capture, off the step's path, and so gives the
-same shots for the stored record.
+The step only notices disturbances. relay.protection.scan finds the shots in a capture, off the step's path, and so
+gives the same shots for the stored record.
 """
 
 import math

@@ -27,6 +27,8 @@ class Levels:
     current_share: float  # and of the current that was flowing
     residual_a: float  # the same two for the residual current
     residual_share: float
+    unbalance_a: float  # and for the negative sequence
+    unbalance_share: float
     displacement_v: float  # the zero-sequence voltage that means an earth fault
     load_step_a: float  # the most that switching a load adds
     lateral_step_a: float  # the same for the largest load or lateral between one phase and earth
@@ -62,6 +64,9 @@ def levels_of(feeder: Feeder) -> Levels:
         residual_a=triggers.residual_current_a or current_a,
         # Only a solid neutral has loads between phase and earth, and they come and go.
         residual_share=0.03 if feeder.earthing == "solid" else 0.003,
+        # A break moves the negative sequence by half the lost current. With a fourth wire, so does any small load.
+        unbalance_a=current_a / (1 if four_wire else 3),
+        unbalance_share=triggers.current_change_pct / 100 / (1 if four_wire else 20),
         displacement_v=triggers.residual_voltage_pct / 100 * feeder.phase_voltage_v,
         load_step_a=triggers.load_step_a or _load_step_a(feeder),
         lateral_step_a=_lateral_step_a(feeder) if four_wire and not triggers.residual_current_a else 0.0,

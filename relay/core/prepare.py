@@ -5,19 +5,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from relay.core.fourier import Samples
-from relay.core.residual import residual_current
+from relay.core.fourier import LEAST_SAMPLES_PER_CYCLE, Samples
 from relay.core.tracking import TRACKED_SHARE
 from relay.model.arrays import Flags, Floats
-from relay.model.record import POWER_ROLES, Record
+from relay.model.record import CURRENTS, POWER_ROLES, RESIDUAL, VOLTAGES, Record
 from relay.signals.frequency import measure_frequency
+from relay.signals.residual import residual_current
 from relay.signals.sequences import IN
 
+FEWEST_SAMPLES_PER_CYCLE = 3.5  # four, at a raised frequency
 LEAST_GAP_SCANS = 3  # fewer missing scans in a row are a recorder's missing-value marks
 
 _HIGHEST_RATE_HZ = 50e3
+_FILLED_IN_PER_CYCLE = 15.5  # a slow record is brought up to sixteen samples a cycle or more
 _LONGEST_MARKS_CYCLES = 0.25  # of some channels alone
 _LARGEST_VALUE = 1e12
+
+
+@dataclass(frozen=True, slots=True)
+class Instruments:
+    """What the transformers can show. A signal that was derived from the others shows nothing of its own."""
+
+    phase_currents: bool = True
+    zero_current: bool = True
+    zero_voltage: bool = True
+    core_balance: bool = False  # the residual current has a transformer of its own, and that is believed
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -28,9 +40,13 @@ class Signals:
     breaker_closed: Flags | None
     measured_hz: float | None
     frequency_hz: float  # the measured one, if the core can track it, or else the nominal one
-    residual_measured: bool
+    instruments: Instruments
     residual_warning: str | None  # why its own channel was set aside
-    decimation: int  # how many of the record's samples make one of these
+    stride: float  # how many of the record's samples make one of these
+
+    def in_record(self, index: int) -> int:
+        """The record's first sample that is no earlier than this one."""
+        return math.ceil(index * self.stride - 1e-6)
 
 
 @np.errstate(over="ignore", invalid="ignore")  # a damaged file may hold any number
@@ -57,19 +73,24 @@ def prepare(record: Record, nominal_hz: float) -> Signals:
     if missing.any():
         columns[missing] = np.nan
         _bridge_marks(columns, record.rate_hz / frequency_hz)
+    cycle, closed = record.rate_hz / frequency_hz, record.breaker_closed
+    filled = math.ceil(_FILLED_IN_PER_CYCLE / cycle) if record.rate_hz < LEAST_SAMPLES_PER_CYCLE * nominal_hz else 1
+    if filled > 1:
+        columns = _filled_in(columns, cycle, filled)
+        closed = None if closed is None else closed.repeat(filled)[: columns.shape[1]]
     skew_s = np.array([record.skew_s.get(role, 0.0) for role in POWER_ROLES])
     if not residual.measured:
         skew_s[IN] = skew_s[IN - 3 : IN].mean()
     return Signals(
         samples=np.ascontiguousarray(columns.T, np.float32),
-        rate_hz=record.rate_hz,
+        rate_hz=record.rate_hz * filled,
         skew_s=skew_s,
-        breaker_closed=record.breaker_closed,
+        breaker_closed=closed,
         measured_hz=measured_hz,
         frequency_hz=frequency_hz,
-        residual_measured=residual.measured,
+        instruments=_instruments(record.sensors, residual.measured),
         residual_warning=residual.warning,
-        decimation=factor,
+        stride=factor / filled,
     )
 
 
@@ -78,6 +99,31 @@ def runs(flags: Flags) -> list[tuple[int, int]]:
     padded = np.concatenate([[False], flags, [False]])
     edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def _instruments(sensors: tuple[str, ...], core_balance: bool) -> Instruments:
+    phases = len(set(sensors) & set(CURRENTS))
+    return Instruments(
+        phase_currents=phases > 0,
+        zero_current=phases == len(CURRENTS) or (core_balance and RESIDUAL in sensors),
+        zero_voltage=bool(set(sensors) & {*VOLTAGES, "vn"}),
+        core_balance=core_balance and RESIDUAL in sensors,
+    )
+
+
+def _filled_in(columns: Floats, cycle: float, factor: int) -> Floats:
+    """Along the sine and constant through each sample and the two before it, so that no change shows a sample early."""
+    known_rad, wanted_rad = (
+        math.tau / cycle * places for places in (np.arange(-2, 1), np.arange(1 - factor, 1) / factor)
+    )
+    known, wanted = (np.array([np.cos(rad), np.sin(rad), np.ones_like(rad)]) for rad in (known_rad, wanted_rad))
+    triples = np.lib.stride_tricks.sliding_window_view(columns, 3, axis=1)
+    later = (triples @ np.linalg.solve(known, wanted)).reshape(len(columns), -1)
+    first_rad = math.tau / cycle * (np.arange(factor + 1) / factor - 2)
+    first = triples[:, 0] @ np.linalg.solve(
+        known, np.array([np.cos(first_rad), np.sin(first_rad), np.ones(factor + 1)])
+    )
+    return np.hstack((first, later))
 
 
 def _bridge_marks(columns: Floats, cycle: float) -> None:

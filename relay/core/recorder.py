@@ -122,7 +122,7 @@ def _is_earth_fault(triggers: Register, state: Complexes) -> bool:
 
 @routine
 def _is_faulty(recorder: Register, triggers: Register, state: Complexes) -> bool:
-    """A rough test that only holds the capture open; relay.core.classify judges what it caught."""
+    """A rough test that only holds the capture open; relay.protection judges what it caught."""
     current_a = largest_current_a(state)
     margin_a = recorder["current_a"] + 0.05 * current_a
     return bool(

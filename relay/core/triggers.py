@@ -15,8 +15,8 @@ from relay.model.arrays import Complexes, Floats
 from relay.signals.arithmetic import magnitude
 from relay.signals.sequences import IA, IN, STATE_SIZE, VA, rotation, sequences
 
-CURRENT, RESIDUAL, VOLTAGE, DISPLACEMENT = range(4)  # the measures of a change
-MEASURES = 4
+CURRENT, RESIDUAL, UNBALANCE, VOLTAGE, DISPLACEMENT = range(5)  # the measures of a change, the currents first
+MEASURES = 5
 
 _VOLTAGE_CHANGE = 0.03  # of nominal: above a tap changer's step
 _DISPLACEMENT_CHANGE = 0.2  # of the level that means an earth fault, which a resonant neutral reaches only slowly
@@ -29,6 +29,7 @@ _TRIGGERS = np.dtype(
         ("fixed", "f8", MEASURES),
         ("current_shares", "f8", MEASURES),  # of the largest phase current, added to the fixed parts
         ("live_v", "f8"),
+        ("service_a", "f8"),
         ("displacement_v", "f8"),
         ("states", "c16", (TICKS_PER_CYCLE, STATE_SIZE)),  # the last cycle's, passing over gaps
         ("changes", "f8", (2 * TICKS_PER_CYCLE, MEASURES)),
@@ -45,8 +46,9 @@ _TRIGGERS = np.dtype(
 def new_triggers(levels: Levels) -> Registers:
     registers = np.zeros(1, _TRIGGERS)
     voltages_v = _VOLTAGE_CHANGE * levels.voltage_v, _DISPLACEMENT_CHANGE * levels.displacement_v
-    registers["fixed"] = levels.current_a, levels.residual_a, *voltages_v
-    registers["current_shares"] = levels.current_share, levels.residual_share, 0, 0
+    registers["fixed"] = levels.current_a, levels.residual_a, levels.unbalance_a, *voltages_v
+    registers["current_shares"] = levels.current_share, levels.residual_share, levels.unbalance_share, 0, 0
+    registers["service_a"] = 2 * levels.load_step_a
     registers["live_v"], registers["displacement_v"] = levels.live_v, levels.displacement_v
     return registers
 
@@ -69,6 +71,9 @@ def compare(triggers: Register, earlier: Complexes, later: Complexes, change: Fl
     change[VOLTAGE] = max(magnitude(later1 - earlier1 * turn), magnitude(later2 - earlier2 * turn))
     change[DISPLACEMENT] = magnitude(later0 - earlier0 * turn)
     flowing_a = largest_current_a(earlier)
+    # This measure is for broken conductors. It is so fine that a fault's own unrest would pick it up.
+    in_service = flowing_a < triggers["service_a"] and magnitude(earlier0) < triggers["displacement_v"]
+    change[UNBALANCE] = magnitude(sequences(later, IA)[2] - sequences(earlier, IA)[2] * turn) if in_service else 0.0
     for measure in range(MEASURES):
         threshold[measure] = triggers["fixed"][measure] + triggers["current_shares"][measure] * flowing_a
 

@@ -1,11 +1,11 @@
 """Refuses records that no method could use, with the reason."""
 
+from relay.core.prepare import FEWEST_SAMPLES_PER_CYCLE
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder
 from relay.model.record import CURRENTS, VOLTAGES, WAVE_RATE_HZ, Record
 
 _WRONG_FREQUENCY_SHARE = 0.06
-_FEWEST_SAMPLES_PER_CYCLE = 10
 
 
 def suits_the_core(record: Record, feeder: Feeder, *, alone: bool) -> bool:
@@ -23,9 +23,9 @@ def suits_the_core(record: Record, feeder: Feeder, *, alone: bool) -> bool:
     if too_short:
         cause = f"it is {record.sample_count / record.rate_hz * 1e3:.3g} ms long, less than one cycle"
         raise InputError(record.source, cause, "Export a cycle or more before the fault, and the fault itself.")
-    if per_cycle < _FEWEST_SAMPLES_PER_CYCLE:
+    if per_cycle < FEWEST_SAMPLES_PER_CYCLE:
         cause = f"it has {per_cycle:.3g} samples a cycle, too few to measure a fault"
-        raise InputError(record.source, cause, "Export the raw samples, at 16 or more a cycle.")
+        raise InputError(record.source, cause, "Export four or more a cycle, and raw if the relay keeps them.")
     return True
 
 

@@ -5,42 +5,48 @@ from dataclasses import replace
 
 import numpy as np
 
-from relay.core.fourier import LEAST_SAMPLES_PER_CYCLE, TICKS_PER_CYCLE, Registers
+from relay.core.fourier import TICKS_PER_CYCLE, Registers
 from relay.core.levels import levels_of
-from relay.core.prepare import Signals, prepare, runs
+from relay.core.prepare import FEWEST_SAMPLES_PER_CYCLE, Signals, prepare, runs
 from relay.core.step import NO_CAPTURE, NO_CONTACT, advance, new_registers, new_ticks
 from relay.core.tracking import TRACKED_SHARE
 from relay.model.feeder import Feeder
 from relay.model.record import POWER_ROLES, Record
 from relay.model.shot import Shot
-from relay.protection.changes import ChangeFinder
-from relay.protection.shots import find_shots
-from relay.protection.stretch import Stretch, measure_stretches
+from relay.protection.elements.downed_conductor import with_contact
+from relay.protection.elements.fuse_failure import with_stand_ins
+from relay.protection.elements.intermittent import with_restrikes
+from relay.protection.elements.self_clearing import with_flash
+from relay.protection.periods.changes import ChangeFinder
+from relay.protection.periods.period import Period, measure_periods
+from relay.protection.sequence import find_shots
 from relay.signals.sequences import IN
 
 
 def scan(record: Record, feeder: Feeder) -> list[Shot]:
-    """The shots, oldest first. None in a record that lacks a phase signal, a whole cycle or 10 samples a cycle."""
+    """The shots, oldest first. None in a record that lacks a phase signal, a whole cycle or four samples a cycle."""
     cycle = record.rate_hz / feeder.frequency_hz
-    if not record.has(*POWER_ROLES[:IN]) or not LEAST_SAMPLES_PER_CYCLE <= cycle <= record.sample_count:
+    if not record.has(*POWER_ROLES[:IN]) or not FEWEST_SAMPLES_PER_CYCLE <= cycle <= record.sample_count:
         return []
     return scan_signals(prepare(record, feeder.frequency_hz), feeder)
 
 
 def scan_signals(signals: Signals, feeder: Feeder) -> list[Shot]:
-    shots = find_shots(_stretches(signals, feeder), feeder, signals.rate_hz)
-    return [_in_record(shot, signals.decimation) for shot in shots]
+    shots = find_shots(with_stand_ins(_periods(signals, feeder), levels_of(feeder)), feeder, signals.rate_hz)
+    # What phasors cannot show is then read from the samples.
+    shots = [part for shot in shots for part in with_contact(shot, signals, feeder)]
+    return [_in_record(with_flash(shot, signals), signals) for shot in with_restrikes(shots, signals, feeder)]
 
 
-def _stretches(signals: Signals, feeder: Feeder) -> list[Stretch]:
+def _periods(signals: Signals, feeder: Feeder) -> list[Period]:
     ticks, cycle = _run_step(signals, feeder), signals.rate_hz / signals.frequency_hz
-    stretches = []
+    periods = []
     for start, stop in runs(np.isfinite(signals.samples[:, 0])):
         if stop - start >= cycle / 2:
             own = ticks[slice(*ticks["end"].searchsorted((start, stop), "right"))]
             changes = ChangeFinder(signals.samples, range(start, stop), own, levels_of(feeder)).changes(cycle)
-            stretches += measure_stretches(signals, start, stop, changes, cycle)
-    return stretches
+            periods += measure_periods(signals, start, stop, changes, cycle)
+    return periods
 
 
 def _run_step(signals: Signals, feeder: Feeder) -> Registers:
@@ -55,6 +61,13 @@ def _run_step(signals: Signals, feeder: Feeder) -> Registers:
     return ticks.compress(ticks["whole"])
 
 
-def _in_record(shot: Shot, decimation: int) -> Shot:
-    began = None if shot.evolved_from is None else shot.evolved_from * decimation
-    return replace(shot, inception=shot.inception * decimation, end=shot.end * decimation, evolved_from=began)
+def _in_record(shot: Shot, signals: Signals) -> Shot:
+    place = signals.in_record
+    return replace(
+        shot,
+        inception=place(shot.inception),
+        end=place(shot.end),
+        evolved_from=None if shot.evolved_from is None else place(shot.evolved_from),
+        cleared_at=None if shot.cleared_at is None else place(shot.cleared_at),
+        strikes=tuple(replace(one, first=place(one.first), last=place(one.last)) for one in shot.strikes),
+    )

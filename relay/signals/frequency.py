@@ -1,4 +1,4 @@
-"""The frequency that a record really holds, whatever its header or the settings say."""
+"""The one frequency estimate: zero crossings find it, and the drift of the fitted phasors refines it."""
 
 import math
 
@@ -7,15 +7,18 @@ import numpy as np
 from hal.jit import routine, vector_kernel
 from relay.model.arrays import Floats
 from relay.model.record import CURRENTS, VOLTAGES, Record
+from relay.signals.phasor_fit import Window, basis, solver
 
 _SMOOTHING_S = 0.002  # passes 50 and 60 Hz, and stops ringing and most harmonics
 _SPAN_S = 0.25  # after a trip, a line may ring for seconds at a frequency of its own
 _AGREEMENT = 0.05
 _LARGEST_VALUE = 1e30
+_SHORTEST_REFINED_CYCLES = 1.5
+_SETTLED_SHARE = 1e-4
 
 
 def measure_frequency(record: Record) -> float | None:
-    """The median over the first live cycles of the voltages, or else of the currents.
+    """What a record really holds: the median over the first live cycles of the voltages, or else of the currents.
 
     None if the record is shorter than a cycle, dead, or holds no steady alternation.
     """
@@ -24,6 +27,27 @@ def measure_frequency(record: Record) -> float | None:
         if signals and (frequency_hz := _frequency_hz(signals, record.rate_hz)):
             return frequency_hz
     return None
+
+
+def refined_cycle(samples: Floats, cycle: float) -> float:
+    """The samples in a cycle of steady signals [channel, sample], from a figure within a few per cent of it."""
+    known = np.isfinite(samples.sum(axis=0))
+    if samples.shape[1] < _SHORTEST_REFINED_CYCLES * cycle or known.mean() < 0.5:
+        return cycle
+    samples = np.where(known, samples, 0.0)
+    from_middle = np.arange((1 - len(known)) / 2, len(known) / 2)
+    for _ in range(3):
+        window = Window(samples, cycle)
+        terms = basis(window, decaying=False, harmonics=window.span_cycles >= 2.5)
+        found = samples @ solver(np.concatenate((terms, terms[:2] * (from_middle / cycle))), known).T
+        phasors, drift = found[:, 0] + 1j * found[:, 1], found[:, -2] + 1j * found[:, -1]
+        error = float(np.vdot(phasors, drift).imag / (np.vdot(phasors, phasors).real + 1e-300) / math.tau)
+        if not abs(error) <= _AGREEMENT:  # noise, not a sine
+            break
+        cycle /= 1 + error
+        if abs(error) < _SETTLED_SHARE:
+            break
+    return cycle
 
 
 def _frequency_hz(signals: list[Floats], rate_hz: float) -> float | None:
@@ -43,7 +67,7 @@ def _frequency_hz(signals: list[Floats], rate_hz: float) -> float | None:
     median = periods[len(periods) // 2]
     agreeing = [period for period in periods if abs(period - median) < _AGREEMENT * median]
     # Noise crosses zero too, but at no steady pace, and about as often as the smoothing allows.
-    if len(agreeing) <= len(periods) / 2 or median < 4 * width:
+    if len(agreeing) <= len(periods) / 2 or median < 3.5 * width:
         return None
     middle = agreeing[len(agreeing) // 4 : len(agreeing) - len(agreeing) // 4]
     return rate_hz * len(middle) / sum(middle)

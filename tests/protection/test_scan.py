@@ -239,7 +239,7 @@ def test_what_the_core_cannot_read_has_no_shots():
     record = paint(FEEDER, (LOAD, 5), (faulted(LOAD, "AB"), 3))
     assert scan(cut(record, 300, 360), FEEDER) == []
     assert scan(changed(record, ic=None), FEEDER) == []
-    assert scan(dataclasses.replace(record, rate_hz=300), FEEDER) == []
+    assert scan(dataclasses.replace(record, rate_hz=150), FEEDER) == []
 
 
 @pytest.mark.filterwarnings("error")

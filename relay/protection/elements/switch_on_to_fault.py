@@ -1,4 +1,4 @@
-"""Classifies a state with nothing to compare it with: a record that starts in the fault, or a breaker that closes."""
+"""Switch on to fault: judges phasors with nothing before them, after a closing or where a record starts in a fault."""
 
 from dataclasses import replace
 
@@ -8,8 +8,10 @@ from relay.core.levels import Levels, levels_of
 from relay.core.recorder import OPEN_SHARE
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
-from relay.protection.classify import Verdict, classify
-from relay.protection.contrast import Hints
+from relay.protection.classify import classify
+from relay.protection.elements.inrush import NAMING_HARMONIC
+from relay.protection.superimposed import Hints
+from relay.protection.verdict import Verdict, harmless
 from relay.signals.sequences import BALANCED, IA, IN, VA, between_phases, sequences
 
 _UNBALANCED = 0.3
@@ -23,7 +25,7 @@ def classify_alone(state: Complexes, feeder: Feeder, hints: Hints) -> Verdict:
     least_a, _, most_a = _sorted_currents_a(state)
     voltages_whole = max(zero_v, negative_v) < _VOLTAGE_ERROR * positive_v and positive_v > 0.9 * levels.voltage_v
     if voltages_whole and most_a - least_a < _most_load_a(feeder, levels) + _UNBALANCED / 2 * most_a:
-        return Verdict("no-fault")
+        return harmless()
     return _classify_against(likely_before(state, levels), state, feeder, hints)
 
 
@@ -39,14 +41,15 @@ def classify_closing(dead: Complexes, state: Complexes, feeder: Feeder, hints: H
     before = likely_before(state, levels)
     before[VA:IA] = dead[VA:IA] - (dead_zero if abs(dead_zero) > _VOLTAGE_ERROR * levels.voltage_v else 0)
     verdict = _classify_against(before, state, feeder, hints)
-    return Verdict("forward", verdict.fault_type, displaced=True) if verdict.displaced else verdict
+    is_ours = verdict.is_earthed and hints.instruments.zero_current
+    return Verdict("forward", "earthed", verdict.fault_type) if is_ours else verdict
 
 
 def _classify_against(before: Complexes, state: Complexes, feeder: Feeder, hints: Hints) -> Verdict:
     if not is_abnormal(state, feeder, hints):
-        return Verdict("no-fault")
-    verdict = classify(before, state, feeder, replace(hints, first_cycle=None))
-    return Verdict("no-fault") if verdict.kind == "open-circuit" else verdict  # no load is known to have been lost
+        return harmless("transformer inrush", "inrush") if hints.second_harmonic > NAMING_HARMONIC else harmless()
+    verdict = classify(before, state, feeder, replace(hints, first_cycle=None, before_is_assumed=True))
+    return harmless() if verdict.kind == "open-circuit" else verdict  # no load is known to have been lost
 
 
 def is_abnormal(state: Complexes, feeder: Feeder, hints: Hints) -> bool:
@@ -56,9 +59,11 @@ def is_abnormal(state: Complexes, feeder: Feeder, hints: Hints) -> bool:
     zero_v, positive_v, negative_v = map(abs, sequences(state, VA))
     if _is_displaced(state, levels) or most_a > _most_load_a(feeder, levels):
         return True
+    if not hints.instruments.phase_currents:
+        return bool(abs(state[IN]) > 2 * levels.residual_a + levels.lateral_step_a)
     if most_a < 2 * levels.current_a:
         return False
-    error_a = 2 * levels.residual_a + (0.03 if hints.residual_measured else 0.15) * most_a
+    error_a = 2 * levels.residual_a + (0.03 if hints.instruments.core_balance else 0.15) * most_a
     if feeder.earthing != "solid" and abs(state[IN]) > error_a:
         return True
     if least_a > (1 - _UNBALANCED) * most_a:

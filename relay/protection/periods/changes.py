@@ -8,16 +8,17 @@ import numpy as np
 
 from relay.core.fourier import TICKS_PER_CYCLE, WINDOW_TICKS, Registers, Samples
 from relay.core.levels import Levels
-from relay.core.phasor_fit import refine_cycle
 from relay.core.triggers import CURRENT, DISPLACEMENT, MEASURES, RESIDUAL, VOLTAGE, largest_current_a, new_triggers
 from relay.model.arrays import Complexes, Floats
-from relay.protection.onset import find_first_pole, find_joining, find_onset
-from relay.protection.suspects import YOUNG_TICKS, contrast, next_suspect
-from relay.signals.sequences import BALANCED, IA, IN, VA, sequences
+from relay.protection.periods.change_detector import YOUNG_TICKS, measure_change, next_candidate
+from relay.protection.periods.onset import find_first_pole, find_joining, find_onset
+from relay.signals.frequency import refined_cycle
+from relay.signals.sequences import BALANCED, IA, IN, VA, between_phases, sequences
 
 _MISFIT = 0.015  # of the last change: how far its own transients may throw a prediction
 _STIRRED = 0.7  # how much of that carries over to a change that follows closely
 _FADED = 0.6
+_FREQUENCY_CYCLES = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,14 +52,14 @@ class ChangeFinder:
             return None
         previous = max(bisect_right(self._ends, last.index) - 1, 0)
         before = _balanced(self._states[first]) if is_start else self._states[previous]
-        size = np.maximum(self._contrast(before, first)[0], last.stirred)
+        size = np.maximum(self._change(before, first)[0], last.stirred)
         settled = last.index if is_start else last.index + math.ceil(last.cycle / TICKS_PER_CYCLE)
         steady_until, faded_at = self._neutral_fades(first)
         ticks, tick, measures = self._ticks[:faded_at], first, np.empty((2, MEASURES))
-        while (tick := next_suspect(self._triggers, ticks, first, tick + 1, size, measures)) < faded_at:
+        while (tick := next_candidate(self._triggers, ticks, first, tick + 1, size, measures)) < faded_at:
             is_young = tick < first + YOUNG_TICKS
             earliest = max(self._ends[tick] - _window(last.cycle), settled + 1)
-            cycle = refine_cycle(self._samples[settled:earliest], last.cycle, self._levels.live_v)
+            cycle = self._cycle(range(settled, earliest), last.cycle)
             span = range(settled, min(self._ends[tick] + round(cycle / 4), self._span.stop))
             misfit = _misfit(size, self._states[max(tick - TICKS_PER_CYCLE, first)])
             onset = find_onset(self._samples, cycle, span, earliest, misfit)
@@ -74,14 +75,20 @@ class ChangeFinder:
             return None
         return Change(max(int(self._ends[steady_until] - last.cycle / 2), settled + 1), last.cycle, size)
 
-    def _contrast(self, earlier: Complexes, tick: int) -> Floats:
+    def _cycle(self, steady: range, cycle: float) -> float:
+        """From the line voltages of the last few cycles: the neutral may swing at a frequency of its own."""
+        first = max(steady.start, steady.stop - round(_FREQUENCY_CYCLES * cycle))
+        lines = between_phases(self._samples[first : steady.stop, VA:IA].T.astype(np.float64))
+        return refined_cycle(lines, cycle) if np.abs(lines).max(initial=0) > 2 * self._levels.live_v else cycle
+
+    def _change(self, earlier: Complexes, tick: int) -> Floats:
         measures = np.empty((2, MEASURES))
-        contrast(self._triggers, earlier, self._states[tick], measures)
+        measure_change(self._triggers, earlier, self._states[tick], measures)
         return measures
 
     def _has_faded(self, before: Complexes, tick: int, size: Floats) -> bool:
         """The measure that the last change moved most has gone a good part of the way back."""
-        left, threshold = self._contrast(before, tick)
+        left, threshold = self._change(before, tick)
         displaced = size[DISPLACEMENT] > 4 * size[VOLTAGE] + threshold[VOLTAGE]
         measure = DISPLACEMENT if displaced else np.argmax(size / threshold)
         return bool(size[measure] > threshold[measure] and left[measure] < _FADED * size[measure])

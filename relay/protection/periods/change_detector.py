@@ -1,4 +1,4 @@
-"""Which ticks may show a new change, given the size of the last one. Sizes are the triggers' four measures."""
+"""Which ticks may show a new change, given the size of the last one. Sizes are the triggers' measures."""
 
 from hal.jit import kernel
 from relay.core.fourier import TICKS_PER_CYCLE, Registers
@@ -15,13 +15,15 @@ _SWITCHED = 0.1  # of a phase's current; a saturated transformer leaves more
 
 
 @kernel
-def contrast(triggers: Registers, earlier: Complexes, later: Complexes, measures: Floats) -> None:
+def measure_change(triggers: Registers, earlier: Complexes, later: Complexes, measures: Floats) -> None:
     """Write the change between two states into the first row of `measures`, and its thresholds into the second."""
     compare(triggers[0], earlier, later, measures[0], measures[1])
 
 
 @kernel
-def next_suspect(triggers: Registers, ticks: Registers, first: int, start: int, size: Floats, measures: Floats) -> int:
+def next_candidate(
+    triggers: Registers, ticks: Registers, first: int, start: int, size: Floats, measures: Floats
+) -> int:
     """The first such tick from `start` on, or the number of ticks. `first` is the first one clear of the last change.
 
     A displaced neutral beats and rings, so `size` is raised to it.

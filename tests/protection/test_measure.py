@@ -7,8 +7,8 @@ from relay.cli.wiring.simulated import simulate_fault
 from relay.model.record import CURRENTS, VOLTAGES, Record
 from relay.model.shot import Shot
 from relay.protection.measure import UnmeasurableError, measure_shot
-from relay.signals.distortion import clipped
-from relay.signals.sine_fit import Window, fit_sines
+from relay.signals.clipping import clipped
+from relay.signals.phasor_fit import Window, fit_phasors
 from tests.analyses import altered, fault, holds, located, simulated_and_located
 from tests.feeders import CLASS_HALF, branched
 
@@ -47,7 +47,7 @@ def test_half_a_cycle_is_too_little():
 
 
 def test_the_reported_noise_is_the_scatter_of_the_phasor():
-    fit = fit_sines(Window(np.random.default_rng(1).normal(size=(2000, 240)), 80.0, 0.0), decaying=True)
+    fit = fit_phasors(Window(np.random.default_rng(1).normal(size=(2000, 240)), 80.0, 0.0), decaying=True)
     assert np.mean(np.sum(np.abs(fit.noise) ** 2, axis=0)) == pytest.approx(np.mean(np.abs(fit.phasors) ** 2), rel=0.1)
 
 

@@ -1,34 +1,41 @@
-"""Two states side by side, and the measures of their difference that the rules of classification share."""
+"""The superimposed quantities of a change: two sets of phasors, and the measures of their difference."""
 
-import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
-from relay.core.levels import Levels
+from relay.core.levels import levels_of
+from relay.core.prepare import Instruments
 from relay.core.triggers import largest_current_a
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
-from relay.protection.first_cycle import FirstCycle
+from relay.protection.elements.transient_earth_fault import FirstCycle
+from relay.protection.verdict import Verdict
 from relay.signals.sequences import BALANCED, IA, IN, VA, between_phases, sequences
 
+SAG = 0.1  # of the voltage, as the standards count a dip
+DEEP_DIP = 0.2  # no load that a network is built for draws the voltage down so far
+MEASURABLE = 0.001  # of the nominal voltage
+STARTING_CURRENT = 7.0  # a motor's, over its rated current; also its admittance to the negative sequence
 # The negative sequence is half the positive or more in any fault of one or two phases, short of a very low Z0.
 _BALANCED = 0.25
-DEEP_DIP = 0.2  # of the voltage: no load that a network is built for draws it down so far
-STARTING_CURRENT = 7.0  # a motor's, over its rated current; also its admittance to the negative sequence
 
 
 @dataclass(frozen=True, slots=True)
 class Hints:
-    """What the samples say beyond the two states."""
+    """What the record says beyond the two sets of phasors."""
 
-    residual_measured: bool = False  # by a transformer of its own
-    breaker_opened: bool = False
+    instruments: Instruments = field(default_factory=Instruments)
+    breaker_opened: bool = False  # by its contact, about the time of the change
+    ends_in_trip: bool = False  # the new state lasted as long as protection takes, and then the currents stopped
     voltages_clipped: bool = False  # then the line voltages seem to change when only the neutral moves
-    second_harmonic: float = 0.0  # in the currents, as a share of the change of their fundamental
+    second_harmonic: float = 0.0  # its growth in the currents, as a share of the change of their fundamental
+    voltage_harmonic: float = 0.0  # the same for the voltages
     noise_a: float = 0.0  # what noise alone may do to the change of a sequence current
     first_cycle: FirstCycle | None = None
+    before_is_assumed: bool = False  # the feeder was dead, or the samples begin here
+    standing: Verdict | None = None  # the fault that stood until the change
 
 
 Triple = Sequence[complex]  # as plain numbers, which are quicker than an array of three
@@ -43,11 +50,23 @@ def unbalance(parts: Triple) -> float:
     return max(abs(parts[0]), abs(parts[2]))
 
 
-class Contrast:
+def pairs_of(parts: Triple) -> list[float]:
+    """The size of A − B, B − C and C − A, which the zero sequence does not touch."""
+    a, b, c = (parts[1] * turn + parts[2] * turn.conjugate() for turn in BALANCED.tolist())
+    return [abs(a - b), abs(b - c), abs(c - a)]
+
+
+def lone_phase_of(pairs: list[float]) -> int | None:
+    """The phase that stands apart, if the other two are alike."""
+    return (pairs.index(min(pairs)) + 2) % 3 if min(pairs) < _BALANCED * max(pairs) else None
+
+
+class Superimposed:
     """u and i hold the zero, positive and negative sequence; du and di are their changes."""
 
-    def __init__(self, before: Complexes, during: Complexes, feeder: Feeder, levels: Levels, hints: Hints) -> None:
-        self.feeder, self.levels, self.hints = feeder, levels, hints
+    def __init__(self, before: Complexes, during: Complexes, feeder: Feeder, hints: Hints) -> None:
+        levels = levels_of(feeder)
+        self.feeder, self.levels, self.hints, self.instruments = feeder, levels, hints, hints.instruments
         self.voltages_before, self.voltages_during = before[VA:IA], during[VA:IA]
         self.currents_before, self.currents_during = before[IA:IN], during[IA:IN]
         self.u_before, self.u_during = sequences(before, VA), sequences(during, VA)
@@ -55,6 +74,7 @@ class Contrast:
         change = during - before
         self.du, self.di = sequences(change, VA), _sequence_currents(change)
         self.load_a, self.current_change_a = largest_current_a(before), largest_current_a(change)
+        self.served_a = self.load_a + levels.generation_a  # the most that the loads may be drawing
         lines_before, lines_during = (between_phases(state[VA:IA]).tolist() for state in (before, during))
         lines, line_v = list(zip(lines_before, lines_during, strict=True)), math.sqrt(3) * levels.voltage_v
         # The largest fall and the largest change of a line voltage, as shares of the nominal one.
@@ -63,7 +83,11 @@ class Contrast:
         self.residual_pickup_a = levels.residual_a + levels.residual_share * self.load_a
         # The most that noise and a wandering load do to a sequence current, and that the feeder admits without a fault.
         self.noise_a = 0.001 * self.load_a + 0.03 * levels.current_a + hints.noise_a
-        self.passive_s = STARTING_CURRENT * self.load_a / levels.voltage_v + 2 * levels.charging_s
+        self.passive_s = STARTING_CURRENT * self.served_a / levels.voltage_v + 2 * levels.charging_s
+
+    @property
+    def is_unearthed(self) -> bool:
+        return self.feeder.earthing in ("isolated", "resonant")
 
     @property
     def is_slight(self) -> bool:
@@ -72,16 +96,14 @@ class Contrast:
     @cached_property
     def shows_in_currents(self) -> bool:
         """Whether the currents changed by more than the feeder's own loads make of the change of voltage."""
+        if not self.instruments.phase_currents:
+            return False
+        if not self.instruments.zero_current and abs(self.du[0]) > max(abs(self.du[2]) / 4, self.levels.live_v / 10):
+            return False  # the derived phase takes on the current that went to earth
         if self.has_residual and not self.is_passive(0):
             return True
         passive_a = (1.5 * self.load_a + 3 * self.levels.charging_a) * self.voltage_change
         return self.current_change_a > passive_a + (self.levels.current_a if self.voltage_change > 0.01 else 0.0)
-
-    def flows_into_feeder(self, sequence: int) -> bool:
-        """ΔU/ΔI is minus the source's impedance for a change in front, and the feeder's own for one behind."""
-        du, di = self.du[sequence], self.di[sequence]
-        angle_deg = math.degrees(cmath.phase(du * di.conjugate()))
-        return bool(-30 < angle_deg < 120 and abs(du) > 0.3 * abs(di * self.levels.phase_loop_ohm))
 
     def is_passive(self, sequence: int) -> bool:
         """Whether the change of voltage could drive this change of current into a healthy feeder."""
@@ -94,10 +116,7 @@ class Contrast:
 
     @cached_property
     def pairs(self) -> list[float]:
-        """The size of the change in A − B, B − C and C − A, which the zero sequence does not touch."""
-        _, positive, negative = self.pattern
-        a, b, c = (positive * turn + negative * turn.conjugate() for turn in BALANCED.tolist())
-        return [abs(a - b), abs(b - c), abs(c - a)]
+        return pairs_of(self.pattern)
 
     @cached_property
     def is_balanced(self) -> bool:
@@ -108,7 +127,7 @@ class Contrast:
     @property
     def is_single_phase(self) -> bool:
         """The two healthy phases change alike."""
-        return min(self.pairs) < _BALANCED * max(self.pairs)
+        return lone_phase_of(self.pairs) is not None
 
     @property
     def lone_phase(self) -> int:
@@ -122,17 +141,23 @@ class Contrast:
     @cached_property
     def has_residual(self) -> bool:
         """Whether the residual current changed by more than the instruments' errors can make of the phase currents."""
-        error = 0.005 if self.hints.residual_measured else 3 * self.levels.mismatch + 0.005
-        return bool(3 * abs(self.di[0]) > self.residual_pickup_a + error * self.current_change_a)
+        error = 0.005 if self.instruments.core_balance else 3 * self.levels.mismatch + 0.005
+        exceeds = 3 * abs(self.di[0]) > self.residual_pickup_a + error * self.current_change_a
+        return bool(exceeds and self.instruments.zero_current)
 
-    def loop(self) -> tuple[complex, complex, complex]:
-        """The voltage and the added current of the loop that changed most, and the most that the line adds to it."""
+    @cached_property
+    def loop(self) -> tuple[complex, complex]:
+        """The voltage and the added current of the loop that changed most."""
         added = self.currents_during - self.currents_before
         if not self.feeder.far_source and abs(self.u_before[1]) > 0:  # the old loads follow the voltage
             added = added - self.i_before[1] / self.u_before[1] * (self.voltages_during - self.voltages_before)
         if self.is_single_phase:
-            return self.voltages_during[self.lone_phase], added[self.lone_phase], self.levels.earth_loop_ohm
-        pair = self.widest_pair
-        scale = math.sqrt(3) if self.is_balanced else 2
-        loop_v, loop_a = between_phases(self.voltages_during)[pair], between_phases(added)[pair]
-        return loop_v / scale, loop_a / scale, self.levels.phase_loop_ohm
+            return self.voltages_during[self.lone_phase], added[self.lone_phase]
+        pair, scale = self.widest_pair, math.sqrt(3) if self.is_balanced else 2
+        return between_phases(self.voltages_during)[pair] / scale, between_phases(added)[pair] / scale
+
+    @property
+    def loop_angle_deg(self) -> float:
+        """By how much the added current lags."""
+        power = self.loop[0] * self.loop[1].conjugate()
+        return math.degrees(math.atan2(power.imag, power.real))

@@ -11,8 +11,8 @@ import numpy as np
 
 from hal.jit import routine, vector_kernel
 from relay.core.fourier import Samples
-from relay.core.phasor_fit import PREDICTOR_TERMS, fit_errors
 from relay.model.arrays import Floats, Integers
+from relay.signals.prediction import PREDICTOR_TERMS, cycle_differences, fit_errors
 from relay.signals.sequences import IA, IN, between_phases
 
 # From the phase and residual currents: themselves, and the phases' differences.
@@ -20,8 +20,8 @@ _AND_PAIRS = np.vstack((np.eye(4), between_phases(np.eye(3, 4))))
 _FITTED_CYCLES = 3.0
 _COMPARED_CYCLES = 12.0  # a resonant neutral may drift for this long before it triggers
 _LOUD = 5.0  # times the noise
-_LEAST_CONTRAST = 2 * _LOUD
-_MOST_CONTRAST = 500.0  # what lies further below the peak may be a filter's pre-ringing
+_LEAST_PROMINENCE = 2 * _LOUD
+_MOST_PROMINENCE = 500.0  # what lies further below the peak may be a filter's pre-ringing
 
 
 def find_onset(
@@ -41,8 +41,8 @@ def find_onset(
         errors = fit_errors(samples[fitted : span.stop], cycle)
         # The fit follows any smooth signal at first, so its quietest run says too little about harmonics.
         found += _onsets(errors, span.stop - errors.shape[1], earliest_peak, cycle, misfit, lately=round(cycle / 2))
-    least = max(_LEAST_CONTRAST, *(contrast / 4 for contrast, _ in found), 0)
-    onsets = [onset for contrast, onset in found if contrast >= least]
+    least = max(_LEAST_PROMINENCE, *(prominence / 4 for prominence, _ in found), 0)
+    onsets = [onset for prominence, onset in found if prominence >= least]
     # Only a change that builds up slowly can be older than the phasors say, and then every channel agrees.
     return min([onset for onset in onsets if onset >= earliest_peak] or onsets, default=None)
 
@@ -80,28 +80,10 @@ def find_joining(samples: Samples, cycle: float, onset: int, stop: int) -> int |
     return onset + max(delays) if delays and max(delays) - min(delays) > cycle / 5 + 1 else None
 
 
-def cycle_differences(samples: Samples, cycle: float, start: int, stop: int) -> Floats:
-    """Each sample [channel, scan] less the value a cycle earlier, interpolated exactly for the fundamental."""
-    differences = np.empty((samples.shape[1], stop - start))
-    _subtract_earlier(samples[start - math.floor(cycle) - 1 : stop], cycle, differences)
-    return differences
-
-
-@vector_kernel
-def _subtract_earlier(samples: Samples, cycle: float, differences: Floats) -> None:
-    whole, scan_rad = int(cycle), 2 * math.pi / cycle
-    near = math.sin((whole + 1 - cycle) * scan_rad) / math.sin(scan_rad)
-    far = math.sin((cycle - whole) * scan_rad) / math.sin(scan_rad)
-    for scan in range(len(samples) - whole - 1):
-        for channel in range(len(differences)):
-            earlier = near * samples[scan + 1, channel] + far * samples[scan, channel]
-            differences[channel, scan] = samples[scan + whole + 1, channel] - earlier
-
-
 def _onsets(
     errors: Floats, first: int, earliest_peak: int, cycle: float, misfit: tuple[float, float], lately: int
 ) -> list[tuple[float, int]]:
-    """The contrast and the onset in each channel, whose errors begin at the sample `first`.
+    """The prominence and the onset in each channel, whose errors begin at the sample `first`.
 
     The noise is at least the errors' size in the `lately` samples before the earliest peak.
     """
@@ -110,9 +92,9 @@ def _onsets(
     sizes, skipped = np.abs(errors), max(earliest_peak - first, 0)
     if skipped >= sizes.shape[1]:
         return []
-    onsets, contrasts = skipped + sizes[:, skipped:].argmax(axis=1), np.empty(len(sizes))
-    _walk_back_each(sizes, max(skipped - lately, 0), skipped, *misfit, quiet_run, noise_run, onsets, contrasts)
-    return list(zip(contrasts.tolist(), (first + onsets).tolist(), strict=True))
+    onsets, prominences = skipped + sizes[:, skipped:].argmax(axis=1), np.empty(len(sizes))
+    _walk_back_each(sizes, max(skipped - lately, 0), skipped, *misfit, quiet_run, noise_run, onsets, prominences)
+    return list(zip(prominences.tolist(), (first + onsets).tolist(), strict=True))
 
 
 @vector_kernel
@@ -125,18 +107,18 @@ def _walk_back_each(
     quiet_run: int,
     noise_run: int,
     places: Integers,
-    contrasts: Floats,
+    prominences: Floats,
 ) -> None:
     """Move each channel's place from its peak to its onset."""
     for channel in range(len(sizes)):
         if channel < IA:
-            least_v = max(least_v, sizes[channel, places[channel]] / _MOST_CONTRAST)
+            least_v = max(least_v, sizes[channel, places[channel]] / _MOST_PROMINENCE)
         else:
-            least_a = max(least_a, sizes[channel, places[channel]] / _MOST_CONTRAST)
+            least_a = max(least_a, sizes[channel, places[channel]] / _MOST_PROMINENCE)
     for channel in range(len(sizes)):
         own, least = sizes[channel], least_v if channel < IA else least_a
         recent = own[recent_from:recent_to]
-        contrasts[channel], places[channel] = _walk_back(own, places[channel], recent, least, quiet_run, noise_run)
+        prominences[channel], places[channel] = _walk_back(own, places[channel], recent, least, quiet_run, noise_run)
 
 
 @routine

@@ -1,4 +1,4 @@
-"""What the first cycle of a change shows, taken as its difference from the cycle before."""
+"""Transient earth-fault direction: a healthy feeder only charges its own capacitance, whatever the coil's tuning."""
 
 import math
 from dataclasses import dataclass
@@ -7,8 +7,11 @@ import numpy as np
 
 from relay.core.prepare import Signals
 from relay.model.arrays import Floats
-from relay.protection.onset import cycle_differences
+from relay.signals.phasor_fit import Window, basis, solver
+from relay.signals.prediction import cycle_differences
 from relay.signals.sequences import IA, IN, VA, between_phases
+
+LEAST_CAPACITANCE = 0.3  # of the settings' value: what a healthy feeder shows at the least
 
 _SIGMAS = 3
 _LEAD_SCANS = 2  # a bolted fault moves most of the charge within one sample, which the onset must not cut off
@@ -36,6 +39,25 @@ def measure_first_cycle(signals: Signals, cycle: float, steady_from: int, onset:
         charged_doubt_f=_SIGMAS * doubt_f_a * noise_a / 3,
         struck_phase=_struck_phase(added[IA:IN]),
     )
+
+
+def strike_direction(signals: Signals, first: int, cycle: float, own_f: float) -> bool | None:
+    """Whether an arc that strikes at this sample is on this feeder, however the neutral was swinging before.
+
+    The charge that has gone into a healthy feeder follows the neutral's voltage. On the faulted one it opposes it.
+    """
+    around = signals.samples[max(first - round(cycle / 2), 0) : first + max(round(cycle / 4), 3)].astype(np.float64)
+    if not signals.instruments.zero_current or not np.isfinite(around).all():
+        return None
+    current = around[:, IN] / 3
+    both = np.array([around[:, VA:IA].mean(axis=1), (current.cumsum() - current / 2) / signals.rate_hz])
+    # Unbalanced loads, the transformers' errors and the coil add only a sine and a constant.
+    terms = basis(Window(both, cycle), decaying=False, harmonics=False)
+    voltage, charge = both - both @ solver(terms, np.ones(len(current))).T @ terms
+    charged_f = float(charge @ voltage) / max(float(voltage @ voltage), 1e-30)
+    doubt_f = float(np.linalg.norm(charge - charged_f * voltage)) / max(float(np.linalg.norm(voltage)), 1e-30)
+    margin_f = abs(charged_f - LEAST_CAPACITANCE * own_f)
+    return charged_f < LEAST_CAPACITANCE * own_f if margin_f > _SIGMAS * doubt_f / math.sqrt(len(current)) else None
 
 
 def _charged_f(voltage: Floats, current: Floats, rate_hz: float) -> tuple[float, float]:

@@ -1,0 +1,123 @@
+"""Broken conductor (46BC): one phase loses load, and an end of it may then touch the earth.
+
+On three wires, a break takes a current from its phase and half of it from each of the others. A load that is switched
+off takes the same from two phases or from all three.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from relay.core.recorder import OPEN_SHARE
+from relay.model.shot import Break, Side
+from relay.protection.elements.direction import flows_into_feeder
+from relay.protection.elements.earth_fault import NEUTRAL_ANGLE_DEG
+from relay.protection.elements.open_pole import fallen_phases
+from relay.protection.elements.phase_selection import TO_EARTH
+from relay.protection.superimposed import SAG, Superimposed, lone_phase_of, pairs_of
+from relay.protection.verdict import Verdict, harmless
+from relay.signals.sequences import BALANCED
+
+_LOW_VOLTAGE_V = 1000.0
+# With a fourth wire, a load switched off looks the same. A break must leave less than this share of its phase's load.
+_MOST_KEPT, _MOST_KEPT_AT_LOW_VOLTAGE = 0.7, 0.2
+_LOST_WITH_MOTORS = 0.25  # of its load; motors then draw more from the other two phases, which spoils the pattern
+_UNTOUCHED_V = 0.3  # of the voltage: an earth fault below this may turn the currents of a light load any way
+_STANDING_UNBALANCE = 0.01  # of the load: less says nothing of an earlier break
+
+
+def broken(phase: int, down: Side | None = None) -> Verdict:
+    name = "ABC"[phase]
+    if down is None:
+        reason = f"phase {name} lost current, as it does when a conductor breaks"
+        return Verdict("open-circuit", "broken", reason=reason, broken=Break(phase))
+    reason = f"phase {name} is broken, and its {down} end touches the earth"
+    return Verdict("open-circuit", "earthed", TO_EARTH[phase], reason, broken=Break(phase, down))
+
+
+def lost_load(c: Superimposed) -> Verdict | None:
+    """A fault adds current and takes power. A break takes them away, with the voltages at the head still whole."""
+    least_a = 2 * c.noise_a + (c.levels.unbalance_a + c.levels.unbalance_share * c.load_a) / 2
+    if c.is_balanced or abs(c.di[2]) < least_a:
+        return None
+    before, during = np.abs(c.currents_before).tolist(), np.abs(c.currents_during).tolist()
+    fallen = fallen_phases(c)
+    fallen[c.lone_phase] |= _only_charges(c, c.lone_phase)
+    grown = max(during) > 1.3 * max(before) + c.levels.current_a
+    unexplained = c.current_change_a > 2 * c.voltage_change * c.load_a and abs(c.du[0]) < 0.6 * c.levels.voltage_v
+    # On a feeder that exports, an earth fault can just cancel a phase's current. But protection trips for that.
+    takes_power = (c.di[1] * c.u_before[1].conjugate()).real > 0
+    if any(fallen) and unexplained and not grown and not (takes_power and c.hints.ends_in_trip):
+        return broken(fallen.index(True))
+    phase = _phase_that_lost_power(c)
+    if phase is None:
+        return None
+    most_kept = _MOST_KEPT_AT_LOW_VOLTAGE if c.feeder.voltage_v <= _LOW_VOLTAGE_V else _MOST_KEPT
+    # A balanced load in delta sends next to nothing through the earth, whatever the neutral.
+    to_earth = 3 * abs(c.di[0]) > abs(c.di[2]) or not c.instruments.zero_current
+    if c.feeder.earthing == "solid" and to_earth and during[phase] > most_kept * before[phase]:
+        return harmless("a load was switched off")
+    return broken(phase)
+
+
+def backfeed(c: Superimposed) -> Verdict | None:
+    """The load-side end of an earlier break falls: the loads feed an earth fault from the other two phases."""
+    phase = lone_phase_of(pairs_of(c.di))
+    if phase is None or not c.has_residual or c.dip > SAG or c.feeder.far_source:
+        return None
+    lacking_a = -(c.i_before[2] * BALANCED[phase].conjugate() * (c.i_before[1] * BALANCED[phase]).conjugate()).real
+    if lacking_a < _STANDING_UNBALANCE * c.load_a**2 or abs(c.di[2]) > c.load_a / 2:
+        return None
+    rises = abs(c.voltages_during[phase]) > abs(c.voltages_before[phase]) - 0.001 * c.levels.voltage_v
+    return broken(phase, "load-side") if rises and side_down(c, phase) == "load-side" else None
+
+
+def side_down(c: Superimposed, phase: int) -> Side | None:
+    """Which end of a broken phase has touched the earth in this change, if one has.
+
+    Either takes power, so the phase's current grows against the other two's. The source's end sends that current to
+    earth. The load's end stands at minus half the phase's voltage, and sends twice as much the other way.
+    """
+    apart_a = 1.5 * (c.di[1] * BALANCED[phase] + c.di[2] * BALANCED[phase].conjugate())
+    voltage = c.u_before[1] * BALANCED[phase]
+    if abs(apart_a) < 3 * c.noise_a or (apart_a * voltage.conjugate()).real <= 0:
+        return None
+    charging_a = 3j * math.tau * c.feeder.frequency_hz * c.feeder.earth_capacitance_f * c.du[0]
+    to_earth_a = 3 * c.di[0] - charging_a
+    if not c.instruments.zero_current or abs(to_earth_a) < 2 * abs(charging_a):
+        # The feeder's own capacitance is too doubtful here, but the neutral moves against the current.
+        if abs(c.du[0]) < c.levels.displacement_v / 20:
+            return None
+        to_earth_a = -c.du[0] * cmath.rect(1, math.radians(NEUTRAL_ANGLE_DEG[c.feeder.earthing]))
+    elif abs(to_earth_a) < abs(apart_a) / 2:
+        return None
+    return "source-side" if (to_earth_a * apart_a.conjugate()).real > 0 else "load-side"
+
+
+def _only_charges(c: Superimposed, phase: int) -> bool:
+    """A broken phase of a line between two sources carries no power either way, but still its charging current."""
+    if not c.feeder.far_source or flows_into_feeder(c, 2):
+        return False
+    before_w = (c.currents_before[phase] * c.voltages_before[phase].conjugate()).real
+    during_w = (c.currents_during[phase] * c.voltages_during[phase].conjugate()).real
+    return bool(
+        abs(during_w) < OPEN_SHARE * abs(before_w) and abs(c.currents_during[phase]) < 1.3 * c.levels.charging_a
+    )
+
+
+def _phase_that_lost_power(c: Superimposed) -> int | None:
+    taken_a = (c.di[1] * c.u_before[1].conjugate()).real / max(abs(c.u_before[1]), 1.0)
+    from_behind = flows_into_feeder(c, 2) if c.feeder.far_source else c.is_passive(2)
+    if taken_a > -abs(c.di[2]) / 3 or from_behind or c.dip > SAG:
+        return None
+    if np.abs(c.voltages_during).min() < _UNTOUCHED_V * c.levels.voltage_v:
+        return None
+    lost_a = np.abs(c.currents_before) - np.abs(c.currents_during)
+    if (phase := lone_phase_of(pairs_of(c.di))) is not None:
+        # Where the feeder exports or mostly charges, the current at the head can grow for the load that is lost.
+        could_grow = c.feeder.earthing != "solid" and abs(c.di[2]) < c.served_a
+        return phase if lost_a[phase] > 0 or could_grow else None
+    phase = int(lost_a.argmax())
+    alone = np.delete(lost_a, phase).max() < lost_a[phase] / 5
+    return phase if alone and lost_a[phase] > _LOST_WITH_MOTORS * abs(c.currents_before[phase]) else None

@@ -1,0 +1,55 @@
+"""The directional element (67), on the superimposed sequence impedance."""
+
+import cmath
+import math
+
+from relay.protection.elements.phase_selection import fault_type
+from relay.protection.superimposed import MEASURABLE, SAG, Superimposed
+from relay.protection.verdict import Verdict, harmless
+
+_INTO_FEEDER_DEG = (-30, 120)  # any mixture of line, load and machines, with the instruments' errors
+_LINE_SHARE = 0.3  # of the longest loop: the least that the feeder's own impedance can be
+
+
+def flows_into_feeder(c: Superimposed, sequence: int) -> bool:
+    """ΔU/ΔI is minus the source's impedance for a change in front, and the feeder's own for one behind."""
+    du, di = c.du[sequence], c.di[sequence]
+    least_deg, most_deg = _INTO_FEEDER_DEG
+    angle_deg = math.degrees(cmath.phase(du * di.conjugate()))
+    return bool(least_deg < angle_deg < most_deg and abs(du) > _LINE_SHARE * abs(di * c.levels.phase_loop_ohm))
+
+
+def behind(c: Superimposed) -> Verdict | None:
+    sequence = 1 if c.is_balanced else 2
+    if c.feeder.far_source and not c.is_balanced and abs(c.di[0]) > 3 * abs(c.di[2]):
+        sequence = 0  # a weak end feeds an earth fault through its earthed transformer alone
+    du, di = c.du[sequence], c.di[sequence]
+    if abs(du) < MEASURABLE * c.levels.voltage_v + c.levels.mismatch * max(map(abs, c.du)):
+        return None
+    if c.feeder.far_source:
+        # The far source would feed a fault behind us through the line, so a lack of current means one in front.
+        is_behind = flows_into_feeder(c, sequence) and abs(di) > c.levels.current_a / 3
+    else:
+        own_s = 2 * c.levels.charging_s + c.load_a / c.levels.voltage_v
+        feeds_back = flows_into_feeder(c, sequence) and not c.hints.voltages_clipped
+        is_behind = feeds_back or abs(di) < own_s * abs(du) + c.levels.current_a / 3
+    if not is_behind:
+        return None
+    if c.is_balanced:
+        is_fault = c.dip > SAG or (c.dip > 0 and abs(di) > c.levels.load_step_a)
+    else:
+        least_change = SAG / 3 if c.is_passive(2) else SAG / 10
+        is_fault = 2 * abs(c.du[2]) > least_change * c.levels.voltage_v or abs(c.du[0]) > c.levels.displacement_v
+    return Verdict("reverse", "shorted", fault_type(c)) if is_fault else harmless("a change elsewhere in the network")
+
+
+def lack_of_evidence(c: Superimposed, verdict: Verdict) -> str:
+    """Why these transformers can give a fault no direction; empty if they can."""
+    if verdict.kind not in ("forward", "reverse"):
+        return ""
+    to_earth = (verdict.fault_type or "").endswith("G")
+    if not c.instruments.phase_currents and not to_earth:
+        return "only the residual current was measured, and a fault between phases draws none"
+    if not c.instruments.zero_current and to_earth and len(verdict.fault_type or "") == 2:
+        return "no residual current was measured, so the earth fault may be on any feeder"
+    return ""

@@ -1,0 +1,42 @@
+"""Phase selection: which phases a fault involves, and whether it involves the earth."""
+
+from relay.model.shot import FaultType
+from relay.protection.superimposed import Superimposed
+
+TO_EARTH: tuple[FaultType, ...] = ("AG", "BG", "CG")
+BETWEEN_AND_TO_EARTH: tuple[FaultType, ...] = ("ABG", "BCG", "CAG")
+_BETWEEN: tuple[FaultType, ...] = ("AB", "BC", "CA")
+
+_DISTORTED = 0.03  # the second harmonic's share, from which a current transformer may be saturated
+_TWO_ON_EARTH = 0.3  # of the voltage: two phases on earth displace an unearthed neutral by a half
+_UNTRANSPOSED = 0.04  # of the negative-sequence current: the residual that a line's unequal couplings can make
+
+
+def fault_type(c: Superimposed) -> FaultType | None:
+    """None for the pattern of one phase with no path to earth, which is a fault beyond a delta-star transformer."""
+    if c.is_balanced:
+        return "ABC"
+    earthed = _involves_earth(c)
+    if c.is_single_phase:
+        return TO_EARTH[c.lone_phase] if earthed else None
+    return (BETWEEN_AND_TO_EARTH if earthed else _BETWEEN)[c.widest_pair]
+
+
+def _involves_earth(c: Superimposed) -> bool:
+    zero_v, negative_v, zero_a, negative_a = abs(c.du[0]), abs(c.du[2]), abs(c.di[0]), abs(c.di[2])
+    distorted, two_phases = c.hints.second_harmonic > _DISTORTED, not c.is_single_phase
+    if c.is_unearthed and two_phases and zero_v < _TWO_ON_EARTH * c.levels.voltage_v:
+        return c.has_residual and not distorted and 3 * zero_a > 0.03 * c.current_change_a
+    # Loads to earth on two sagging phases make a residual current of their own.
+    by_loads = c.levels.four_wire and two_phases and 3 * zero_a < c.served_a / 2 + _UNTRANSPOSED * negative_a
+    if by_loads and c.shows_in_currents:
+        return False
+    if zero_v > (2 * c.levels.mismatch + 0.02) * negative_v + 0.002 * c.levels.voltage_v:
+        return True
+    if not c.shows_in_currents or not c.instruments.zero_current:
+        return False
+    if c.is_single_phase:
+        return bool(zero_a > 0.1 * negative_a)
+    # A saturated transformer makes up a residual current, but no residual voltage to go with it.
+    suspect = distorted or (c.instruments.zero_voltage and not c.instruments.core_balance)
+    return c.has_residual and not (suspect and zero_v * negative_a < 0.2 * negative_v * zero_a)

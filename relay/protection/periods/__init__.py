@@ -1,0 +1,1 @@
+"""Cuts a record into periods at each change, and measures each."""
