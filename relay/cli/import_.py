@@ -11,7 +11,7 @@ import msgspec
 from relay.cli.terminal import print_json
 from relay.formats.disk import write_bytes
 from relay.formats.models.grid import KM_PER_UNIT, Given, Grid
-from relay.formats.models.heads import likely_heads
+from relay.formats.models.heads import LOW_VOLTAGE_KV, likely_heads
 from relay.formats.models.reading import read_model
 from relay.formats.models.tables import Network, network_beyond
 from relay.formats.network_file import network_bytes
@@ -102,8 +102,15 @@ def _list_heads(grid: Grid, *, as_json: bool) -> None:
 
 def _earthing(network: Network, given: Earthing | None) -> tuple[Earthing, list[str]]:
     if not (neutral := network.neutral):
-        warning = "The model does not say how the neutral is earthed, so resistance was assumed. Check `earthing`."
-        return (given, []) if given else ("resistance", [warning])
+        usual: Earthing = (
+            "solid" if network.voltage_kv <= LOW_VOLTAGE_KV or network.frequency_hz == 60 else "resistance"
+        )
+        warning = f"The model does not say how the neutral is earthed, so {usual} was assumed. Check `earthing`."
+        return (given, []) if given else (usual, [warning])
+    if not given and neutral.earthing == "isolated":
+        return "isolated", [
+            "The model has no path to earth, but models often leave out a coil or a resistor. Check `earthing`."
+        ]
     differs = given not in (None, neutral.earthing)
     return given or neutral.earthing, [f"The earthing is {given} as you said, but {neutral.reason}."] * differs
 

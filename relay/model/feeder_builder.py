@@ -30,7 +30,7 @@ def build_feeder(settings: Settings, source: str = "settings", closed: Mapping[s
         voltage_v=settings.voltage_kv * 1e3,
         earthing=settings.earthing,
         segments=segments,
-        far_source=None if settings.far_source is None else _far_source(settings.far_source, segments, source),
+        far_source=None if settings.far_source is None else _far_source(settings.far_source, typed, segments, source),
         accuracy=settings.accuracy,
         triggers=settings.triggers,
         loops=loops,
@@ -39,9 +39,12 @@ def build_feeder(settings: Settings, source: str = "settings", closed: Mapping[s
     )
 
 
-def _far_source(table: FarSourceTable, segments: tuple[Segment, ...], source: str) -> FarSource:
-    named = [segment for segment in segments if table.at in (None, segment.name)]
-    if not named:
+def _far_source(
+    table: FarSourceTable, typed: list[Segment], live: tuple[Segment, ...], source: str
+) -> FarSource | None:
+    """None while the switching cuts it off."""
+    named = [segment for segment in live if table.at in (None, segment.name)]
+    if not any(table.at in (None, segment.name) for segment in typed):
         raise InputError(source, f'no segment leads to "{table.at}"', "Name the `to` of a segment.", "far_source.at")
 
     def impedance_ohm(sequence: int, resistance: float | None, reactance: float | None) -> complex | None:
@@ -50,8 +53,5 @@ def _far_source(table: FarSourceTable, segments: tuple[Segment, ...], source: st
             raise InputError(source, cause, "Add the reactance, or leave both out.", "far_source")
         return None if reactance is None else complex(resistance or 0.0, reactance)
 
-    return FarSource(
-        segment=max(named, key=lambda segment: segment.end_m).index,
-        z1_ohm=impedance_ohm(1, table.r1_ohm, table.x1_ohm),
-        z0_ohm=impedance_ohm(0, table.r0_ohm, table.x0_ohm),
-    )
+    z1_ohm, z0_ohm = impedance_ohm(1, table.r1_ohm, table.x1_ohm), impedance_ohm(0, table.r0_ohm, table.x0_ohm)
+    return FarSource(max(named, key=lambda segment: segment.end_m).index, z1_ohm, z0_ohm) if named else None

@@ -50,9 +50,13 @@ def likely_heads(grid: Grid) -> list[Head]:
     """The metered lines and the first lines from each source or substation, with the longest feeder first."""
     supply = Supply(grid)
     beyond_km: dict[str, float] = dict.fromkeys(supply.feeding, 0.0)
+    has_lines = set[str]()  # beyond it, at its own voltage
     for bus, branch in reversed(supply.feeding.items()):
         if branch and not is_service(grid, branch, branch.other(bus)):
-            beyond_km[branch.other(bus)] += beyond_km[bus] + (branch.length_km if isinstance(branch, Line) else 0)
+            start, length_km = branch.other(bus), branch.length_km if isinstance(branch, Line) else 0
+            beyond_km[start] += beyond_km[bus] + length_km
+            if length_km or (bus in has_lines and grid.buses[bus].kv == grid.buses[start].kv):
+                has_lines.add(start)
     heads, busbars = list[Head](), {source.bus for source in grid.sources}
     for bus, branch in supply.feeding.items():
         if branch is None:
@@ -64,8 +68,8 @@ def likely_heads(grid: Grid) -> list[Head]:
             continue
         if start in busbars and not branch.length_km:
             busbars.add(bus)
-        if (start in busbars or branch.name in grid.metered) and (total_km := beyond_km[bus] + branch.length_km):
-            heads.append(Head(branch.name, start, grid.buses[start].kv, round(total_km, 3)))
+        if (start in busbars or branch.name in grid.metered) and (branch.length_km or bus in has_lines):
+            heads.append(Head(branch.name, start, grid.buses[start].kv, round(beyond_km[bus] + branch.length_km, 3)))
     return sorted(heads, key=lambda head: -head.total_km)
 
 

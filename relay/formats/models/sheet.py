@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from pathlib import Path
 
 from relay.formats.models.conductors import NAMES, PerKm, built_in, usual_zero_sequence
@@ -165,7 +166,7 @@ def _own(row: Row) -> PerKm:
 
 def _wires_named(row: Row) -> tuple[int, ...]:
     """From ABC, A-N, L1 L2, RST or "3ph". A lone digit could be a count or a phase, so only 3 is taken, for all."""
-    text = re.sub(r"[\W_]|phases?|ph|φ", "", row.text("phases").casefold())
+    text = re.sub(r"[\W_]|phases?|ph|φ", "", unicodedata.normalize("NFKC", row.text("phases")).casefold())
     if text in ("", "3", "three"):
         return _WIRES if text else ()
     letters = text.replace("l", "").removesuffix("n")

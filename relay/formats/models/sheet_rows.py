@@ -85,7 +85,9 @@ class Row:
         found = _NUMBER_AND_UNIT.fullmatch(cell[:100])
         value = self.dialect.number(found[1]) if found else None
         if found is None or value is None or not math.fabs(value) < 1e9:
-            raise self.refusal(f'the {column} "{cell[:40]}" is not a number', "Write one decimal mark throughout.")
+            raise self.refusal(
+                f'the {column} "{cell[:40]}" is not a number', "Write a plain number, with one decimal mark throughout."
+            )
         if value < 0 and column not in ("latitude", "longitude", "x", "y"):
             raise self.refusal(f"the {column} is negative", "Correct it. Generation has the column solar_kw.")
         unit = "".join(_words(found[2] or "")) or self.units[column]
@@ -112,7 +114,7 @@ def read_rows(path: Path, length_unit: str | None) -> tuple[list[Row], list[str]
         if sum(name == other for other, _ in named) > 1:
             raise InputError(source, f"the heading names {name} more than once", "Keep one.", f"line {number}")
     units = {name: named[place][1] for name, place in places.items()}
-    rows = []
+    rows: list[tuple[int, dict[str, str]]] = []
     for number, cells in body:
         if cells == heading or not any(cells) or cells[0].startswith("# "):
             continue
@@ -132,7 +134,7 @@ def read_rows(path: Path, length_unit: str | None) -> tuple[list[Row], list[str]
 
 def _is_remark(cells: list[str], own: dict[str, str]) -> bool:
     """A note in one cell, or a row of totals."""
-    is_total = any(re.match(r"(?i)(grand |sub)?total|sum", cell) for cell in cells)
+    is_total = any(re.match(r"(?i)((grand |sub)?totals?|sum)\b", cell) for cell in cells)
     return (
         is_total
         or (sum(map(bool, cells)) == 1 and not own["to"])

@@ -85,6 +85,7 @@ def _note_what_was_left(grid: Grid, supply: Supply, tree: Tree, hanging: Hanging
     grid.note("Further supplies join it, and were left out", [name for name in fed if name != fed[0]])
     grid.note("These have phases that the route from the head does not bring, which were left out", tree.unfed)
     grid.note("These transformers cannot stand in the line, so all behind them became a load", tree.lumped)
+    grid.note("Of a line with a switch at each end, only one was kept, and not", tree.second_devices)
     used = {bus for branch in grid.branches if not branch.is_open for bus in branch.buses}
     islands = [bus for bus in grid.buses if bus in used and bus not in supply.rank and bus not in hanging.owner]
     grid.note("No source feeds these buses, which were left out", islands)

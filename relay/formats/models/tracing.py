@@ -58,6 +58,7 @@ class Tree:
         self.points, self.at_bus, self.ties = [head], {start: head}, list[Tie]()
         self.fed_points: list[Point] = []  # where another supply joins
         self.unfed: list[str] = []  # branches with wires that the tree does not reach
+        self.second_devices: list[str] = []  # a segment has one switch
         self.lumped: list[str] = []  # transformers that cannot stand in the line
         beside = [each for each in grid.branches_at[start] if each is not line and each.buses == line.buses]
         self._follow(head, _bundles([line, *beside], start)[0])
@@ -75,7 +76,7 @@ class Tree:
             return
         self._taken.update(bundle)
         devices = [device for each in bundle for device in each.devices if device.open or _are_alike(bundle)]
-        devices.sort(key=lambda device: (not device.open, device.kind == "switch"))
+        devices.sort(key=lambda device: (not device.open, device.kind == "switch", device.bus != near))
         first, last = (next((each for each in devices if each.bus == bus), None) for bus in (near, far))
         if not branch.is_open and any(wire > 0 and wire not in point.phase_of for wire in branch.wires_at(near)):
             self.unfed.append(branch.name)
@@ -85,6 +86,9 @@ class Tree:
             if is_behind:
                 self.fed_points.append(point)
             else:
+                self.second_devices += (
+                    each.name for each in devices[1:] if each.bus != devices[0].bus and not each.open
+                )
                 self._arrive(Point(far, far, phase_of, point, bundle, devices[0] if devices else None))
         else:
             if not is_plain_switch(bundle):

@@ -13,6 +13,7 @@ from relay.model.settings import Settings
 from relay.model.settings.network import ConductorTable, PointTable, SegmentTable
 
 _SEQUENCE_KEYS = ("r1_ohm_km", "x1_ohm_km", "c1_uf_km", "r0_ohm_km", "x0_ohm_km", "c0_uf_km")
+_WIDEST_TAP = 0.3  # wider than any tap changer, and short of a slip by √3
 _MATRIX_KEYS = ("r_ohm_km", "x_ohm_km", "c_uf_km")
 
 
@@ -110,7 +111,7 @@ def laid_segments(settings: Settings, conductors: Conductors, source: str) -> li
     """The tree as it is typed, with no plant on it yet."""
     segments: dict[str, Segment] = {}
     head = previous = settings.head.name
-    secondaries_kv = {table.at: table.secondary_kv for table in settings.transformers}
+    transformers = {table.at: table for table in settings.transformers}
     for index, table in enumerate(settings.segments):
         place = f'segment {index + 1} (to = "{table.to}")'
         origin = table.origin or previous
@@ -122,6 +123,13 @@ def laid_segments(settings: Settings, conductors: Conductors, source: str) -> li
             raise InputError(source, cause, f'Name "{head}" or the `to` of a segment listed above this one.', place)
         parent = segments.get(origin)
         voltage_v = parent.voltage_v if parent else settings.voltage_kv * 1e3
+        if transformer := transformers.get(table.to):
+            if not math.isclose(transformer.primary_kv * 1e3, voltage_v, rel_tol=_WIDEST_TAP):
+                cause = (
+                    f"its transformer has primary_kv = {transformer.primary_kv:g}, on a line of {voltage_v / 1e3:g} kV"
+                )
+                raise InputError(source, cause, "Give both of its voltages line to line, even on one phase.", place)
+            voltage_v = transformer.secondary_kv * 1e3
         segments[table.to] = Segment(
             index=index,
             parent=parent.index if parent else -1,
@@ -131,7 +139,7 @@ def laid_segments(settings: Settings, conductors: Conductors, source: str) -> li
             start_m=parent.end_m if parent else 0.0,
             length_m=_length_m(table, source, place),
             section=table.section,
-            voltage_v=secondaries_kv[table.to] * 1e3 if table.to in secondaries_kv else voltage_v,
+            voltage_v=voltage_v,
             position=position_of(table, source, place),
         )
         previous = table.to

@@ -144,6 +144,8 @@ def _loads(table: tables.LoadTable, segment: Segment) -> Iterator[Load]:
 def _capacitors(table: tables.CapacitorTable, segment: Segment) -> Iterator[Capacitor]:
     phases = _phases(table.phases, segment)
     legs = _legs(phases, table.connection)
+    if (table.on_below_v or 0) >= (table.off_above_v or math.inf):
+        raise _UnfitError("it would switch off as soon as it is on", "Set off_above_v above on_below_v.")
     if table.state != "off":
         yield Capacitor(
             name=table.name or table.at,

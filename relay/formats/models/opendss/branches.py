@@ -18,6 +18,7 @@ from relay.formats.models.grid import (
     Transformer,
 )
 from relay.formats.models.opendss.elements import Circuit
+from relay.formats.models.stamps import Stamp
 from relay.model.errors import InputError
 
 _KM_PER_UNIT = KM_PER_UNIT | {"in": 2.54e-5, "cm": 1e-5, "mm": 1e-6}
@@ -33,7 +34,7 @@ def read_branches(circuit: Circuit, grid: Grid, length_unit: str | None) -> None
                 branches[f"{kind}.{name}"] = _line(circuit, name)
     for kind in ("transformer", "autotrans"):
         for name in circuit.each(kind):
-            transformers = list(_transformers(circuit, name))
+            transformers = list(_transformers(circuit, name, is_auto=kind == "autotrans"))
             branches |= {f"{kind}.{name}{'.' * place}": each for place, each in enumerate(transformers)}
             if not transformers:  # all its windings are on one bus
                 grid.shunts.append(Shunt(circuit.terminals()[0][0], circuit.stamp(), is_load=False))
@@ -42,14 +43,16 @@ def read_branches(circuit: Circuit, grid: Grid, length_unit: str | None) -> None
     for name, branch in branches.items():
         _open(circuit, name, branch)
     grid.branches = [branch for branch in branches.values() if branch.buses[0] != branch.buses[1]]
-    grid.metered = [circuit.text("element").partition(".")[2] for _ in circuit.each("energymeter")]
+    grid.metered = [circuit.spelt(circuit.text("element").partition(".")[2]) for _ in circuit.each("energymeter")]
 
 
 def _line(circuit: Circuit, name: str) -> Line:
     (start, near), (end, far) = circuit.terminals()
     mutual_s = circuit.stamp().siemens[: len(near), len(near) :]
     series_ohm = np.asarray(np.linalg.pinv(-mutual_s), np.complex128)
-    return Line(name, (start, end), (near, far), series_ohm=series_ohm, shunt_f=np.zeros(series_ohm.shape))
+    return Line(
+        circuit.spelt(name), (start, end), (near, far), series_ohm=series_ohm, shunt_f=np.zeros(series_ohm.shape)
+    )
 
 
 def _lines(circuit: Circuit, grid: Grid, length_unit: str | None) -> Iterator[tuple[str, Line]]:
@@ -64,9 +67,9 @@ def _lines(circuit: Circuit, grid: Grid, length_unit: str | None) -> Iterator[tu
         if length <= 0:
             raise InputError(grid.source, "its length is not above zero", "Correct it.", f"Line.{name}")
         line.shunt_f = np.reshape(lines.CMatrix(), line.series_ohm.shape) * length * 1e-9
-        line.conductor = lines.LineCode() or lines.Geometry() or lines.Spacing()
+        line.conductor = circuit.spelt(lines.LineCode() or lines.Geometry() or lines.Spacing())
         if lines.IsSwitch():
-            line.devices.append(Device(name, "switch", line.buses[0]))
+            line.devices.append(Device(line.name, "switch", line.buses[0]))
         elif unit or length_unit:
             line.length_km, measured = length * _KM_PER_UNIT[unit or length_unit or ""], measured + 1
         elif np.abs(line.series_ohm).max() > _PLAUSIBLE_OHM or lines.LineCode():
@@ -85,18 +88,22 @@ def _unit(number: int) -> str:
     return ("", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")[number]
 
 
-def _transformers(circuit: Circuit, name: str) -> Iterator[Transformer]:
+def _transformers(circuit: Circuit, name: str, *, is_auto: bool) -> Iterator[Transformer]:
     """One branch from the first winding to each other bus. They share the one stamp."""
     terminals, phases, stamp = circuit.terminals(), circuit.element.NumPhases(), circuit.stamp()
+    if is_auto:  # its series winding ends on the second bus
+        stamp = Stamp(
+            (*stamp.nodes[:phases], *stamp.nodes[2 * phases : 3 * phases], *stamp.nodes[2 * phases :]), stamp.siemens
+        )
     kvs, kvas, taps, resistances = (_numbers(circuit.text(key)) for key in ("kvs", "kvas", "taps", "%rs"))
-    across = [phases == 1 and 0 < wires[1] <= 3 and wires[0] > 0 for _, wires in terminals]
+    across = [phases == 1 and not is_auto and wires[0] > 0 and 0 < wires[1] <= 3 for _, wires in terminals]
     rated_kv = [kv * (math.sqrt(3) if phases == 1 and not delta else 1) for kv, delta in zip(kvs, across, strict=True)]
     count = 2 if across[0] else phases
     buses = [bus for bus, _ in terminals]
     for winding, (bus, wires) in enumerate(terminals):
         if bus not in buses[:winding] and winding:
             yield Transformer(
-                name,
+                circuit.spelt(name),
                 (buses[0], bus),
                 (terminals[0][1][:count], wires[:count]),
                 stamp=stamp,
@@ -145,7 +152,8 @@ def _add_devices(circuit: Circuit, branches: dict[str, Branch]) -> None:
             if branch := branches.get(circuit.text("switchedobj") or circuit.text("monitoredobj")):
                 bus, state = branch.buses[circuit.number("switchedterm") == 2], circuit.text("state")
                 others = [each for each in branch.devices if each.kind != "switch" or each.open]
-                branch.devices = [*others, Device(name, device_kind, bus, "open" in state and "close" not in state)]
+                is_open = "open" in state and "close" not in state
+                branch.devices = [*others, Device(circuit.spelt(name), device_kind, bus, is_open)]
 
 
 def _open(circuit: Circuit, name: str, branch: Branch) -> None:

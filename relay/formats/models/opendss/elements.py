@@ -15,8 +15,8 @@ _WHOLE_MATRIX = 1
 class Circuit:
     """Notes what is open or disabled, then closes it, so that the engine gives every element's matrix."""
 
-    def __init__(self, engine: Any) -> None:
-        self.engine, self.element = engine, engine.CktElement
+    def __init__(self, engine: Any, spellings: dict[str, str]) -> None:
+        self.engine, self.element, self._spellings = engine, engine.CktElement, spellings
         self._names: dict[str, list[str]] = {}
         for full_name in engine.Circuit.AllElementNames():
             kind, _, name = full_name.lower().partition(".")
@@ -57,6 +57,10 @@ class Circuit:
             if disabled or self.element.Enabled():
                 yield name
 
+    def spelt(self, name: str) -> str:
+        """As the model first wrote it."""
+        return self._spellings.get(name, name)
+
     def select(self, full_name: str) -> None:
         self.engine.Circuit.SetActiveElement(full_name)
 
@@ -71,7 +75,7 @@ class Circuit:
     def terminals(self) -> list[tuple[str, tuple[int, ...]]]:
         """The active element's buses, each with its wires."""
         wires, count = self.element.NodeOrder(), self.element.NumConductors()
-        buses = (written.partition(".")[0].lower() for written in self.element.BusNames())
+        buses = (self.spelt(written.partition(".")[0].lower()) for written in self.element.BusNames())
         return [
             (bus, tuple(0 if (bus, wire) in self._neutrals else int(wire) for wire in wires[n * count :][:count]))
             for n, bus in enumerate(buses)

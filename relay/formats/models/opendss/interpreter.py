@@ -29,6 +29,7 @@ class Interpreter:
         self.on_globe: bool | None = None
         self.passed_over: list[str] = []  # what would have changed the circuit
         self.missing_files: list[str] = []
+        self.spellings: dict[str, str] = {}  # the engine keeps names in lower case
         executive = self.engine.Executive
         self._commands = [executive.Command(n + 1).lower() for n in range(executive.NumCommands())]
         self._options = [executive.Option(n + 1).lower() for n in range(executive.NumOptions())]
@@ -111,6 +112,9 @@ class Interpreter:
     def _edit(self, command: str, target: str, words: list[Word]) -> None:
         if not (name := self._select(target)):
             return
+        for text in (target.partition(".")[2], *(word.value for word in words)):
+            for part in re.findall(r"(?:^|[\s,])([^\s,.]*[A-Z][^\s,.]*)", text):
+                self.spellings.setdefault(part.lower(), part)
         if command == "new":  # OpenDSS itself takes a second definition as more of the first
             command = "edit" if name in self._defined else command
             self._defined.add(name)

@@ -24,15 +24,16 @@ def read_opendss(path: Path, length_unit: str | None) -> Grid:
     engine = script.engine
     if not engine.Basic.NumCircuits():
         raise InputError(str(path), "it defines no circuit", 'Name the master file, which holds "New Circuit".')
-    grid = Grid(str(path), engine.Circuit.Name(), engine.Solution.Frequency(), on_globe=script.on_globe)
+    name = script.spellings.get(engine.Circuit.Name(), engine.Circuit.Name())
+    grid = Grid(str(path), name, engine.Solution.Frequency(), on_globe=script.on_globe)
     try:
-        circuit = Circuit(engine)
+        circuit = Circuit(engine, script.spellings)
         read_branches(circuit, grid, length_unit)
         read_shunts(circuit, grid)
     except opendss.DSSException as error:
         said = " ".join(str(error.args[-1]).split())[:200].rstrip(".")
         raise InputError(str(path), f"OpenDSS cannot build it ({said})", "Mend the model.") from None
-    grid.buses = {name: Bus(xy=script.coordinates.get(name)) for name in engine.Circuit.AllBusNames()}
+    grid.buses = {circuit.spelt(bus): Bus(xy=script.coordinates.get(bus)) for bus in engine.Circuit.AllBusNames()}
     _spread_voltages(grid, list(engine.Settings.VoltageBases()))
     grid.note("Passed over, though they bear on the circuit", script.passed_over)
     grid.note("These files of coordinates are missing", script.missing_files)

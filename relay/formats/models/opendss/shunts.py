@@ -37,7 +37,7 @@ def read_shunts(circuit: Circuit, grid: Grid) -> None:
 
 def _plant(circuit: Circuit, name: str, kw: float) -> Plant:
     bus, wires = circuit.terminals()[0]
-    return Plant(name, bus, tuple(wire for wire in wires[:3] if wire), kw)
+    return Plant(circuit.spelt(name), bus, tuple(wire for wire in wires[:3] if wire), kw)
 
 
 def _read_banks(circuit: Circuit, grid: Grid) -> None:
@@ -45,19 +45,19 @@ def _read_banks(circuit: Circuit, grid: Grid) -> None:
     for name in circuit.each("capacitor"):
         if len(buses := {bus for bus, _ in circuit.terminals()}) == 1:
             is_on = circuit.steps_in[name] and f"capacitor.{name}" not in circuit.open_wires
-            banks[name] = Bank(name, buses.pop(), circuit.stamp(), "on" if is_on else "off")
+            banks[name] = Bank(circuit.spelt(name), buses.pop(), circuit.stamp(), "on" if is_on else "off")
     for _ in circuit.each("capcontrol"):
-        if not (bank := banks.get(circuit.text("capacitor").removeprefix("capacitor."))):
+        if not (bank := banks.get(name := circuit.text("capacitor").removeprefix("capacitor."))):
             continue
-        banks[bank.name] = bank = replace(bank, state="switched")
+        banks[name] = bank = replace(bank, state="switched")
         if circuit.text("type").startswith("v"):
             on_v, off_v = (circuit.number(key) * circuit.number("ptratio") for key in ("onsetting", "offsetting"))
             place, terminal = max(int(circuit.number("ptphase")) - 1, 0), int(circuit.number("terminal")) - 1
             watched = circuit.text("element")
-            circuit.select(f"capacitor.{bank.name}")
+            circuit.select(f"capacitor.{name}")
             to_earth = math.sqrt(3) if circuit.text("conn") == "delta" else 1  # such a bank senses between phases
             circuit.select(watched)
             wires = circuit.terminals()[terminal][1]
             limits_v = (on_v / to_earth, off_v / to_earth) if 0 < on_v < off_v else None
-            banks[bank.name] = replace(bank, limits_v=limits_v, sensed_wire=wires[min(place, len(wires) - 1)])
+            banks[name] = replace(bank, limits_v=limits_v, sensed_wire=wires[min(place, len(wires) - 1)])
     grid.banks += banks.values()
