@@ -9,6 +9,7 @@ from relay.core.fourier import LEAST_SAMPLES_PER_CYCLE, Samples
 from relay.core.tracking import TRACKED_SHARE
 from relay.model.arrays import Flags, Floats
 from relay.model.record import CURRENTS, POWER_ROLES, RESIDUAL, VOLTAGES, Record
+from relay.signals.filtering import FILTER_CYCLES, is_filtered
 from relay.signals.frequency import measure_frequency
 from relay.signals.residual import residual_current
 from relay.signals.sequences import IN
@@ -42,6 +43,7 @@ class Signals:
     frequency_hz: float  # the measured one, if the core can track it, or else the nominal one
     instruments: Instruments
     residual_warning: str | None  # why its own channel was set aside
+    settling_cycles: float  # how long the recorder's own filter takes to pass a change
     stride: float  # how many of the record's samples make one of these
 
     def in_record(self, index: int) -> int:
@@ -90,6 +92,7 @@ def prepare(record: Record, nominal_hz: float) -> Signals:
         frequency_hz=frequency_hz,
         instruments=_instruments(record.sensors, residual.measured),
         residual_warning=residual.warning,
+        settling_cycles=FILTER_CYCLES * is_filtered(record, frequency_hz),
         stride=factor / filled,
     )
 

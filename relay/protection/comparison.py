@@ -16,6 +16,7 @@ from relay.protection.periods.period import Period
 from relay.protection.verdict import Verdict, harmless
 from relay.signals.sequences import IA, VA, rotation
 
+_LEAD_IN_CYCLES = 1.5
 _RISEN_CYCLES = 4  # through a high resistance, a resonant neutral takes longer than this to rise
 
 
@@ -79,6 +80,13 @@ class Comparison:
 
     def followed_by(self, following: Period) -> "Comparison":
         return Comparison(following, self.healthy_after, self.feeder, self.fault_a)
+
+    def leads_into_fault(self, following: Period) -> bool:
+        """Whether a short period that is no short circuit itself is the first sign of one, as a filter spreads it."""
+        if self.period.cycles > _LEAD_IN_CYCLES or self.first_verdict.kind in ("forward", "reverse"):
+            return False
+        after = self.followed_by(following)
+        return after.later_verdict.kind in ("forward", "reverse") and after.early_added_a > 3 * self.early_added_a
 
     def begins_fault(self, following: Period) -> bool:
         """Whether a brief period is a flash or an earth fault's first charge, and not the way into the next state."""

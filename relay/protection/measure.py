@@ -19,6 +19,7 @@ from relay.protection.windows import (
     fault_window,
     fit_window,
     refined_frequency_hz,
+    unnoticed_cycles,
     window_of,
 )
 from relay.signals.phasor_fit import SHORTEST_CYCLES, PhasorFit
@@ -133,7 +134,7 @@ def _to_roles(sensors: tuple[str, ...]) -> Complexes:
 
 def _fit_before(record: Record, sensors: Sequence[str], shot: Shot, calm_from: int) -> tuple[float, PhasorFit | None]:
     cycle = record.rate_hz / shot.frequency_hz
-    stop = shot.origin - min(2, round(cycle / 8)) - round(0.1 * cycle)
+    stop = shot.origin - round(unnoticed_cycles(record, shot) * cycle)
     start = max(calm_from, stop - round(_LOAD_CYCLES * cycle))
     if shot.from_dead or shot.began_unseen or stop - start < SHORTEST_CYCLES * cycle:
         return shot.frequency_hz, None

@@ -44,7 +44,7 @@ def _periods(signals: Signals, feeder: Feeder) -> list[Period]:
     for start, stop in runs(np.isfinite(signals.samples[:, 0])):
         if stop - start >= cycle / 2:
             own = ticks[slice(*ticks["end"].searchsorted((start, stop), "right"))]
-            changes = ChangeFinder(signals.samples, range(start, stop), own, levels_of(feeder)).changes(cycle)
+            changes = ChangeFinder(signals, range(start, stop), own, levels_of(feeder)).changes(cycle)
             periods += measure_periods(signals, start, stop, changes, cycle)
     return periods
 

@@ -56,12 +56,9 @@ class _Sequence:
             self._healthy, self._lasting = self._healthy * turn, self._lasting * turn
         now = self._compare(period)
         closing = bool(self._open.any()) or wakes(period, self._healthy, self._feeder)
-        passing = period.is_brief and (
-            period.follows_gap or (following and (closing or not now.begins_fault(following)))
-        )
         if self._fault:
             self._after_fault(self._fault, now)
-        elif passing:
+        elif _is_passing(now, following, closing):
             self._stirred_at = self._stirred_at or period.start
         else:
             if closing:
@@ -204,6 +201,13 @@ class _Sequence:
         disturbed = self._fault or self._open.any() or self._gone_out or self._stirred_at
         self._healthy = self._compare(period).healthy_after if disturbed else period.late
         self._lasting = self._lasting * period.turn if self._stirred_at else period.late
+
+
+def _is_passing(now: Comparison, following: Period | None, closing: bool) -> bool:
+    """Whether a period is only the way from one state to the next."""
+    if not now.period.is_brief:
+        return following is not None and not closing and now.leads_into_fault(following)
+    return now.period.follows_gap or (following is not None and (closing or not now.begins_fault(following)))
 
 
 def _end_of(period: Period) -> int:

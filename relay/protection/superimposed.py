@@ -32,6 +32,7 @@ class Hints:
     voltages_clipped: bool = False  # then the line voltages seem to change when only the neutral moves
     second_harmonic: float = 0.0  # its growth in the currents, as a share of the change of their fundamental
     voltage_harmonic: float = 0.0  # the same for the voltages
+    dies_away: bool = False  # the added current does, in a record that can show no harmonic
     noise_a: float = 0.0  # what noise alone may do to the change of a sequence current
     first_cycle: FirstCycle | None = None
     before_is_assumed: bool = False  # the feeder was dead, or the samples begin here

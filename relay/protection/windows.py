@@ -8,20 +8,17 @@ import numpy as np
 
 from relay.model.arrays import Floats
 from relay.model.connections import CURRENT_SENSORS, sensor_signal
-from relay.model.record import POWER_ROLES, RESIDUAL, Record
+from relay.model.record import RESIDUAL, Record
 from relay.model.shot import Shot
 from relay.signals.clipping import clipped
+from relay.signals.filtering import FILTER_CYCLES, is_filtered
 from relay.signals.frequency import refined_cycle
 from relay.signals.phasor_fit import PhasorFit, Window, fit_phasors
 from relay.signals.saturation import saturation
-from relay.signals.sequences import IA, VA
 
 _LONGEST_CYCLES = 10
 _UNSEEN_LEAD_CYCLES = 0.7  # a fault that seems to precede its record may have begun this far into it
-_FILTER_CYCLES = 1.25  # a relay's cosine filter takes so long to pass a change
-# In its first half cycle, a filtered change reaches about 0.3 of its RMS value, and a raw one about all of it.
-_FILTERED_SHARE = 0.5
-_MOST_FILTERED_SAMPLES = 33  # a cycle: relays keep filtered records at no more
+_THINNED_SAMPLES = 13  # a cycle
 _MOST_SAMPLES_PER_CYCLE = 400
 _LEAST_SHARE_KNOWN, _FEWEST_KNOWN, _FEWEST_IF_WHOLE = 0.15, 7, 4
 # A transformer that carries load without distortion does not saturate at less than a few times that current.
@@ -38,10 +35,17 @@ def fault_window(record: Record, shot: Shot) -> tuple[int, int]:
     lead = min(max(0.2 * duration, 0.1 * cycle), cycle)
     if shot.began_unseen:
         lead = max(lead, _UNSEEN_LEAD_CYCLES * cycle)
-    if cycle < _MOST_FILTERED_SAMPLES and _is_filtered(record, shot, cycle):
-        lead = _FILTER_CYCLES * cycle
+    trail = 1 + round(0.03 * cycle)
+    if is_filtered(record, shot.frequency_hz):
+        lead, trail = FILTER_CYCLES * cycle, round(unnoticed_cycles(record, shot) * cycle)
     start = shot.inception + math.ceil(lead)
-    return start, min(shot.end - 1 - round(0.03 * cycle), start + round(_LONGEST_CYCLES * cycle))
+    return start, min(shot.end - trail, start + round(_LONGEST_CYCLES * cycle))
+
+
+def unnoticed_cycles(record: Record, shot: Shot) -> float:
+    """How long before its mark a change may have begun. A filter, or the thinning of a record, blurs its start."""
+    cycle = record.rate_hz / shot.frequency_hz
+    return 0.5 if cycle < _THINNED_SAMPLES or is_filtered(record, shot.frequency_hz) else 0.1 + 2 / cycle
 
 
 def window_of(
@@ -102,17 +106,3 @@ def fit_window(
         return fit
     on_time = np.exp(-2j * math.pi * frequency_hz * np.array([record.skew_s.get(sensor, 0.0) for sensor in sensors]))
     return replace(fit, phasors=fit.phasors * on_time, noise=fit.noise * on_time, third=fit.third * on_time**3)
-
-
-def _is_filtered(record: Record, shot: Shot, cycle: float) -> bool:
-    """Whether voltages and currents both took over a cycle to change, which no fault's voltage does."""
-    whole, first = round(cycle), shot.inception
-    if shot.began_unseen or first < whole + 1 or shot.end - first < 2.5 * cycle:
-        return False
-    samples = np.array([record.signals[role][first - whole - 1 : first + 2 * whole] for role in POWER_ROLES[:6]])
-    load = fit_phasors(Window(samples[:, :whole], cycle), decaying=False, with_noise=False).phasors
-    turning = math.sqrt(2) * np.exp(2j * math.pi / cycle * np.arange(samples.shape[1]))
-    squares = (samples - (load[:, None] * turning).real)[:, whole + 1 :] ** 2
-    half = max(whole // 2, 1)
-    parts = squares[VA:IA], squares[IA:]
-    return all(part[:, :half].mean() < _FILTERED_SHARE**2 * part[:, -half:].mean() for part in parts)

@@ -11,6 +11,7 @@ from relay.signals.clipping import clipped
 from relay.signals.phasor_fit import Window, basis, solver
 
 _PHASE_ERROR = 0.03  # of the phase currents: what their transformers' errors can leave in the sum
+_NOISE = 0.001  # of the largest current: a filtered record shows no noise beside its fundamental
 _AGREEMENT = 0.05
 _MOST_MISSING = 0.01
 
@@ -31,8 +32,9 @@ def residual_current(record: Record, frequency_hz: float) -> Residual:
         return Residual(total, measured=False)
     own = record.signals[RESIDUAL]
     flaw: str | None
+    agrees = np.nanmax(np.abs(own - total), initial=0) < _AGREEMENT * np.nanmax(np.abs(total), initial=0)
     is_checked = set(CURRENTS) <= set(record.sensors)  # a derived phase current says nothing new
-    if not is_checked or np.abs(own - total).max(initial=0) < _AGREEMENT * np.abs(total).max(initial=0):
+    if not is_checked or (agrees and np.isnan(own).sum() <= np.isnan(total).sum()):
         flaw = None
     elif np.count_nonzero(np.isfinite(total) & ~np.isfinite(own)) > _MOST_MISSING * len(own):
         flaw = "has missing samples"
@@ -65,7 +67,7 @@ def _disagreement(currents: Floats, cycle: float) -> str | None:
     own, total = phasors[3:]
     # Noise, harmonics and saturation all show as what is left beside the fundamental.
     rest = np.sqrt(np.maximum(variances[3:] - np.abs(phasors[3:]) ** 2 / 2, 0)).sum(axis=0)
-    error = _PHASE_ERROR * np.abs(phasors[:3]).sum(axis=0) + 2 * rest
+    error = _PHASE_ERROR * np.abs(phasors[:3]).sum(axis=0) + 2 * rest + _NOISE * np.nanmax(np.abs(currents), initial=0)
     clear = np.maximum(np.abs(total), np.abs(own)) > 1.5 * error  # never where a sample is missing
     if not np.count_nonzero(clear):
         return None

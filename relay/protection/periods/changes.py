@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay.core.fourier import TICKS_PER_CYCLE, WINDOW_TICKS, Registers, Samples
+from relay.core.fourier import TICKS_PER_CYCLE, WINDOW_TICKS, Registers
 from relay.core.levels import Levels
+from relay.core.prepare import Signals
 from relay.core.triggers import CURRENT, DISPLACEMENT, MEASURES, RESIDUAL, VOLTAGE, largest_current_a, new_triggers
 from relay.model.arrays import Complexes, Floats
 from relay.protection.periods.change_detector import YOUNG_TICKS, measure_change, next_candidate
@@ -31,8 +32,9 @@ class Change:
 class ChangeFinder:
     """`ticks` are those whose windows lie wholly within `samples[span]`."""
 
-    def __init__(self, samples: Samples, span: range, ticks: Registers, levels: Levels) -> None:
-        self._samples, self._span, self._ticks, self._levels = samples, span, ticks, levels
+    def __init__(self, signals: Signals, span: range, ticks: Registers, levels: Levels) -> None:
+        self._samples, self._span, self._ticks, self._levels = signals.samples, span, ticks, levels
+        self._settling_cycles = signals.settling_cycles
         self._triggers, self._states, self._ends = new_triggers(levels), ticks["state"], ticks["end"].tolist()
         self._displacement_v = np.abs(self._states[:, VA:IA].sum(axis=1)) / 3
 
@@ -41,19 +43,21 @@ class ChangeFinder:
         while change := self._next(changes[-1]):
             steady = change.index - changes[-1].index > change.cycle * (1 if len(changes) == 1 else 2) + 2
             changes.append(change)
+            steady = steady and not self._settling_cycles
             if steady and (joining := find_joining(self._samples, change.cycle, change.index, self._span.stop)):
                 changes.append(Change(joining, change.cycle))
         return changes[1:]
 
     def _next(self, last: Change) -> Change | None:
         is_start = last.index == self._span.start
-        first = 0 if is_start else bisect_left(self._ends, last.index + _window(last.cycle) + 1)
+        passed = last.index + round(self._settling_cycles * last.cycle)
+        first = 0 if is_start else bisect_left(self._ends, passed + _window(last.cycle) + 1)
         if first >= len(self._ends):
             return None
         previous = max(bisect_right(self._ends, last.index) - 1, 0)
         before = _balanced(self._states[first]) if is_start else self._states[previous]
         size = np.maximum(self._change(before, first)[0], last.stirred)
-        settled = last.index if is_start else last.index + math.ceil(last.cycle / TICKS_PER_CYCLE)
+        settled = last.index if is_start else passed + math.ceil(last.cycle / TICKS_PER_CYCLE)
         steady_until, faded_at = self._neutral_fades(first)
         ticks, tick, measures = self._ticks[:faded_at], first, np.empty((2, MEASURES))
         while (tick := next_candidate(self._triggers, ticks, first, tick + 1, size, measures)) < faded_at:

@@ -24,6 +24,8 @@ _MEASURED_CYCLES = 3
 _SETTLING_CYCLES = 0.25
 _OFFSET_CYCLES = 0.9  # a shorter window cannot tell a decay from the sine well enough to name a state
 _TWO_WINDOWS_CYCLES = 1.5
+_SHOWS_SECOND_HARMONIC = 4.5  # samples a cycle
+_DYING = 0.95  # a fault far from any generator keeps its current
 _TRIPPING_CYCLES = (2.5, 100)  # from the fastest breaker to a slow overcurrent stage
 _LOWER_QUARTILE = 0.319  # of a normal variable's magnitude, in standard deviations
 
@@ -120,7 +122,7 @@ def _measure(signals: Signals, span: range, limit: int, cycle: float, earlier: l
     start, stop, previous = span.start, span.stop, earlier[-1] if earlier else None
     if previous is None or stop - start >= BRIEF_CYCLES * cycle:
         spare = max(stop - start - cycle, (stop - start) / 8) if previous else 0
-        first = start + round(min(_SETTLING_CYCLES * cycle, spare))
+        first = start + round(min(max(_SETTLING_CYCLES, signals.settling_cycles) * cycle, spare))
         early, second = fit_state(
             signals, range(first, min(first + round(_MEASURED_CYCLES * cycle), stop)), cycle, start
         )
@@ -139,6 +141,8 @@ def _measure(signals: Signals, span: range, limit: int, cycle: float, earlier: l
     earlier_v = abs(sequences(previous.late, VA)[0]) if previous else 0.0
     moves_neutral = abs(zero_v) > max(1.5 * abs(negative_v), 4 * earlier_v)  # newly: one that swings holds energy
     voltages = signals.samples[start:stop, VA:IA][: round(2 * cycle)].T
+    hides_harmonics = signals.settling_cycles > 0 or cycle * signals.stride < _SHOWS_SECOND_HARMONIC
+    left_a = largest_current_a(late * cmath.exp(-2j * math.pi * (stop - start) / cycle) - (early - added))
     hints = Hints(
         instruments=signals.instruments,
         noise_a=noise_a,
@@ -146,6 +150,7 @@ def _measure(signals: Signals, span: range, limit: int, cycle: float, earlier: l
         voltages_clipped=any(clipped(voltage, None, cycle) is not None for voltage in voltages),
         second_harmonic=float(grown[IA:IN].max()) / max(largest_current_a(added), 1e-9),
         voltage_harmonic=float(grown[VA:IA].max() / max(np.abs(added[VA:IA]).max(), 1e-9)),
+        dies_away=hides_harmonics and left_a < _DYING * largest_current_a(added),
         first_cycle=measure_first_cycle(signals, cycle, previous.start, start, limit)
         if previous and moves_neutral
         else None,
