@@ -46,6 +46,10 @@ class Signals:
     settling_cycles: float  # how long the recorder's own filter takes to pass a change
     stride: float  # how many of the record's samples make one of these
 
+    @property
+    def shows_transients(self) -> bool:
+        return self.stride >= 1 and not self.settling_cycles
+
     def in_record(self, index: int) -> int:
         """The record's first sample that is no earlier than this one."""
         return math.ceil(index * self.stride - 1e-6)

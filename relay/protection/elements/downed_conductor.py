@@ -27,7 +27,7 @@ def with_contact(shot: Shot, signals: Signals, feeder: Feeder) -> list[Shot]:
     """The shot of a break, cut in two if it holds a contact."""
     cycle = signals.rate_hz / shot.frequency_hz
     length = math.ceil(cycle)
-    if shot.state != "broken" or shot.broken is None:
+    if shot.state != "broken" or shot.broken is None or not signals.shows_transients:
         return [shot]
     for onset in _steps(signals, range(shot.inception + length + length // 2, shot.end), cycle, feeder):
         before = fit_state(signals, range(onset - length - 1, onset - 1), cycle, onset)[0]

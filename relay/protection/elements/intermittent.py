@@ -38,8 +38,7 @@ class _Jump:
 def with_restrikes(shots: list[Shot], signals: Signals, feeder: Feeder) -> list[Shot]:
     """The shots, with those of each restriking fault made one."""
     earthed = [shot for shot in shots if shot.state == "earthed" and shot.broken is None]
-    is_sharp = signals.stride >= 1 and not signals.settling_cycles  # a slow or filtered record shows no strike
-    if not earthed or not is_sharp or not signals.instruments.zero_voltage:
+    if not earthed or not signals.shows_transients or not signals.instruments.zero_voltage:
         return shots
     cycle = signals.rate_hz / earthed[0].frequency_hz
     # Any other fault moves the neutral in its own way, and a breaker's operation parts one fault from the next.

@@ -22,7 +22,7 @@ BRIEF_CYCLES = 0.75
 
 _MEASURED_CYCLES = 3
 _SETTLING_CYCLES = 0.25
-_OFFSET_CYCLES = 0.9  # a shorter window cannot tell a decay from the sine well enough to name a state
+_OFFSET_CYCLES, _OFFSET_SAMPLES = 0.9, 8  # less cannot tell a decay from the sine well enough to name a state
 _TWO_WINDOWS_CYCLES = 1.5
 _SHOWS_SECOND_HARMONIC = 4.5  # samples a cycle
 _DYING = 0.95  # a fault far from any generator keeps its current
@@ -82,7 +82,8 @@ def fit_state(
 ) -> tuple[Complexes, Floats]:
     """The fundamental, with angles at the sample `origin`, and the size of the second harmonic."""
     window = Window(signals.samples[span.start : span.stop].T.astype(np.float64), cycle, (span.start - origin) / cycle)
-    fit = fit_phasors(window, decaying=decaying and window.span_cycles >= _OFFSET_CYCLES, with_noise=False)
+    shows_decay = window.span_cycles >= _OFFSET_CYCLES and len(span) * signals.stride >= _OFFSET_SAMPLES
+    fit = fit_phasors(window, decaying=decaying and shows_decay, with_noise=False)
     unskew = np.exp(-2j * math.pi / cycle * signals.rate_hz * signals.skew_s * unskewed)
     return fit.phasors * unskew, np.abs(fit.second)
 
