@@ -1,9 +1,9 @@
 """A board is the bundle of its ports. It comes in two halves, because the step may have a process to itself."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from hal.ports import Adc, Clock, Contacts, Digitiser, HealthOutput, Indicators, PeerLink, Uplink, Watchdog
+from hal.ports import Adc, Clock, Contacts, Digitiser, HealthOutput, Indicators, PeerLink, Telemetry, Uplink, Watchdog
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +32,8 @@ class Board:
     peer: PeerLink | None = None
     watchdog: Watchdog | None = None
     health_output: HealthOutput | None = None
+    telemetry: Telemetry | None = None  # it closes with the uplinks
+    is_clock_synchronised: Callable[[], bool] = lambda: True
 
     def close(self) -> None:
         for port in (self.digitiser, self.indicators, *self.uplinks.values(), self.health_output, self.watchdog):

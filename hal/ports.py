@@ -6,7 +6,7 @@ reconnects by itself on later reads.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -153,6 +153,24 @@ class EventReport:
     section_number: int | None  # from 1, in the order that the settings first name the sections
     resistance_ohm: float | None
     document: bytes  # the whole event as JSON
+    kind: str | None = None
+    fault_current_a: float | None = None
+    loop_reactance_ohm: float | None = None
+    loop_resistance_ohm: float | None = None
+    conductor_down: bool = False  # a live conductor may lie on the ground
+    places: int = 0  # that fit
+    is_time_valid: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class RecurringReport:
+    """Fleeting faults that keep coming at one place."""
+
+    count: int
+    trend: str | None
+    distance_km: float
+    interval_km: tuple[float, float]
+    document: Mapping[str, object]  # all of it, for JSON
 
 
 @dataclass(frozen=True, slots=True)
@@ -160,6 +178,8 @@ class HealthReport:
     time_utc_s: float
     healthy: bool
     alarms: tuple[str, ...]
+    recurring: tuple[RecurringReport, ...] = ()  # the one with the latest fault first
+    is_time_valid: bool = True
 
 
 class Uplink(Device, Protocol):
@@ -171,6 +191,17 @@ class Uplink(Device, Protocol):
 
     def take_delivered(self) -> list[tuple[int, int]]:
         """The (event id, revision) pairs acknowledged since the last call; the rest are sent again after a restart."""
+
+
+@runtime_checkable
+class Telemetry(Protocol):
+    """What devices in the field send by themselves. No call blocks."""
+
+    def take_readings(self) -> list[Reading]:
+        """Those that have come since the last call."""
+
+    def switches_closed(self) -> Mapping[str, bool | None]:
+        """Each switch that has been reported; None while its state cannot be trusted."""
 
 
 class PeerLink(Protocol):

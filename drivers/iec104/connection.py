@@ -2,9 +2,9 @@
 
 from collections import deque
 
-from drivers.iec104.outstation import Outstation
+from drivers.iec104.outstation import INTERROGATED, Outstation
 from drivers.iec104.report_log import Reader, Report
-from drivers.wire.asdu import IEC104_SIZES, Cause, decode_asdu, encode_asdu
+from drivers.wire.asdu import IEC104_SIZES, decode_asdu, encode_asdu
 from drivers.wire.errors import WireError
 from drivers.wire.iec104_session import Session, State, Timing
 
@@ -23,7 +23,8 @@ class Connection:
         self._replies: deque[bytes] = deque()
         self._reader: Reader | None = None
         self._knows_untimed_types = False  # from an interrogation; some masters then take no other for a point
-        self._half_sent: Report | None = None  # its untimed copy has gone
+        self._report: Report | None = None  # the one that is being sent
+        self._rest: deque[bytes] = deque()  # of its ASDUs
         self._in_flight: deque[tuple[int, Report]] = deque()  # each with the count of frames that acknowledges it
 
     @property
@@ -34,7 +35,7 @@ class Connection:
         for request in self._session.receive(data, now_s):
             replies = self._outstation.answer(decode_asdu(request, IEC104_SIZES))
             self._replies.extend(encode_asdu(reply, IEC104_SIZES) for reply in replies)
-            self._knows_untimed_types |= any(reply.cause == Cause.INTERROGATED for reply in replies)
+            self._knows_untimed_types |= any(reply.cause in INTERROGATED for reply in replies)
         if len(self._replies) > _MAX_WAITING_REPLIES:
             raise WireError("it asks faster than it acknowledges the answers")
         if self._session.state is State.STOPPED:
@@ -56,7 +57,7 @@ class Connection:
     def stop(self) -> None:
         """Give up the place in the log. What was not acknowledged goes to this host's next connection."""
         self._replies.clear()
-        self._half_sent = None
+        self._rest.clear()
         if self._reader is not None:
             self._note_acknowledged(self._reader)
             self._outstation.log.close_reader(self._reader)
@@ -64,22 +65,19 @@ class Connection:
 
     def _send_next(self, now_s: float) -> bool:
         # Replies go first: an interrogation's values must not arrive behind a report that is newer than they are.
-        if self._replies:
+        is_greeted = self._reader is None or self._reader.sent >= 0
+        if self._replies and is_greeted and not self._rest:
             self._session.send(self._replies.popleft(), now_s)
-        elif self._reader and (report := self._half_sent or self._outstation.log.take_next(self._reader)):
-            self._send_report(report, now_s)
-        else:
+            return True
+        if not self._rest and self._reader and (report := self._outstation.log.take_next(self._reader)):
+            self._report = report
+            self._rest.extend((*(report.untimed_copies if self._knows_untimed_types else ()), *report.asdus))
+        if not (self._rest and self._report):
             return False
+        self._session.send(self._rest.popleft(), now_s)
+        if not self._rest:
+            self._in_flight.append((self._session.sent, self._report))
         return True
-
-    def _send_report(self, report: Report, now_s: float) -> None:
-        if report.untimed_copy and self._knows_untimed_types and not self._half_sent:
-            self._session.send(report.untimed_copy, now_s)
-            self._half_sent = report
-        else:
-            self._session.send(report.asdu, now_s)
-            self._half_sent = None
-            self._in_flight.append((self._session.sent, report))
 
     def _note_acknowledged(self, reader: Reader) -> None:
         while self._in_flight and self._in_flight[0][0] <= self._session.acknowledged:

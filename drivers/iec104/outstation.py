@@ -1,9 +1,10 @@
 """The unit as a controlled station: its present values, and its answer to each request. It obeys no command."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from drivers.bounded_queue import BoundedQueue
-from drivers.iec104.point_list import event_points, health_point
+from drivers.iec104.point_list import Group, event_points, health_points, recurring_points
 from drivers.iec104.report_log import Reader, Report, ReportLog
 from drivers.wire.asdu import (
     IEC104_SIZES,
@@ -14,7 +15,7 @@ from drivers.wire.asdu import (
     encode_asdu,
     split_command,
 )
-from drivers.wire.points import Point, encode_points
+from drivers.wire.points import encode_points
 from hal.ports import EventReport, HealthReport
 
 # The requests that are understood, with their causes. Every control command is of another type.
@@ -25,30 +26,35 @@ _CAUSES: dict[int, tuple[Cause, ...]] = {
     TypeId.TEST_TIMED: (Cause.ACTIVATION,),
 }
 _MAY_BE_BROADCAST = (TypeId.INTERROGATION, TypeId.CLOCK_SYNCHRONISATION)
-_WITH_TIME = {TypeId.FLOAT: TypeId.FLOAT_TIMED, TypeId.SINGLE: TypeId.SINGLE_TIMED}
+_INITIALISED = 4  # a cause
+_POWERED_ON = bytes(IEC104_SIZES.object_address + 1)  # object address 0, and cause of initialisation 0
+
+INTERROGATED = range(STATION_INTERROGATION, 37)  # the causes of an answer, which are also the qualifiers that ask
 
 
 class Outstation:
     def __init__(self, common_address: int, buffer_reports: int, double_transmission: bool = True) -> None:
-        self.log = ReportLog(buffer_reports)
+        initialised = Asdu(TypeId.END_OF_INITIALISATION, _INITIALISED, common_address, _POWERED_ON)
+        self.log = ReportLog(buffer_reports, encode_asdu(initialised, IEC104_SIZES))
         self.refused_requests = 0
         self._common_address, self._double_transmission = common_address, double_transmission
         self._event: EventReport | None = None
-        self._healthy: bool | None = None
+        self._health: HealthReport | None = None
         self._delivered: BoundedQueue[tuple[int, int]] = BoundedQueue(buffer_reports)
 
     def report_event(self, event: EventReport) -> None:
         key = (event.event_id, event.revision)
         if self._event is None or key > (self._event.event_id, self._event.revision):
             self._event = event
-            self._report(TypeId.FLOAT, event_points(event), event.time_utc_s, key)
+            self._report(event_points(event), event, key)
         elif key != (self._event.event_id, self._event.revision):
             self._delivered.put(key)  # it would overwrite newer news in the control room, so it is never sent
 
     def report_health(self, health: HealthReport) -> None:
-        if health.healthy != self._healthy:
-            self._healthy = health.healthy
-            self._report(TypeId.SINGLE, [health_point(health.healthy)], health.time_utc_s, None)
+        for points in recurring_points, health_points:
+            if points(health) != points(self._health):
+                self._report(points(health), health, None)
+        self._health = health
 
     def acknowledge(self, reader: Reader, report: Report) -> None:
         if self.log.acknowledge(reader, report) and report.event:
@@ -73,29 +79,44 @@ class Outstation:
             return [request.refused(Cause.UNKNOWN_CAUSE)]
         address, element = split_command(request, IEC104_SIZES)
         if request.type_id == TypeId.READ:
-            return self._values(Cause.REQUEST, address) or [request.refused(Cause.UNKNOWN_OBJECT_ADDRESS)]
+            return self._values(self._groups().values(), Cause.REQUEST, address) or [
+                request.refused(Cause.UNKNOWN_OBJECT_ADDRESS)
+            ]
         if address != 0:
             return [request.refused(Cause.UNKNOWN_OBJECT_ADDRESS)]
         if request.cause == Cause.DEACTIVATION:
             return [request.refused(Cause.DEACTIVATION_CONFIRMATION)]  # an interrogation is answered whole, at once
-        if request.type_id == TypeId.INTERROGATION and element == bytes([STATION_INTERROGATION]):
-            return [request.confirmed(), *self._values(Cause.INTERROGATED), request.confirmed(Cause.TERMINATION)]
+        if request.type_id == TypeId.INTERROGATION and len(element) == 1:
+            asked = [group for key, group in self._groups().items() if element[0] in (key, STATION_INTERROGATION)]
+            if asked:
+                return [request.confirmed(), *self._values(asked, element[0]), request.confirmed(Cause.TERMINATION)]
         if request.type_id == TypeId.TEST_TIMED:
             return [request.confirmed()]
-        return [request.refused()]  # there are no groups to interrogate, and the clock is not a master's to set
+        return [request.refused()]  # there is no such group, or it is the clock, which is not a master's to set
 
-    def _values(self, cause: Cause, only_address: int | None = None) -> list[Asdu]:
-        present = {TypeId.FLOAT: event_points(self._event), TypeId.SINGLE: [health_point(self._healthy)]}
+    def _groups(self) -> dict[int, Group]:
+        """By the qualifier that interrogates each."""
+        return {21: event_points(self._event), 22: recurring_points(self._health), 23: health_points(self._health)}
+
+    def _values(self, groups: Iterable[Group], cause: int, only_address: int | None = None) -> list[Asdu]:
         return [
             encode_points(type_id, cause, self._common_address, chosen, IEC104_SIZES)
-            for type_id, points in present.items()
+            for group in groups
+            for type_id, points in ((TypeId.FLOAT, group.measured), (TypeId.SINGLE, group.indications))
             if (chosen := [point for point in points if only_address in (None, point.address)])
         ]
 
-    def _report(self, type_id: TypeId, points: list[Point], time_utc_s: float, event: tuple[int, int] | None) -> None:
-        untimed_copy = self._spontaneous(type_id, points, time_utc_s) if self._double_transmission else None
-        self.log.append(self._spontaneous(_WITH_TIME[type_id], points, time_utc_s), untimed_copy, event)
+    def _report(self, group: Group, news: EventReport | HealthReport, event: tuple[int, int] | None) -> None:
+        """The values go first, so that they are there when an indication raises its alarm."""
 
-    def _spontaneous(self, type_id: TypeId, points: list[Point], time_utc_s: float) -> bytes:
-        asdu = encode_points(type_id, Cause.SPONTANEOUS, self._common_address, points, IEC104_SIZES, time_utc_s)
-        return encode_asdu(asdu, IEC104_SIZES)
+        def spontaneous(*type_ids: TypeId) -> tuple[bytes, ...]:
+            timing = news.time_utc_s, news.is_time_valid
+            asdus = (
+                encode_points(type_id, Cause.SPONTANEOUS, self._common_address, points, IEC104_SIZES, *timing)
+                for type_id, points in zip(type_ids, (group.measured, group.indications), strict=True)
+                if points
+            )
+            return tuple(encode_asdu(asdu, IEC104_SIZES) for asdu in asdus)
+
+        untimed = spontaneous(TypeId.FLOAT, TypeId.SINGLE) if self._double_transmission else ()
+        self.log.append(spontaneous(TypeId.FLOAT_TIMED, TypeId.SINGLE_TIMED), untimed, event)

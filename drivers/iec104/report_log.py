@@ -8,9 +8,9 @@ _REMEMBERED_HOSTS = 64
 
 @dataclass(frozen=True, slots=True)
 class Report:
-    number: int  # from 1
-    asdu: bytes
-    untimed_copy: bytes | None  # for double transmission
+    number: int  # from 1; the end of initialisation is 0
+    asdus: tuple[bytes, ...]
+    untimed_copies: tuple[bytes, ...]  # for double transmission
     event: tuple[int, int] | None  # its id and revision; None for a change of health
 
 
@@ -26,17 +26,20 @@ class Reader:
 class ReportLog:
     """A master is known by its host. It resumes after the last report that it acknowledged."""
 
-    def __init__(self, length: int) -> None:
+    def __init__(self, length: int, end_of_initialisation: bytes) -> None:
         self.dropped = 0  # reports that no master ever got
         self._length = length
+        self._greeting = Report(0, (end_of_initialisation,), (), None)  # each master's first, and never dropped
         self._reports: list[Report] = []
         self._last_number = self._last_delivered = 0
         self._readers: list[Reader] = []
         self._resume_after: dict[str, int] = {}
 
-    def append(self, asdu: bytes, untimed_copy: bytes | None, event: tuple[int, int] | None) -> None:
+    def append(
+        self, asdus: tuple[bytes, ...], untimed_copies: tuple[bytes, ...], event: tuple[int, int] | None
+    ) -> None:
         self._last_number += 1
-        self._reports.append(Report(self._last_number, asdu, untimed_copy, event))
+        self._reports.append(Report(self._last_number, asdus, untimed_copies, event))
         if len(self._reports) > self._length:
             self._drop_one()
 
@@ -45,7 +48,7 @@ class ReportLog:
         places = [reader.acknowledged for reader in self._readers if reader.host == host]
         if host in self._resume_after:
             places.append(self._resume_after.pop(host))
-        start = min(places, default=0)
+        start = min(places, default=-1)
         self._readers.append(Reader(host, start, start))
         return self._readers[-1]
 
@@ -57,6 +60,9 @@ class ReportLog:
             del self._resume_after[next(iter(self._resume_after))]
 
     def take_next(self, reader: Reader) -> Report | None:
+        if reader.sent < 0:
+            reader.sent = 0
+            return self._greeting
         index = bisect_right(self._reports, reader.sent, key=lambda report: report.number)
         if index == len(self._reports):
             return None

@@ -41,6 +41,7 @@ class Iec104Server:
         self._selector = selectors.DefaultSelector()
         self._listener: socket.socket | None = None
         self._connections: dict[socket.socket, Connection] = {}
+        self._on_trial: list[socket.socket] = []  # beyond the limit, until they start and take an idle one's place
         self._backoff = Backoff()
         self._problem = ""
         self._counters = dict.fromkeys(("connections", "refused_connections", "protocol_errors"), 0)
@@ -85,7 +86,8 @@ class Iec104Server:
                     self._listen()
                 readable = {key.fileobj for key, _ in self._selector.select(_TICK_S)}
                 for master in list(self._connections):
-                    self._exchange(master, master in readable)
+                    if master in self._connections:
+                        self._exchange(master, master in readable)
                 if self._listener is not None and self._listener in readable:
                     self._accept(self._listener)
 
@@ -114,10 +116,14 @@ class Iec104Server:
         if not any(address in network for network in self._allowed_masters):
             self._complain("refused_connections", f"refused {address}, which is not in allowed_masters")
             master.close()
-        elif len(self._connections) >= self._max_connections:
+        elif sum(connection.is_started for connection in self._connections.values()) >= self._max_connections:
             self._complain("refused_connections", f"refused {address}, as max_connections are open")
             master.close()
         else:
+            if len(self._on_trial) >= self._max_connections:
+                self._drop(self._on_trial[0])
+            if len(self._connections) - len(self._on_trial) >= self._max_connections:
+                self._on_trial.append(master)
             master.setblocking(False)
             master.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._selector.register(master, selectors.EVENT_READ)
@@ -134,7 +140,10 @@ class Iec104Server:
             with self._lock:
                 connection.receive(data, time.monotonic())
                 connection.advance(time.monotonic())
-            if connection.unsent:
+            if connection.is_started and master in self._on_trial and not self._make_room(master):
+                self._complain("refused_connections", f"refused {connection.host}, as max_connections are open")
+                self._drop(master)
+            elif connection.unsent:
                 del connection.unsent[: master.send(connection.unsent)]
         except BlockingIOError:
             pass
@@ -144,7 +153,22 @@ class Iec104Server:
         except OSError:
             self._drop(master)
 
+    def _make_room(self, master: socket.socket) -> bool:
+        """A master that starts data transfer goes before the oldest client that has not."""
+        seated = [each for each in self._connections if each not in self._on_trial]
+        if len(seated) >= self._max_connections:
+            if not (idle := next((each for each in seated if not self._connections[each].is_started), None)):
+                return False
+            self._complain(
+                "refused_connections", f"dropped {self._connections[idle].host}, which was idle, for a master"
+            )
+            self._drop(idle)
+        self._on_trial.remove(master)
+        return True
+
     def _drop(self, master: socket.socket) -> None:
+        if master in self._on_trial:
+            self._on_trial.remove(master)
         with self._lock:
             self._connections.pop(master).stop()
         self._selector.unregister(master)

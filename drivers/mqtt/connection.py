@@ -1,7 +1,7 @@
 """One connection to the broker. A new one starts empty, so paho never holds a queue of its own across an outage."""
 
 import ssl
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -10,7 +10,10 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-_AT_LEAST_ONCE = 1
+AT_MOST_ONCE, AT_LEAST_ONCE = 0, 1
+TOO_LARGE = "Packet too large"  # as paho words the broker's reason
+
+_HEADER_BYTES = 10  # of a PUBLISH, besides its topic, at most
 _WINDOW = 10  # messages sent and not yet acknowledged
 _SESSION_EXPIRY_S = 24 * 3600  # for so long the broker keeps the far unit's messages while we are away
 _MAX_INCOMING_PACKET_BYTES = 80_000
@@ -43,24 +46,29 @@ class Connection:
 
     def __init__(
         self,
-        subscription: str | None,
-        on_message: Callable[[bytes], None],
+        subscriptions: Mapping[str, int],
+        on_message: Callable[[str, bytes, bool], None],
         on_answer: Callable[[str, Message | None, str], None],
     ) -> None:
-        """`on_answer` gets a topic, the message (None for the subscription), and the broker's refusal or ""."""
+        """`subscriptions` gives each filter's QoS. `on_message` gets a topic, a payload and whether that was retained.
+
+        `on_answer` gets a topic, the message (None for a subscription), and the broker's refusal or "".
+        """
         self.is_ready = False  # accepted, and subscribed
+        self.was_cut_off = False  # in a way that brokers answer a message that is too large
         self.in_flight: dict[int, Message] = {}
-        self._subscription, self._on_message, self._on_answer = subscription, on_message, on_answer
+        self._subscriptions, self._on_message, self._on_answer = subscriptions, on_message, on_answer
         self._failure = ""
+        self._largest_bytes: int | None = None  # the packet that the broker takes
 
     def open(self, broker: Broker, client_id: str, will: Message) -> None:
         client = self._client = Client(CallbackAPIVersion.VERSION2, client_id, protocol=MQTTProtocolVersion.MQTTv5)
-        client.on_connect = lambda _client, _data, _flags, reason, _properties: self._connected(reason)
+        client.on_connect = lambda _client, _data, _flags, reason, properties: self._connected(reason, properties)
         client.on_disconnect = lambda _client, _data, _flags, reason, _properties: self._disconnected(reason)
-        client.on_subscribe = lambda _client, _data, _id, reasons, _properties: self._subscribed(reasons[0])
+        client.on_subscribe = lambda _client, _data, _id, reasons, _properties: self._subscribed(reasons)
         client.on_publish = lambda _client, _data, number, reason, _properties: self._published(number, reason)
         client.on_message = lambda _client, _data, message: self._received(message)
-        client.will_set(will.topic, will.payload, _AT_LEAST_ONCE, will.retain)
+        client.will_set(will.topic, will.payload, AT_LEAST_ONCE, will.retain)
         if broker.username is not None:
             client.username_pw_set(broker.username, broker.password)
         if broker.tls is not None:
@@ -81,7 +89,11 @@ class Connection:
         return self.is_ready and len(self.in_flight) < _WINDOW
 
     def publish(self, message: Message) -> None:
-        sent = self._client.publish(message.topic, message.payload, _AT_LEAST_ONCE, message.retain)
+        size_bytes = _HEADER_BYTES + len(message.topic.encode()) + len(message.payload)
+        if self._largest_bytes and size_bytes > self._largest_bytes:  # the broker would hang up
+            self._on_answer(message.topic, message, TOO_LARGE)
+            return
+        sent = self._client.publish(message.topic, message.payload, AT_LEAST_ONCE, message.retain)
         self.in_flight[sent.mid] = message
 
     def run(self, timeout_s: float) -> None:
@@ -99,30 +111,31 @@ class Connection:
         if (socket := self._client.socket()) is not None:
             socket.close()
 
-    def _connected(self, reason: ReasonCode) -> None:
+    def _connected(self, reason: ReasonCode, properties: Properties | None) -> None:
+        self._largest_bytes = getattr(properties, "MaximumPacketSize", None)
         if reason.is_failure:
             self._failure = f"it refuses the connection ({reason})"
-        elif self._subscription is None:
+        elif not self._subscriptions:
             self.is_ready = True
         else:
-            self._client.subscribe(self._subscription, _AT_LEAST_ONCE)
+            self._client.subscribe(list(self._subscriptions.items()))
 
     def _disconnected(self, reason: ReasonCode) -> None:
+        self.was_cut_off = reason in (TOO_LARGE, "Protocol error")  # the second is Mosquitto's message_size_limit
         detail = "" if reason in ("Unspecified error", "Normal disconnection") else f" ({reason})"
         self._failure = self._failure or f"the connection was lost{detail}"
 
-    def _subscribed(self, reason: ReasonCode) -> None:
+    def _subscribed(self, reasons: list[ReasonCode]) -> None:
         self.is_ready = True
-        self._on_answer(self._subscription or "", None, _refusal(reason))
+        for topic, reason in zip(self._subscriptions, reasons, strict=False):
+            self._on_answer(topic, None, _refusal(reason))
 
     def _published(self, number: int, reason: ReasonCode) -> None:
         if (message := self.in_flight.pop(number, None)) is not None:
             self._on_answer(message.topic, message, _refusal(reason))
 
     def _received(self, message: MQTTMessage) -> None:
-        # The session may still hold the subscription to an earlier peer, and a retained message is of no known age.
-        if message.topic == self._subscription and not message.retain:
-            self._on_message(bytes(message.payload))
+        self._on_message(message.topic, bytes(message.payload), message.retain)
 
 
 def _refusal(reason: ReasonCode) -> str:

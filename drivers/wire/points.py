@@ -7,7 +7,7 @@ from typing import Any
 
 import construct as c
 
-from drivers.wire.asdu import Asdu, Cause, FieldSizes, TypeId
+from drivers.wire.asdu import Asdu, FieldSizes, TypeId
 from drivers.wire.errors import WireError
 
 INVALID, NOT_TOPICAL, SUBSTITUTED, BLOCKED, OVERFLOW = 0x80, 0x40, 0x20, 0x10, 0x01
@@ -84,15 +84,16 @@ def decode_points(asdu: Asdu, sizes: FieldSizes) -> list[Point]:
 
 def encode_points(
     type_id: TypeId,
-    cause: Cause,
+    cause: int,
     common_address: int,
     points: Sequence[Point],
     sizes: FieldSizes,
     time_utc_s: float = 0.0,
+    is_time_valid: bool = True,
 ) -> Asdu:
     """The time goes only into the types that have a tag."""
     element, time_size = _ELEMENTS[type_id]
-    time_tag = _encode_time(time_utc_s)[:time_size]
+    time_tag = _encode_time(time_utc_s, is_time_valid)[:time_size]
     layout = c.Sequence(_address(sizes), element)
     objects = b"".join(layout.build((point.address, (point.value, point.quality))) + time_tag for point in points)
     return Asdu(type_id, cause, common_address, objects, count=len(points))
@@ -102,13 +103,13 @@ def _address(sizes: FieldSizes) -> Any:
     return c.BytesInteger(sizes.object_address, swapped=True)
 
 
-def _encode_time(utc_s: float) -> bytes:
-    """CP56Time2a. It has no century, so a clock that was never set gives a time marked invalid."""
-    valid = _CENTURY_START.timestamp() <= utc_s < _CENTURY_END.timestamp()
+def _encode_time(utc_s: float, is_valid: bool) -> bytes:
+    """CP56Time2a. It has no century, so a time outside this one is marked invalid too."""
+    fits = _CENTURY_START.timestamp() <= utc_s < _CENTURY_END.timestamp()
     time = _CENTURY_START
-    if valid:
+    if fits:
         time += timedelta(milliseconds=round(1000 * (utc_s - _CENTURY_START.timestamp())))
     milliseconds = 1000 * time.second + time.microsecond // 1000
-    minute = time.minute if valid else _TIME_INVALID
+    minute = time.minute | (0 if fits and is_valid else _TIME_INVALID)
     day = time.isoweekday() << 5 | time.day
     return bytes(_CP56_TIME.build((milliseconds, minute, time.hour, day, time.month, time.year % 100)))

@@ -2,6 +2,7 @@
 
 import unicodedata
 from dataclasses import dataclass
+from urllib.parse import unquote
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +25,19 @@ class Topics:
     @property
     def phasors(self) -> str:
         return f"{self.root}/phasors"
+
+    @property
+    def readings(self) -> str:
+        return f"{self.root}/readings"
+
+    @property
+    def switches(self) -> str:
+        """A filter: the last level is the switch's name."""
+        return f"{self.root}/switches/+"
+
+    def switch_of(self, topic: str) -> str | None:
+        stem, _, level = topic.rpartition("/")
+        return unquote(level) if f"{stem}/+" == self.switches else None
 
 
 def topic_level(name: str) -> str:

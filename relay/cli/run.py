@@ -69,9 +69,13 @@ def _leave() -> NoReturn:
 class _LogFormat(logging.Formatter):
     converter = staticmethod(time.gmtime)
 
+    def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
+        """Names from settings and devices stay text, and never begin a line of their own."""
+        return printable(super().formatMessage(record))
+
     def format(self, record: logging.LogRecord) -> str:
-        """Names from settings and devices stay text."""
-        return "\n".join(map(printable, super().format(record).split("\n")))
+        """Only a traceback has further lines. They are indented, since an error may quote a name."""
+        return "\n    ".join(map(printable, super().format(record).split("\n")))
 
 
 def _start_log() -> None:

@@ -50,7 +50,7 @@ class Event(Struct, frozen=True, kw_only=True):
     id: int
     time_utc_s: float  # of the first inception
     test: Test | None = None
-    captures: int = 1  # the stretches of samples in its record
+    captures: int = 1  # in its record; one more than before when a part of that goes to another event
     outcome: Outcome | None = None  # None until it is known
     telecontrol: Telecontrol = Telecontrol()
     remote: EndPhasors | None = None  # from the unit at the other end
@@ -61,7 +61,7 @@ class Event(Struct, frozen=True, kw_only=True):
     attempts: int = 0  # analyses of this evidence that began and never ended
     switches: dict[str, bool] = {}  # whether each was closed before the fault, for those that are watched
     switching_warnings: list[str] = []
-    clock_synchronised: bool | None = None  # when it began; None where that could not be told
+    clock_synchronised: bool | None = None  # when it began; None in an event of format 1
     recovered: bool = False  # its settings were lost, and it has been given those of a later day
     confirmation: Confirmation | None = None  # stored apart, and added by whoever reads the store
 
@@ -77,7 +77,7 @@ class Event(Struct, frozen=True, kw_only=True):
     @property
     def evidence(self) -> tuple[object, ...]:
         """What an analysis rests on. When this changes, the event is analysed again."""
-        return self.captures, self.telecontrol, self.remote
+        return self.captures, self.telecontrol, self.remote, self.switches, self.switching_warnings
 
     @property
     def warnings(self) -> list[str]:

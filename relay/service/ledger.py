@@ -1,6 +1,7 @@
 """Stands between the unit and its disk. Changes wait here while writes fail, and are published only once durable."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from relay.service.store.store import Pair, Store
 _MAX_WAITING_BYTES = 64 << 20
 _MAX_WAITING_EVENTS = 1000
 _RECENT = 32
+_SAME_FAULT_S = 0.005
 
 log = logging.getLogger(__name__)
 
@@ -22,14 +24,16 @@ log = logging.getLogger(__name__)
 class _Unsaved:
     event: Event
     record: Pair | None = None
+    is_new: bool = False
     is_news: bool = False
     learnt: str | None = None
 
 
 class Ledger:
-    def __init__(self, store: Store, publisher: Publisher) -> None:
+    def __init__(self, store: Store, publisher: Publisher, on_news: Callable[[Event], None]) -> None:
+        self.archive = store.archive
         self.dropped = 0
-        self._store, self._publisher = store, publisher
+        self._store, self._publisher, self._on_news = store, publisher, on_news
         self._last_id = store.last_id
         self._unsaved: dict[int, _Unsaved] = {}
         self._recent: dict[int, Event] = {}  # so that an open event can grow while the disk cannot even be read
@@ -43,12 +47,16 @@ class Ledger:
             return unsaved.event
         return self._recent.get(event_id) or self._store.archive.event(event_id)
 
+    def has_event_at(self, time_utc_s: float, after_id: int) -> bool:
+        condition = "id > ? AND abs(json_extract(json, '$.time_utc_s') - ?) < ? LIMIT 1"
+        return bool(self.archive.select(condition, after_id, time_utc_s, _SAME_FAULT_S))
+
     def add(self, record: Pair, **fields: Any) -> int | None:
         """A new event's id, or None if there is no room for it to wait."""
         if not self._admits(record):
             return None
         self._last_id += 1
-        self._unsaved[self._last_id] = _Unsaved(Event(id=self._last_id, **fields), record)
+        self._unsaved[self._last_id] = _Unsaved(Event(id=self._last_id, **fields), record, is_new=True)
         return self._last_id
 
     def amend(self, event_id: int, record: Pair | None = None, learnt: str | None = None, **changes: Any) -> bool:
@@ -70,7 +78,8 @@ class Ledger:
 
     def flush(self) -> None:
         """Save what waits, and publish what is news. Raises StoreError at the first failure."""
-        for event_id, unsaved in list(self._unsaved.items()):
+        # New events go first: one may hold samples that an older event is about to give up.
+        for event_id, unsaved in sorted(self._unsaved.items(), key=lambda item: not item[1].is_new):
             owed_to = self._publisher.uplinks if unsaved.is_news else ()
             self._store.save(unsaved.event, unsaved.record, owed_to, unsaved.learnt)
             self._recent[event_id] = self._unsaved.pop(event_id).event
@@ -78,6 +87,7 @@ class Ledger:
                 del self._recent[min(self._recent)]
             if unsaved.is_news:
                 self._publisher.publish(unsaved.event)
+                self._on_news(unsaved.event)
                 _log_news(unsaved.event)
 
     def _admits(self, record: Pair, replacing: int = 0) -> bool:

@@ -14,9 +14,9 @@ _INTERROGATED = "scada"  # its masters ask for the latest event, which it forget
 
 
 class Publisher:
-    def __init__(self, uplinks: Mapping[str, Uplink], store: Store, feeder: Feeder) -> None:
+    def __init__(self, uplinks: Mapping[str, Uplink], store: Store, feeder: Feeder, sections: list[str]) -> None:
         self.uplinks = uplinks
-        self._store, self._feeder = store, feeder
+        self._store, self._feeder, self._sections = store, feeder, sections
         self._newest_sent = dict.fromkeys(uplinks, (0, 0))
         self._delivered: dict[str, dict[int, int]] = {name: {} for name in uplinks}  # until the store has noted them
         for name in uplinks:
@@ -53,7 +53,7 @@ class Publisher:
     def _send(self, name: str, event: Event) -> None:
         if (result := event.result) is None:
             return
-        sections = list(self._feeder.sections)
+        sections = self._sections
         report = EventReport(
             event_id=event.id,
             revision=event.revision,
@@ -65,6 +65,14 @@ class Publisher:
             section_number=sections.index(result.section) + 1 if result.section in sections else None,
             resistance_ohm=result.resistance_ohm,
             document=msgspec.json.encode({"unit": self._feeder.name} | event.document()),
+            kind=result.kind,
+            fault_current_a=result.fault_current_a,
+            loop_reactance_ohm=result.loop_reactance_ohm,
+            loop_resistance_ohm=result.loop_resistance_ohm,
+            # An end that was not seen to touch the earth may lie on dry ground all the same.
+            conductor_down=result.conductor_down is not None or result.kind == "broken-conductor",
+            places=len(result.candidates),
+            is_time_valid=event.clock_synchronised is not False,
         )
         self.uplinks[name].report_event(report)
         self._newest_sent[name] = max(self._newest_sent[name], (event.id, event.revision))

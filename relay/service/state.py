@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from hal.ports import DeviceStatus
+from relay.service.review.recurrence import Recurrence
 
 STEP_S = 0.005
 
@@ -34,6 +35,9 @@ class UnitState:
     counters: Mapping[str, int] = field(default_factory=dict)  # totals since the start, such as samples_lost
     store_bytes: int = 0
     free_bytes: int = 0
+    recurring: tuple[Recurrence, ...] = ()  # alarms of the feeder, which leave the unit healthy; the latest first
+    switches_closed: Mapping[str, bool | None] = field(default_factory=dict)  # those that are watched
+    clock_synchronised: bool | None = None
 
     @property
     def healthy(self) -> bool:

@@ -13,6 +13,8 @@ from relay.model.settings import Settings
 from relay.service.event import Event, without_answer
 from relay.service.gathering.gatherer import Gatherer
 from relay.service.health.alarms import STARTING, Trouble
+from relay.service.health.index_patrol import IndexPatrol
+from relay.service.health.recurring import RecurringAlarms
 from relay.service.health.supervisor import Supervisor
 from relay.service.ledger import Ledger
 from relay.service.messages import Pulse, TimedCapture, Verdict
@@ -23,6 +25,7 @@ from relay.service.store.store import Store, StoreError
 _REVIEW_S = 0.25
 _HOUSEKEEPING_S = 1.0  # also the pause before a failed write is tried again
 _MAX_ATTEMPTS = 3
+_STRANGE_NAME_S = 60.0
 
 log = logging.getLogger(__name__)
 
@@ -38,9 +41,12 @@ class Unit:
         self.supervisor = Supervisor(self.feeder, board)
         self._board, self._store, self._has_adc = board, store, settings.adc is not None
         self._min_free_bytes = settings.storage.min_free_mb * 1e6
-        self._publisher = Publisher(board.uplinks, store, self.feeder)
-        self._ledger = Ledger(store, self._publisher)
-        self._gatherer = Gatherer(self.feeder, settings.events, board, self._ledger)
+        self._publisher = Publisher(board.uplinks, store, self.feeder, _sections(settings))
+        self._recurring = RecurringAlarms(store.archive, settings.events)
+        self._patrol = IndexPatrol(store.archive)
+        self._ledger = Ledger(store, self._publisher, self._recurring.note)
+        self._gatherer = Gatherer(settings, self.feeder, board, self._ledger)
+        self._listener = self._gatherer.listener
         self._started_s = board.clock.monotonic_s()
         self._review_s = self._housekeeping_s = self._started_s
         self._may_have_work = True
@@ -74,9 +80,8 @@ class Unit:
                 self._take_verdict(message)
 
     def take_indications(self, time_s: float, indications: ports.Indications) -> None:
-        live = self.supervisor.pulse.live if self.supervisor.pulse else None
-        with self._disk_guard():
-            self._gatherer.take_indications(time_s, indications, is_capturing=bool(live and live.capturing))
+        self._listener.take_polled(time_s, indications)
+        self._listen(time_s)
 
     def take_impulse(self, time_s: float, capture: ports.Capture) -> None:
         with self._disk_guard():
@@ -110,15 +115,33 @@ class Unit:
         if now_s >= self._housekeeping_s or not (self._ledger.is_saved or "store" in self.troubles):
             self._housekeeping_s = now_s + _HOUSEKEEPING_S
             self._save()
+            self._recurring.review(self._board.clock.utc_s())
+            self._patrol.walk(now_s)
         if now_s >= self._review_s:
             self._review_s = now_s + _REVIEW_S
+            if self._board.telemetry:
+                self._take_telemetry(now_s, self._board.telemetry)
             self._review(now_s)
+
+    def _take_telemetry(self, now_s: float, telemetry: ports.Telemetry) -> None:
+        self.troubles.pop("names", None)
+        if strange := self._listener.take_sent(now_s, telemetry.take_readings(), telemetry.switches_closed()):
+            text = f'MQTT tells of "{strange[0]}", which is no point or switch in the settings.'
+            self.troubles["names"] = Trouble(text, linger_s=_STRANGE_NAME_S)
+        self._listen(now_s)
+
+    def _listen(self, until_s: float) -> None:
+        live = self.supervisor.pulse.live if self.supervisor.pulse else None
+        if not (live and live.capturing):  # a capture may prove to be another fault, and this news to be of that
+            with self._disk_guard():
+                self._listener.listen(until_s)
 
     def _save(self) -> None:
         with self._disk_guard():
             self._may_have_work |= not self._ledger.is_saved
             if removed := self._store.trim():  # first, since it may make the room
                 log.info("Events %d to %d were removed, to keep the store within its size.", removed[0], removed[-1])
+                self._recurring.forget(removed)
             self._ledger.flush()
             self._publisher.note_deliveries()
             self._store_bytes, self._free_bytes = self._store.space_bytes()
@@ -139,6 +162,8 @@ class Unit:
             self._gatherer.offer_to_peer(verdict)
             is_outdated = event.evidence != verdict.event.evidence
             self._ledger.amend(event.id, learnt=verdict.learnt, result=verdict.result, pending=is_outdated)
+            if verdict.result.kind == "vt-fuse":
+                self.supervisor.note_blown_fuse(event.id)
 
     def _review(self, now_s: float) -> None:
         supervisor, pulse = self.supervisor, self.supervisor.pulse
@@ -146,9 +171,11 @@ class Unit:
         troubles = dict(self.troubles)
         if self._store_bytes and self._free_bytes < self._min_free_bytes:
             troubles["disk"] = Trouble("The disk is filling: less than `min_free_mb` is free.")
+        if self._patrol.trouble:
+            troubles["index"] = self._patrol.trouble
         supervisor.review(now_s, devices, troubles)
         live = pulse.live if pulse and supervisor.is_sampling(now_s) else None
-        self.state = UnitState(
+        state = self.state = UnitState(
             time_utc_s=self._board.clock.utc_s(),
             uptime_s=now_s - self._started_s,
             alarms=tuple(supervisor.alarms.active.values()),
@@ -156,7 +183,7 @@ class Unit:
             phasors={role: value for role, value in live.phasors.items() if cmath.isfinite(value)} if live else {},
             frequency_hz=live.frequency_hz if live else None,
             breaker_closed=pulse.contacts.breaker_closed if pulse and live else None,
-            fault_passed=self._gatherer.telecontrol.latest,
+            fault_passed=self._listener.telecontrol.latest,
             timing=supervisor.histogram.summary(),
             counters={
                 **supervisor.counters,
@@ -165,7 +192,19 @@ class Unit:
             },
             store_bytes=self._store_bytes,
             free_bytes=self._free_bytes,
+            recurring=self._recurring.standing,
+            switches_closed=dict(self._listener.switches.latest),
+            clock_synchronised=self._board.is_clock_synchronised(),
         )
-        self._publisher.publish_health(ports.HealthReport(self.state.time_utc_s, self.state.healthy, self.state.alarms))
+        is_time_valid = bool(state.clock_synchronised)
+        health = ports.HealthReport(
+            state.time_utc_s, state.healthy, state.alarms, self._recurring.reports, is_time_valid
+        )
+        self._publisher.publish_health(health)
         if self._board.health_output:
             self._board.health_output.show(self.state.healthy)
+
+
+def _sections(settings: Settings) -> list[str]:
+    """In the order that the settings name them, which no switching changes."""
+    return list(dict.fromkeys(segment.section for segment in settings.segments if segment.section))

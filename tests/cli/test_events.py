@@ -1,11 +1,14 @@
+import csv
 import json
 import shutil
+import time
 from datetime import UTC, datetime
 
 import pytest
 
 from relay.cli.main import main
 from relay.cli.wiring.board import simulated_relay
+from tests.made_events import DAY_S, event, located, stored
 from tests.stories import fault, story
 
 
@@ -25,7 +28,7 @@ def events(capsys, data):
         printed = capsys.readouterr()
         if "--json" in words:
             return [json.loads(line) for line in printed.out.splitlines()]
-        return printed.err if status else printed.out
+        return printed.err if status else printed.out + printed.err
 
     return run
 
@@ -77,3 +80,58 @@ def test_bad_requests_get_a_message(events, data, tmp_path):
     assert "overwrite" in events("--report", data / "events.sqlite", status=2)
     (tmp_path / "events.sqlite").write_text("something else" * 20)
     assert "cannot be used" in events(folder=tmp_path, status=2)
+
+
+@pytest.fixture
+def made(tmp_path):
+    """Three flashes at one joint in the last week, and a permanent fault elsewhere."""
+    week_ago_s, flash = time.time() - 7 * DAY_S, located(1, "Kiosk", kind="self-clearing")
+    flashes = [event(number, day, flash, start_s=week_ago_s) for number, day in ((1, 0), (2, 4), (3, 5))]
+    return stored(tmp_path / "made", [*flashes, event(4, 6, located(7, "Quarry"), "permanent", week_ago_s)]).folder
+
+
+def test_a_place_is_confirmed_corrected_and_withdrawn(events, made):
+    assert "towards Farm" in events(4, "--confirm", "2.4 km past Tee", folder=made, status=2)
+    told = events(4, "--confirm", "2.4 km past Tee towards Farm", "--cause", "tree", "--note", "a\nb", folder=made)
+    assert "Found: 2400 m past Tee towards Farm" in told
+    assert "Note: a\\nb\nMiss: 4900 m, outside the patrol" in told
+    (corrected,) = events(4, "--confirm", "2.6 km before Quarry", "--json", folder=made)
+    assert [corrected["confirmed"][key] for key in ("segment", "distance_km", "cause")] == ["Quarry", 6.9, "tree"]
+    assert "The patrol held 1 of the 1 confirmed faults. The median miss was 100 m." in events("--summary", folder=made)
+    assert events(4, "--withdraw", "--json", folder=made)[0]["confirmed"] is None
+    assert "no coordinates" in events(4, "--confirm", "-33.9,18.4", folder=made, status=2)
+    for words in ("--confirm", "Tee"), (4, "--cause", "tree"), (4, "--withdraw", "--confirm", "Tee"), (4, "--withdraw"):
+        assert events(*words, folder=made, status=2)
+
+
+def test_a_recurring_fault_is_shown_until_the_crew_has_found_it(events, made):
+    assert "3 times since" in events(folder=made)
+    assert ["Recurring fault at 1.00 km" in events(number, folder=made) for number in (2, 4)] == [True, False]
+    (summary,) = events("--summary", "--json", folder=made)
+    assert [(each["count"], each["trend"], each["event_ids"]) for each in summary["recurring"]] == [
+        (3, "rising", [1, 2, 3])
+    ]
+    assert [(place["segment"], place["faults"]) for place in summary["places"]] == [("Kiosk", 3), ("Quarry", 1)]
+    events(3, "--confirm", "500 m before Kiosk", folder=made)
+    assert "Recurring" not in events(folder=made)
+
+
+def test_chosen_events_go_to_a_csv_in_which_the_crews_words_stay_text(events, made, tmp_path):
+    events(4, "--confirm", "Quarry", "--cause", "=SUM(1)", "--note", 'Bäume, "viele"', folder=made)
+    assert [each["id"] for each in events("--kind", "self-clearing", "--json", folder=made)] == [1, 2, 3]
+    assert "No events fit" in events("--until", "2020", folder=made)
+    events("--section", "East", "--outcome", "permanent", "--csv", tmp_path / "out.csv", folder=made)
+    (row,) = csv.DictReader((tmp_path / "out.csv").read_text("utf-8-sig").splitlines())
+    assert [row[key] for key in ("id", "segment", "cause", "note")] == ["4", "Quarry", "'=SUM(1)", 'Bäume, "viele"']
+
+
+def test_a_lost_index_hides_no_event_and_a_lost_record_stops_no_other(events, made, tmp_path):
+    (made / "events.sqlite").write_bytes(b"")
+    assert "the index is missing or empty" in events(folder=made)
+    assert len(events("--json", folder=made)) == 4
+    (made / "records" / "000001-1.cfg").unlink()
+    (made / "records" / "000003-1.dat").write_bytes(b"")
+    complaints = events("--export", tmp_path / "out", folder=made, status=2)
+    assert "event 1 cannot be read" in complaints
+    assert "event 3 is empty" in complaints
+    assert sorted(path.name for path in tmp_path.glob("out/*.dat")) == ["event-2.dat", "event-4.dat"]

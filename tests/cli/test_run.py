@@ -92,6 +92,13 @@ def test_with_couplers_alone_it_arms_reads_locates_and_arms_again(tmp_path):
     assert event.result.distance_km == pytest.approx(1.2, abs=0.02)
 
 
+def test_a_name_never_begins_a_line_of_the_log(tmp_path):
+    with RelayProcess(feeders.dead_cable(name="Mill\nERROR forged", couplers={"driver": "sim"}), tmp_path) as relay:
+        relay.wait_ready()
+        wait_until(lambda: "forged" in relay.text())
+    assert "watching Mill\\nERROR forged." in relay.text()
+
+
 def test_sigterm_during_warm_up_ends_all_with_status_0(tmp_path):
     with RelayProcess(story(), tmp_path) as relay:
         workers = wait_until(lambda: len(found := relay.children()) == 2 and found, 120)

@@ -1,14 +1,17 @@
 """The MQTT link, from the settings, against a real Mosquitto."""
 
 import json
+import signal
 import socket
 import subprocess
 import sys
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 import pytest
 
 from drivers.wire.topics import topic_level
+from hal.ports import Reading, RecurringReport
 from relay.cli.wiring.links import open_uplinks
 from relay.model.errors import InputError
 from tests.drivers.reports import event, health
@@ -174,13 +177,78 @@ def test_credentials_from_a_file_and_a_wrong_password(tmp_path, connect):
     assert "hunter2" not in repr(wrong.status()) + repr(vars(wrong))
 
 
-def test_an_event_that_the_broker_refuses_is_an_alarm_and_not_delivered(tmp_path, connect):
+def test_an_event_that_the_broker_refuses_is_an_alarm_and_is_sent_again_until_it_is_taken(tmp_path, connect):
     (tmp_path / "acl").write_text("topic write faultrelay/+/health\n")
     with Mosquitto(tmp_path, ["allow_anonymous true", f"acl_file {tmp_path / 'acl'}"]) as broker:
-        link = connect(broker.port)
+        listener, link = broker.listen(), connect(broker.port)
         link.report_event(event())
         wait_for_detail(link, "refuses faultrelay/Mill%20Road/events")
         assert link.take_delivered() == []
+        (tmp_path / "acl").write_text("topic write faultrelay/#\n")
+        broker._process.send_signal(signal.SIGHUP)
+        assert wait_until(link.take_delivered) == [(1, 1)]
+        assert wait_until(lambda: listener.documents("events"))[0]["id"] == 1
+        assert (link.status().healthy, link.status().counters["connections"]) == (True, 1)
+
+
+def large(event_id, **fields):
+    document = {"id": event_id, "interval_km": [1, 2], "patrol": [0.5] * 1000, **fields}
+    return event(event_id, document=json.dumps(document).encode())
+
+
+@pytest.mark.parametrize("limit", ["max_packet_size", "message_size_limit"])
+def test_an_event_over_the_brokers_limit_is_shortened_and_holds_up_no_other(tmp_path, connect, limit):
+    with Mosquitto(tmp_path, ["allow_anonymous true", f"{limit} 1000"]) as broker:
+        listener, link = broker.listen(), connect(broker.port)
+        for report in large(1), large(2, reason="too long even when shortened " * 50), event(3):
+            link.report_event(report)
+        wait_until(lambda: {document["id"] for document in listener.documents("events")} == {1, 3})
+        wait_for_detail(link, "too large")
+        assert {"id": 1, "interval_km": [1, 2], "shortened": True} in listener.documents("events")
+        wait_until(lambda: link.status().counters["published"] == 2)
+        assert sorted(link.take_delivered()) == [(1, 1), (3, 1)]
+
+
+def test_an_event_on_which_a_broker_keeps_hanging_up_is_shortened(connect):
+    with socket.create_server(("127.0.0.1", 0)) as curt_broker:
+        curt_broker.settimeout(30)
+        connect(curt_broker.getsockname()[1]).report_event(large(1))
+        sent = []
+        for _ in range(4):
+            with curt_broker.accept()[0] as connection:
+                connection.settimeout(30)
+                connection.recv(4096)
+                connection.sendall(bytes.fromhex("2003000000"))
+                sent.append(b"shortened" in connection.recv(65536))
+    assert sent == [False, False, False, True]
+
+
+def test_a_recurring_fault_is_in_the_retained_health(broker, connect):
+    listener, link = broker.listen(), connect(broker.port)
+    link.report_health(health())
+    wait_until(lambda: listener.documents("health"))
+    link.report_health(replace(health(), recurring=(RecurringReport(3, None, 7, (6, 8), {"count": 3}),)))
+    wait_until(lambda: len(listener.documents("health")) == 2)
+    assert [(each["healthy"], each.get("recurring")) for each in listener.documents("health")] == [
+        (True, None),
+        (True, [{"count": 3}]),
+    ]
+
+
+def test_readings_and_switches_come_in_but_not_a_retained_reading_and_an_outage_ends_the_trust(broker, connect):
+    field, root = broker.listen("nothing").client, "faultrelay/Mill%20Road"
+    field.publish(f"{root}/readings", '{"point": "Old", "quantity": "va", "value": 1}', 1, retain=True)
+    field.publish(f"{root}/switches/Tie%2F1", "Closed\n", 1, retain=True).wait_for_publish(30)
+    link = connect(broker.port, inputs=True)
+    assert wait_until(link.switches_closed) == {"Tie/1": True}
+    field.publish(f"{root}/readings", '[{"point": 650, "quantity": "VA", "value": 3100, "unit": "V"}]')
+    assert wait_until(link.take_readings) == [Reading("650", "va", 3100)]
+    field.publish(f"{root}/switches/Q 2", "open")
+    field.publish(f"{root}/switches/Tie%2F1", "1")
+    wait_for_detail(link, 'is not "closed"')
+    assert link.switches_closed() == {"Tie/1": None, "Q 2": False}
+    broker.stop()
+    wait_until(lambda: link.switches_closed() == {"Tie/1": None, "Q 2": None})
 
 
 def test_tls_with_a_client_certificate_and_with_a_broker_that_is_not_trusted(tmp_path, connect):

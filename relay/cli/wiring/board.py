@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hal.board import Board, Frontend
-from hal.clock import SystemClock
-from hal.ports import Clock, Digitiser
+from hal.clock import SystemClock, is_synchronised
+from hal.ports import Clock, Digitiser, Telemetry
 from relay.cli.wiring import devices, links
-from relay.cli.wiring.indicators import open_indicators
+from relay.cli.wiring.indicators import check_named_points, open_indicators
 from relay.cli.wiring.passwords import read_password
 from relay.model.errors import InputError
 from relay.model.record import CURRENTS, POWER_ROLES, VOLTAGES
@@ -36,6 +36,7 @@ def check_runnable(settings: Settings, source: str) -> None:
     if _is_simulated(settings.indicators) and not _is_simulated(settings.adc):
         mend = 'Set driver = "sim" in [adc] too, or name a real driver here.'
         raise InputError(source, "simulated indicators need the simulated converter", mend, "indicators.driver")
+    check_named_points(settings, source)
     if _is_simulated(settings.adc) or _is_simulated(settings.couplers):
         from relay.cli.wiring.simulated import check_events
 
@@ -56,6 +57,7 @@ def open_frontend(settings: Settings) -> Frontend:
 def open_board(settings: Settings) -> Board:
     clock = SystemClock()
     uplinks, peer = links.open_uplinks(settings)
+    telemetry = next((uplink for uplink in uplinks if isinstance(uplink, Telemetry)), None)
     return Board(
         clock,
         digitiser=_open_digitiser(settings, clock),
@@ -64,6 +66,8 @@ def open_board(settings: Settings) -> Board:
         peer=peer,
         watchdog=devices.open_watchdog(),
         health_output=devices.open_health_output(settings),
+        telemetry=telemetry if settings.mqtt and settings.mqtt.inputs else None,
+        is_clock_synchronised=is_synchronised,
     )
 
 

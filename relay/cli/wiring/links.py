@@ -46,7 +46,7 @@ def _open_mqtt(table: MqttTable, default_unit: str) -> "MqttLink":
     tls = _tls_context(table) if table.uses_tls else None
     password = read_password(table, "mqtt")
     broker = Broker(table.host, table.broker_port, table.keepalive_s, tls, table.username, password)
-    return MqttLink(broker, topics, peer, table.buffer_reports)
+    return MqttLink(broker, topics, peer, table.buffer_reports, table.inputs)
 
 
 def _tls_context(table: MqttTable) -> ssl.SSLContext:

@@ -1,4 +1,4 @@
-"""The [indicators] table: section indicators and the far end's voltage, over one serial line."""
+"""The [indicators] table: indicators, meters and switch states, over one serial line."""
 
 from collections import Counter
 from typing import Annotated, Literal
@@ -56,12 +56,29 @@ class FarVoltageTable(Table, frozen=True):
         return {phase: at for phase, at in zip("ABC", (self.a, self.b, self.c), strict=True) if at is not None}
 
 
+class ReadingTable(Table, frozen=True):
+    """Where a station holds what it saw of the last fault at a point."""
+
+    point: Name
+    quantity: Literal["va", "vb", "vc", "ia", "ib", "ic", "passed"]
+    address: Address
+    scale: Positive | None = None  # primary volts or amperes for a reading of 1
+
+    def __post_init__(self) -> None:
+        if (self.scale is None) != (self.quantity == "passed"):
+            raise ValueError(
+                "a voltage or a current needs a `scale`, and `passed` has none. Give the primary value of 1."
+            )
+
+
 class StationTable(Table, frozen=True):
     address: Annotated[int, Meta(ge=0, le=0xFFFE)]
     common_address: Annotated[int, Meta(ge=1, le=0xFFFE)] | None = None  # IEC 101
     sections: dict[Name, Address | Addresses] = field(default_factory=dict)  # IEC 101
     section: Name | None = None  # Modbus
     far_voltage: FarVoltageTable | None = None
+    readings: Annotated[tuple[ReadingTable, ...], Meta(max_length=128)] = ()
+    switches: dict[Name, Address] = field(default_factory=dict)  # IEC 101; on means closed
 
     @property
     def asdu_address(self) -> int:
@@ -95,6 +112,9 @@ class IndicatorsTable(Table, frozen=True):
             raise ValueError("there are no stations. Add an [[indicators.stations]] table for each.")
         _refuse_repeats("the station address", [station.address for station in self.stations])
         _refuse_repeats("the section", self.sections)
+        _refuse_repeats("the switch", [name for station in self.stations for name in station.switches])
+        readings = [f"{each.quantity} at {each.point}" for station in self.stations for each in station.readings]
+        _refuse_repeats("the reading", readings)
         if sum(station.far_voltage is not None for station in self.stations) > 1:
             raise ValueError("several stations have a `far_voltage`. Keep the one at the far end.")
         if self.driver == "iec101":
@@ -117,6 +137,7 @@ class IndicatorsTable(Table, frozen=True):
 def _check_iec101(station: StationTable, sizes: FieldSizesTable) -> None:
     _refuse_foreign_keys(station, "iec101", "section")
     points = [at for addresses in station.section_points.values() for at in addresses]
+    points += [*station.switches.values(), *(reading.address for reading in station.readings)]
     if far := station.far_voltage:
         if not far.addresses or far.scale_v is None:
             raise ValueError(
@@ -125,7 +146,9 @@ def _check_iec101(station: StationTable, sizes: FieldSizesTable) -> None:
             )
         points += far.addresses.values()
     if not points:
-        raise ValueError(f"station {station.address} has nothing to read. Add `sections` or `far_voltage`.")
+        raise ValueError(
+            f"station {station.address} has nothing to read. Add `sections`, `far_voltage`, `readings` or `switches`."
+        )
     _refuse_repeats(f"in station {station.address}, the object address", points)
     # All ones is the broadcast address of the link and of the ASDU.
     _refuse_beyond("link address", [station.address], 0, 256**sizes.link_address - 2)
@@ -134,22 +157,28 @@ def _check_iec101(station: StationTable, sizes: FieldSizesTable) -> None:
 
 
 def _check_modbus(station: StationTable, address_offset: int) -> None:
-    _refuse_foreign_keys(station, "modbus", "sections", "common_address")
+    _refuse_foreign_keys(station, "modbus", "sections", "common_address", "switches")
+    if any(reading.quantity == "passed" for reading in station.readings):
+        raise ValueError("the modbus driver reads no `passed` among the `readings`. Give the station a `section`.")
     _refuse_beyond("unit address", [station.address], 1, _LAST_MODBUS_UNIT)
-    if far := station.far_voltage:
-        _refuse_beyond("register", list(far.addresses.values()), -address_offset, 0xFFFF)
-        if far.addresses and max(far.addresses.values()) - min(far.addresses.values()) >= _REGISTERS_IN_A_REQUEST:
-            raise ValueError(
-                f"the `far_voltage` registers of station {station.address} are too far apart for one request. "
-                f"Use a block of at most {_REGISTERS_IN_A_REQUEST}."
-            )
+    far = station.far_voltage
+    if far and station.readings and not far.addresses:
+        raise ValueError("beside `readings`, `far_voltage` must name its registers. Add `a`, `b`, `c` and `scale_v`.")
+    registers = [*(far.addresses.values() if far else ()), *(reading.address for reading in station.readings)]
+    _refuse_beyond("register", registers, -address_offset, 0xFFFF)
+    if registers and max(registers) - min(registers) >= _REGISTERS_IN_A_REQUEST:
+        raise ValueError(
+            f"the registers of station {station.address} are too far apart for one request. "
+            f"Use a block of at most {_REGISTERS_IN_A_REQUEST}."
+        )
+    if far:
         if far.addresses and far.scale_v is None:
             raise ValueError(
                 f"the `far_voltage` of station {station.address} names registers but no `scale_v`. "
                 "Give the primary volts of one count."
             )
-    elif station.section is None:
-        raise ValueError(f"station {station.address} has nothing to read. Add `section` or `far_voltage`.")
+    elif station.section is None and not station.readings:
+        raise ValueError(f"station {station.address} has nothing to read. Add `section`, `far_voltage` or `readings`.")
 
 
 def _refuse_foreign_keys(table: Table, driver: str, *keys: str) -> None:

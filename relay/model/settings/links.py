@@ -68,6 +68,7 @@ class MqttTable(PasswordTable, frozen=True, kw_only=True):
     prefix: Name = "faultrelay"
     unit: Name | None = None  # the settings' `name` by default
     peer: Name | None = None
+    inputs: bool = False  # take readings and switch states from the broker
     keepalive_s: Annotated[int, Meta(ge=5, le=3600)] = 30
     buffer_reports: BufferLength = 1000
 

@@ -24,3 +24,5 @@ class EventsTable(Table, frozen=True):
     indications_s: Seconds = 60.0  # how long after a shot telecontrol's readings may still belong to it
     series_s: Seconds = 60.0  # impulse shots closer together than this are one series
     keep_no_fault: bool = False
+    recurring_count: Annotated[int, Meta(ge=2, le=500)] = 3  # so many fleeting faults at one place are an alarm
+    recurring_days: Annotated[float, Meta(gt=0, le=3660)] = 30.0  # if they came within this time

@@ -5,15 +5,12 @@ import math
 from dataclasses import dataclass, field
 from typing import Self
 
-import numpy as np
-
-from relay.model.result import Result, ShotOutcome
 from relay.model.settings.unit import EventsTable
 from relay.service.event import Outcome
-from relay.service.gathering.pieces import Piece, offsets_s
+from relay.service.gathering.pieces import Piece
 
 _MAX_PIECES = 16
-_MAX_UNTRIPPED_PIECES = 8  # an arc that keeps restriking must leave room for the trip
+_MAX_UNTRIPPED_PIECES = 8  # an arc that keeps restriking must leave room for the trip and its recloses
 _MAX_VALUES = 3_000_000
 _STANDING_S = 2.0  # beyond its capture, and beyond the second for which the core awaits a restrike
 _RESTORED_LOAD = 0.5
@@ -24,6 +21,7 @@ class Episode:
     pieces: list[Piece]
     table: EventsTable
     longest_capture_s: float
+    ahead_s: float  # how far the time of day was ahead of the monotonic clock when it began
     event_id: int = 0  # until the ledger has given it one
     outcome: Outcome | None = None
     is_open: bool = True
@@ -41,11 +39,14 @@ class Episode:
         return self.pieces[0].inception_s
 
     def admits(self, piece: Piece) -> bool:
-        """Whether a piece is of the same fault, as far as can be told before it is located."""
-        if not self.is_open:
+        """Whether a piece is of the same fault, as far as can be told before it is located.
+
+        One that there is no room for is not: left out of the record, it would never be located.
+        """
+        if not self.is_open or not (piece.is_nothing_new or self._has_room_for(piece)):
             return False
         if piece.record.has("faulted"):
-            return piece.start_s - self._changed_s <= self.table.series_s and self.has_room_for(piece)
+            return piece.start_s - self._changed_s <= self.table.series_s
         if (piece.continues and self.pieces[-1].has_earth_fault) or (piece.begins_in_fault and not self.has_ended):
             return True
         if piece.inception_s - self._changed_s > self._patience_s():
@@ -53,11 +54,6 @@ class Episode:
         earlier = {(fault.kind, fault.fault_type) for each in self.pieces for fault in each.faults}
         is_reclose = piece.is_reclose and not self.persists
         return is_reclose or (piece.faults[0].kind, piece.faults[0].fault_type) in earlier
-
-    def has_room_for(self, piece: Piece) -> bool:
-        limit = _MAX_UNTRIPPED_PIECES if piece.faults and not piece.has_trip else _MAX_PIECES
-        values = sum(each.record.sample_count * len(each.record.signals) for each in (*self.pieces, piece))
-        return len(self.pieces) < limit and values <= _MAX_VALUES
 
     def note(self, piece: Piece) -> None:
         """The fault has been seen again."""
@@ -98,41 +94,17 @@ class Episode:
             elif self.has_ended:
                 self.outcome = self.outcome or "transient"
 
-    def first_stranger(self, result: Result) -> int | None:
-        """The first piece that the locators put at another place than the pieces before it."""
-        earlier: list[tuple[int, ShotOutcome]] = []
-        for number, shot in enumerate(result.shots):
-            index = self._piece_of(shot, number)
-            if shot.status != "located" or not 0 <= index < len(self.pieces):
-                continue
-            before = [other for other_index, other in earlier if other_index < index]
-            is_first = len(before) == len(earlier) and not self.pieces[index].follows_on
-            if before and is_first and not any(_overlap(shot, other) for other in before):
-                return index
-            earlier.append((index, shot))
-        return None
-
-    def split(self, index: int) -> Self:
-        """Hand the pieces from `index` on to a new episode, with all that has been seen since."""
+    def split(self, kept: list[Piece], handed_on: list[Piece]) -> Self:
+        """Hand the later pieces on to a new episode, with all that has been seen since."""
         successor = copy.copy(self)
-        self.pieces, successor.pieces = self.pieces[:index], self.pieces[index:]
+        self.pieces, successor.pieces = kept, handed_on
         self.is_open, self.outcome = False, "transient"
         return successor
 
-    def _piece_of(self, shot: ShotOutcome, number: int) -> int:
-        if shot.inception_s is None or not self.pieces[0].faults:
-            return number
-        ends_s = [
-            offset_s + piece.end_s - piece.start_s
-            for piece, offset_s in zip(self.pieces, offsets_s(self.pieces), strict=True)
-        ]
-        return int(np.searchsorted(ends_s, shot.inception_s))
+    def _has_room_for(self, piece: Piece) -> bool:
+        limit = _MAX_UNTRIPPED_PIECES if piece.faults and not piece.has_trip else _MAX_PIECES
+        values = sum(each.record.sample_count * len(each.record.signals) for each in (*self.pieces, piece))
+        return len(self.pieces) < limit and values <= _MAX_VALUES
 
     def _patience_s(self) -> float:
         return self.table.lockout_s if self.is_dead else self.table.reclaim_s
-
-
-def _overlap(one: ShotOutcome, other: ShotOutcome) -> bool:
-    if one.interval_km is None or other.interval_km is None:
-        return True
-    return one.interval_km[0] <= other.interval_km[1] and other.interval_km[0] <= one.interval_km[1]

@@ -11,12 +11,14 @@ from hal.board import Board
 from relay.formats.comtrade_writer import encode_comtrade
 from relay.model.feeder import Feeder
 from relay.model.record import Record
-from relay.model.settings.unit import EventsTable
+from relay.model.settings import Settings
 from relay.protection.scan import scan
+from relay.service.event import Event, Telecontrol
 from relay.service.gathering.episode import Episode
+from relay.service.gathering.listener import Listener
 from relay.service.gathering.peer import PeerExchange
 from relay.service.gathering.pieces import Piece, as_records
-from relay.service.gathering.telecontrol import TelecontrolLog
+from relay.service.gathering.strangers import may_hold_strangers, parted, stored_pieces
 from relay.service.ledger import Ledger
 from relay.service.messages import Pulse, TimedCapture, Verdict
 from relay.service.store.store import Pair
@@ -28,21 +30,19 @@ log = logging.getLogger(__name__)
 
 
 class Gatherer:
-    def __init__(self, feeder: Feeder, table: EventsTable, board: Board, ledger: Ledger) -> None:
-        self.telecontrol = TelecontrolLog(feeder)
+    def __init__(self, settings: Settings, feeder: Feeder, board: Board, ledger: Ledger) -> None:
+        self.listener = Listener(settings, feeder, ledger)
         self.harmless = 0
-        self._feeder, self._table, self._clock, self._ledger = feeder, table, board.clock, ledger
+        self._feeder, self._table, self._board, self._ledger = feeder, settings.events, board, ledger
         self._peer = PeerExchange(board.peer) if board.peer else None
         self._latest: dict[Kind, Episode] = {}
-        self._is_listening = False  # to telecontrol, on behalf of the latest event on the feeder
-        self._earlier_fault_s: float | None = None
 
     def take_capture(self, timed: TimedCapture, input_alarms: Sequence[str]) -> None:
         capture = timed.capture
         record = capture.record("capture")
         piece = Piece(record, timed.start_s, (), capture.first_index, capture.continues)
         try:
-            shots = scan(record, self._feeder)
+            shots = scan(record, self.listener.switches.at(timed.start_s).feeder)
         except Exception:
             log.exception("A capture could not be classified, and is stored as it is")
             self._open("harmless", piece, input_alarms)
@@ -82,19 +82,29 @@ class Gatherer:
             ours.advance(pulse.sampled_s, ours is earthed, bool(pulse.contacts.locked_out))
             self._ledger.amend(ours.event_id, outcome=ours.outcome)
 
-    def take_indications(self, time_s: float, indications: ports.Indications, is_capturing: bool) -> None:
-        self.telecontrol.add(time_s, indications)
-        if self._is_listening and not is_capturing:  # a capture may prove to be another fault, and these its flags
-            self._listen(self._latest["feeder"], time_s)
-
     def split(self, verdict: Verdict) -> bool:
         """If later shots of an event prove to be of another place, make them an event of their own."""
-        for kind, episode in self._latest.items():
-            if episode.event_id == verdict.event.id and (index := episode.first_stranger(verdict.result)):
-                self._register(kind, episode.split(index), verdict.event.input_alarms)  # first: a power cut may follow
-                self._ledger.amend(episode.event_id, self._encode(episode), **_progress(episode))
-                return True
-        return False
+        event = self._ledger.get(verdict.event.id)
+        if event is None or not may_hold_strangers(verdict.result):
+            return False
+        kind, episode = next(((k, each) for k, each in self._latest.items() if each.event_id == event.id), (None, None))
+        if episode is None and event.captures != verdict.event.captures:
+            return True  # its longer record has yet to be analysed, and that verdict will part it
+        episode = episode or self._recalled(event)
+        if not (parts := parted(episode.pieces, verdict.result, self._feeder)):
+            return False
+        successor = episode.split(*parts)
+        changes = _progress(episode)
+        changes["captures"] = event.captures + 1
+        if kind:
+            self._register(kind, successor, event.input_alarms)
+        else:  # nothing tells any longer which of the two faults the field's news was of
+            changes["telecontrol"] = Telecontrol()
+            if not self._ledger.has_event_at(successor.inception_s + successor.ahead_s, after_id=event.id):
+                inherited = "test", "input_alarms", "switches", "switching_warnings", "clock_synchronised"
+                self._add(successor, **{name: getattr(event, name) for name in inherited})
+        self._ledger.amend(event.id, self._encode(episode), **changes)
+        return True
 
     def offer_to_peer(self, verdict: Verdict) -> None:
         if self._peer:
@@ -102,7 +112,7 @@ class Gatherer:
 
     def exchange_with_peer(self) -> None:
         if self._peer:
-            for event_id, phasors in self._peer.exchange(self._clock.monotonic_s()).items():
+            for event_id, phasors in self._peer.exchange(self._board.clock.monotonic_s()).items():
                 self._ledger.amend(event_id, remote=phasors)
 
     def _place(self, kind: Kind, piece: Piece, input_alarms: Sequence[str]) -> None:
@@ -111,59 +121,58 @@ class Gatherer:
             self._open(kind, piece, input_alarms)
             return
         episode.note(piece)
-        if episode.has_room_for(piece) and not piece.is_nothing_new:
+        if not piece.is_nothing_new:
             episode.pieces.append(piece)
             changes: dict[str, Any] = {"input_alarms": list(input_alarms)} if input_alarms else {}
             if not self._ledger.amend(episode.event_id, self._encode(episode), **_progress(episode), **changes):
                 episode.pieces.pop()
-            self._is_listening |= kind == "feeder"
+                episode.is_open = False  # what follows may be the outcome of a fault that it has no record of
+            elif kind == "feeder":
+                self.listener.follow(episode)
 
     def _open(self, kind: Kind, piece: Piece, input_alarms: Sequence[str]) -> None:
-        self._register(kind, Episode([piece], self._table, self._feeder.triggers.longest_capture_s), input_alarms)
+        ahead_s = self._board.clock.utc_s() - self._board.clock.monotonic_s()
+        if earlier := self._latest.get(kind):
+            is_over = earlier.is_open and earlier.outcome is None and earlier.has_ended and not piece.is_reclose
+            if kind == "feeder" and is_over:
+                self._ledger.amend(earlier.event_id, outcome="transient")
+            earlier.is_open = False
+        episode = Episode([piece], self._table, self._feeder.triggers.longest_capture_s, ahead_s)
+        self._register(kind, episode, input_alarms)
 
     def _register(self, kind: Kind, episode: Episode, input_alarms: Sequence[str]) -> None:
-        first = episode.pieces[0]
-        ahead_s = self._clock.utc_s() - self._clock.monotonic_s()
-        start = datetime.fromtimestamp(first.start_s + ahead_s, UTC)
-        episode.pieces[0] = replace(first, record=replace(first.record, start=start))
-        event_id = self._ledger.add(
-            self._encode(episode),
-            time_utc_s=first.inception_s + ahead_s,
+        closed, warnings, _ = self.listener.switches.at(episode.inception_s)
+        is_added = self._add(
+            episode,
             test="impulse" if kind == "impulse" else None,
-            **_progress(episode),
             input_alarms=list(input_alarms),
+            switches=closed,
+            switching_warnings=warnings,
+            clock_synchronised=self._board.is_clock_synchronised(),
         )
-        if event_id is None:
+        if not is_added:
             return
-        episode.event_id = event_id
         if kind == "feeder":
-            self._close_before(episode)
+            self.listener.follow(episode)
         elif kind == "outside":
-            self.telecontrol.note_outside_fault(episode.inception_s)
+            self.listener.note_outside_fault(episode.inception_s)
         self._latest[kind] = episode
         if self._peer and kind in ("feeder", "outside"):
-            self._peer.note(event_id, episode.inception_s)
+            self._peer.note(episode.event_id, episode.inception_s)
 
-    def _close_before(self, successor: Episode) -> None:
-        """Settle the earlier event on the feeder, and listen to telecontrol for its successor."""
-        if earlier := self._latest.get("feeder"):
-            if earlier.is_open and earlier.outcome is None and earlier.has_ended and not successor.pieces[0].is_reclose:
-                self._ledger.amend(earlier.event_id, outcome="transient")
-            if self._is_listening:
-                self._listen(earlier, successor.pieces[0].start_s)
-            self._earlier_fault_s = earlier.inception_s
-        self._is_listening = True
+    def _add(self, episode: Episode, **fields: Any) -> bool:
+        time_utc_s = episode.inception_s + episode.ahead_s
+        event_id = self._ledger.add(self._encode(episode), time_utc_s=time_utc_s, **_progress(episode), **fields)
+        episode.event_id = event_id or 0
+        return event_id is not None
 
-    def _listen(self, episode: Episode, until_s: float) -> None:
-        if not self.telecontrol.remembers(episode.inception_s):
-            self._is_listening = False
-            return
-        deadline_s = episode.pieces[-1].end_s + self._table.indications_s
-        self._is_listening = until_s < deadline_s
-        judged = self.telecontrol.judge(
-            episode.inception_s, min(until_s, deadline_s), not self._is_listening, self._earlier_fault_s
-        )
-        self._ledger.amend(episode.event_id, telecontrol=judged)
+    def _recalled(self, event: Event) -> Episode:
+        """An event that has left memory, because others came or the unit was restarted before it was analysed."""
+        pieces = stored_pieces(self._ledger.archive.dossier(event.id), self._feeder)
+        ahead_s = event.time_utc_s - pieces[0].inception_s
+        episode = Episode(pieces, self._table, self._feeder.triggers.longest_capture_s, ahead_s, event.id)
+        episode.outcome = event.outcome
+        return episode
 
     def _latest_earth_fault(self) -> Episode | None:
         """The residual voltage is the whole bus's, so it is put down to the earth fault that was seen last."""
@@ -171,8 +180,9 @@ class Gatherer:
         return max(earthed, key=lambda each: each.pieces[-1].start_s, default=None)
 
     def _encode(self, episode: Episode) -> Pair:
-        trigger_s = episode.inception_s - episode.pieces[0].start_s
-        return encode_comtrade(as_records(episode.pieces), self._feeder.name, self._feeder.frequency_hz, trigger_s)
+        start_s, (first, *later) = episode.pieces[0].start_s, as_records(episode.pieces)
+        records = [replace(first, start=datetime.fromtimestamp(start_s + episode.ahead_s, UTC)), *later]
+        return encode_comtrade(records, self._feeder.name, self._feeder.frequency_hz, episode.inception_s - start_s)
 
 
 def _progress(episode: Episode) -> dict[str, Any]:

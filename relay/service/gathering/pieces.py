@@ -47,11 +47,6 @@ class Piece:
         return bool(self.faults) and self.faults[-1].end == self.record.sample_count
 
     @property
-    def follows_on(self) -> bool:
-        """Whether its fault is plainly the one before it."""
-        return self.continues or self.begins_in_fault or self.is_reclose
-
-    @property
     def has_earth_fault(self) -> bool:
         return any("G" in (fault.fault_type or "G") for fault in self.faults)
 

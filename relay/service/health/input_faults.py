@@ -34,6 +34,10 @@ def input_faults(
     return faults
 
 
+def has_sound_voltages(phasors: Mapping[str, complex], nominal_v: float) -> bool:
+    return all(_NORMAL_VOLTAGE[0] < abs(phasors[role]) / nominal_v < _NORMAL_VOLTAGE[1] for role in VOLTAGES)
+
+
 def _lost_voltages(rms: Mapping[str, float], nominal_v: float, is_loaded: bool) -> Iterator[tuple[str, str]]:
     shares = {role: rms[role] / nominal_v for role in VOLTAGES}
     lost = [role for role, share in shares.items() if share < _LOST_VOLTAGE]

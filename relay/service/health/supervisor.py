@@ -8,7 +8,7 @@ from hal.board import Board
 from hal.ports import DeviceStatus
 from relay.model.feeder import Feeder
 from relay.service.health.alarms import STARTING, Alarms, Trouble
-from relay.service.health.input_faults import input_faults
+from relay.service.health.input_faults import has_sound_voltages, input_faults
 from relay.service.health.timing import StepHistogram
 from relay.service.messages import Pulse
 from relay.service.state import STEP_S
@@ -34,6 +34,8 @@ class Supervisor:
         self._sampled_s = self._lost_s = -float("inf")
         self._steps: deque[tuple[int, int]] = deque(maxlen=_RECENT_PULSES)  # overruns, and steps in all
         self._input_faults: dict[str, str] = {}
+        self._blown_fuse: int | None = None  # the event that showed it
+        self._unsound_s = -float("inf")  # when the voltages last looked as a blown fuse leaves them
 
     def expect_samples(self) -> None:
         self._expected_s = self._board.clock.monotonic_s()
@@ -53,12 +55,20 @@ class Supervisor:
             if all(map(cmath.isfinite, pulse.live.phasors.values())):
                 nominal_v = self._feeder.phase_voltage_v
                 self._input_faults = input_faults(pulse.live.phasors, pulse.last_scan, pulse.full_scale, nominal_v)
+                if not has_sound_voltages(pulse.live.phasors, nominal_v):
+                    self._unsound_s = pulse.time_s
+                elif pulse.time_s - self._unsound_s > _INPUT_S:
+                    self._blown_fuse = None
         self.vouch(is_working=pulse.scans > 0, device=pulse.devices[0])
 
     def note_lost_step(self) -> None:
         """The step's process has ended, and samples go unseen until another runs."""
         self.counters["gaps"] += 1
         self._lost_s = self._board.clock.monotonic_s()
+
+    def note_blown_fuse(self, event_id: int) -> None:
+        """An alarm until the three voltages have been sound for a while."""
+        self._blown_fuse, self._unsound_s = event_id, self._board.clock.monotonic_s()
 
     def vouch(self, is_working: bool, device: DeviceStatus) -> None:
         """Feed the watchdog for work done. An absent device only excuses us: a restart would not bring it back."""
@@ -92,6 +102,8 @@ class Supervisor:
             yield "silence", Trouble("No samples are being processed.")
             return
         yield from ((_INPUT + role, Trouble(text, _INPUT_S, _INPUT_S)) for role, text in self._input_faults.items())
+        if self._blown_fuse is not None:
+            yield "fuse", Trouble(f"A voltage transformer's fuse has blown: see event {self._blown_fuse}.")
         if now_s - self._lost_s < _MEMORY_S:
             yield "loss", Trouble("Samples have been lost.")
         overruns, steps = map(sum, zip(*self._steps, strict=True))

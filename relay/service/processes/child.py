@@ -19,6 +19,7 @@ _LAST_WORDS_S = 2.0
 class LogLine(NamedTuple):
     level: int
     text: str
+    traceback: str
 
 
 class _ParentLog(logging.Handler):
@@ -29,7 +30,8 @@ class _ParentLog(logging.Handler):
         self._channel = channel
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._channel.send(LogLine(record.levelno, self.format(record)))
+        text = record.getMessage()
+        self._channel.send(LogLine(record.levelno, text, self.format(record).removeprefix(text).strip("\n")))
 
 
 def requests(channel: Channel) -> Iterator[object]:

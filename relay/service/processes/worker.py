@@ -63,7 +63,8 @@ class Worker:
         messages = []
         for message in self.channel.receive():
             if isinstance(message, LogLine):
-                log.log(message.level, "%s", message.text)
+                fields = {"name": log.name, "levelno": message.level, "levelname": logging.getLevelName(message.level)}
+                log.handle(logging.makeLogRecord(fields | {"msg": message.text, "exc_text": message.traceback}))
             else:
                 messages.append(message)
         if not messages and not self.channel.is_open:

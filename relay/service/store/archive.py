@@ -4,7 +4,7 @@ import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,12 @@ from msgspec.structs import replace
 
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder
+from relay.model.settings import Settings
 from relay.model.settings.unit import EventsTable
 from relay.service.event import Event
 from relay.service.store.confirmations import confirmation_of, ids_with_history
 from relay.service.store.layout import INDEX, format_of, record_paths, unusable
-from relay.service.store.settings_text import events_table, stored_feeder, with_switches
+from relay.service.store.settings_text import StoredSettings
 from relay.service.store.texts import LEARNT, NETWORK, SETTINGS, read_text, settings_texts
 
 _PAGE = 200  # events read in one go, so that a slow reader never keeps the relay waiting
@@ -31,14 +32,22 @@ class Dossier:
     """All that is stored of one event, as it was at one moment."""
 
     event: Event
-    settings_toml: str  # with its network, and its switches as they stood
+    settings: StoredSettings
     cfg: bytes
     dat: bytes
     learnt: str | None = None  # what had been learnt when it was last located
 
+    def parsed(self) -> tuple[Settings, Feeder]:
+        """Its settings and the network that it was located on, switched as it then stood."""
+        return self.settings.parsed(self.event.switches, f"the settings of event {self.event.id}")
+
     @property
     def feeder(self) -> Feeder:
-        return stored_feeder(self.settings_toml, self.event.id)
+        return self.parsed()[1]
+
+    @property
+    def settings_toml(self) -> str:
+        return self.settings.as_one_file(self.event.switches)
 
 
 class Archive:
@@ -88,18 +97,17 @@ class Archive:
                     raise
                 missing = event.record_name  # the relay may just have replaced it by a longer record
             else:
-                return Dossier(event, self.settings_toml(event), cfg, dat, self._text(event_id, LEARNT) or None)
-
-    def settings_toml(self, event: Event) -> str:
-        return with_switches(self._text(event.id, SETTINGS, NETWORK), event.switches)
+                return Dossier(event, self._settings(event_id), cfg, dat, self._text(event_id, LEARNT) or None)
 
     def feeder(self, event: Event) -> Feeder:
-        """The network that the event was located on, switched as it then stood."""
-        return stored_feeder(self.settings_toml(event), event.id)
+        """As its dossier's, even where the record is lost."""
+        return Dossier(event, self._settings(event.id), b"", b"").feeder
 
     def events_table(self) -> EventsTable:
-        """The [events] settings of the latest event."""
-        return events_table("".join(self._text(event.id, SETTINGS) for event in self.newest(1)))
+        """The [events] settings of the latest event, or the defaults where those are lost."""
+        with suppress(InputError, ValueError):
+            return StoredSettings("".join(self._text(event.id, SETTINGS) for event in self.newest(1))).events_table
+        return EventsTable()
 
     def select(self, condition: str, *values: object) -> list[Event]:
         """The events that meet an SQL condition."""
@@ -145,17 +153,20 @@ class Archive:
             raise InputError(str(paths[bool(cfg)]), cause, mend)
         return cfg, dat
 
-    def _text(self, event_id: int, *kinds: str) -> str:
+    def _settings(self, event_id: int) -> StoredSettings:
+        return StoredSettings(self._text(event_id, SETTINGS), self._text(event_id, NETWORK))
+
+    def _text(self, event_id: int, kind: str) -> str:
         with self._reading(), self.connected() as (index, version):
             held = self._texts
             if version == 1:
                 query = "SELECT toml FROM events JOIN settings ON settings.id = settings_id WHERE events.id = ?"
-                held = settings_texts("".join(text for (text,) in index.execute(query, (event_id,))))
+                held = settings_texts(StoredSettings("".join(text for (text,) in index.execute(query, (event_id,)))))
                 names = list(held)
             else:
                 rows = index.execute("SELECT texts FROM events WHERE id = ?", (event_id,)) if version else ()
                 names = [name for (used,) in rows for name in used.split()]
-        return "".join(held.get(name) or read_text(self.folder, name) for name in names if name.startswith(kinds))
+        return "".join(held.get(name) or read_text(self.folder, name) for name in names if name.startswith(kind))
 
     def _query(self, query: str, *values: object) -> list[Any]:
         with self._reading(), self.connected() as (index, version):

@@ -39,7 +39,7 @@ class Entry(Struct, frozen=True):
     """An event's own file. Its row in the index is a copy."""
 
     event: Event
-    texts: tuple[str, ...]  # the parts of its settings in their order, and what had been learnt
+    texts: tuple[str, ...]  # the names of its settings, its network and what had been learnt
     record_bytes: int
     owed_to: tuple[str, ...] = ()  # the uplinks that this revision was meant for
     format: int = FORMAT_VERSION

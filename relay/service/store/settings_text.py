@@ -1,16 +1,17 @@
-"""The settings in force, as the TOML that is kept with each event and that `locate` can read."""
+"""The settings in force, as the texts that are kept with each event and that `locate` can read."""
 
+import hashlib
 import json
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import lru_cache
-from itertools import groupby
-from typing import Any
+from typing import Any, Self
 
 import msgspec
 
-from relay.formats.settings_file import parse_settings
+from relay.formats import network_file
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder
 from relay.model.feeder_builder import build_feeder
@@ -20,56 +21,68 @@ from relay.model.settings.unit import EventsTable
 
 # A stored record names its own channels, and the rest has no bearing on a result.
 _LEFT_OUT = ("channels", "remote_channels", "scada", "mqtt", "web", "sim", "storage")
-# These patterns suit only what `as_toml` writes: an empty line before each table, and every value on one line.
-_TABLE_START = re.compile(r"(?<=\n)(?=\n\[)")
-_NETWORK_TABLE = re.compile(
-    r"\n\[+(conductors|segments|head|switches|ties|transformers|regulators|reactors|loads|capacitors|generators)\]"
-)
-_SWITCH_TABLE = re.compile(r"^\[\[(switches|ties)\]\]\n((?:.+\n)+)", re.MULTILINE)
 _EVENTS_TABLE = re.compile(r"^\[events\]\n((?:.+\n)+)", re.MULTILINE)
+_LONGEST_INLINE = 200_000  # characters of a network that an export writes into its settings
 
 
-def settings_toml(settings: Settings) -> str:
-    tables = msgspec.to_builtins(without_secrets(settings))
-    return as_toml({key: value for key, value in tables.items() if key not in _LEFT_OUT})
+@dataclass(frozen=True, slots=True)
+class StoredSettings:
+    """`closed` gives, in each method, the switches that do not stand as the settings say."""
+
+    toml: str
+    network: str = ""  # as a network file, which is read many times faster than TOML; format 1 had it in `toml`
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        tables = _without_none(msgspec.to_builtins(without_secrets(settings)))
+        rest = {key: value for key, value in tables.items() if key not in (*_LEFT_OUT, *network_file.TABLES)}
+        return cls(as_toml(rest), network_file.network_bytes(tables).decode())
+
+    @property
+    def events_table(self) -> EventsTable:
+        found = _EVENTS_TABLE.search(self.toml)
+        return msgspec.convert(tomllib.loads(found[1]) if found else {}, EventsTable)
+
+    def parsed(self, closed: Mapping[str, bool], source: str) -> tuple[Settings, Feeder]:
+        if not self.toml:
+            raise InputError(source, "they are lost", "Give others, with --reanalyse --settings FILE.")
+        try:
+            return _parsed(self, frozenset(closed.items()))
+        except InputError as error:
+            raise InputError(source, error.cause, error.mend, error.place) from None
+        except ValueError as error:
+            raise InputError(source, f"they cannot be used ({error})", "Give others, with --settings.") from None
+
+    def as_one_file(self, closed: Mapping[str, bool]) -> str:
+        return as_toml(self.tables(closed)) if self.network else self.toml
+
+    def as_files(self, name: str, closed: Mapping[str, bool]) -> dict[str, bytes]:
+        """By file name. A large network gets a file of its own, which all the events on it share."""
+        if len(self.network) <= _LONGEST_INLINE:
+            return {name: self.as_one_file(closed).encode()}
+        network = network_file.network_bytes(self.tables(closed)) if closed else self.network.encode()
+        network_name = f"network-{hashlib.sha256(network).hexdigest()[:12]}.json"
+        return {network_name: network, name: f'network = "{network_name}"\n{self.toml}'.encode()}
+
+    def tables(self, closed: Mapping[str, bool]) -> dict[str, Any]:
+        tables = tomllib.loads(self.toml) | msgspec.json.decode(self.network or "{}", type=dict)
+        tables.pop("format", None)
+        for switch in (*tables.get("switches", ()), *tables.get("ties", ())):
+            if switch["name"] in closed:
+                switch["open"] = not closed[switch["name"]]
+        return tables
 
 
-def split_off_network(text: str) -> list[tuple[bool, str]]:
-    """Parts that add up to the text, each with whether it describes the network."""
-    runs = groupby(_TABLE_START.split(text), key=lambda table: bool(_NETWORK_TABLE.match(table)))
-    return [(is_network, "".join(tables)) for is_network, tables in runs]
+@lru_cache(maxsize=1)  # events follow each other on one network, and a large one takes seconds to build
+def _parsed(stored: StoredSettings, closed: frozenset[tuple[str, bool]]) -> tuple[Settings, Feeder]:
+    settings = msgspec.convert(stored.tables(dict(closed)), Settings)
+    return settings, build_feeder(settings)
 
 
-def with_switches(text: str, closed: Mapping[str, bool]) -> str:
-    """The same settings with these switches and ties standing as given."""
-
-    def switched(found: re.Match[str]) -> str:
-        table = tomllib.loads(found[2])
-        if table.get("name") not in closed:
-            return found[0]
-        return as_toml({found[1]: [table | {"open": not closed[table["name"]]}]}).removeprefix("\n")
-
-    return _SWITCH_TABLE.sub(switched, text) if closed else text
-
-
-def events_table(text: str) -> EventsTable:
-    found = _EVENTS_TABLE.search(text)
-    return msgspec.convert(tomllib.loads(found[1]) if found else {}, EventsTable)
-
-
-def stored_feeder(text: str, event_id: int) -> Feeder:
-    try:
-        return _feeder(text)
-    except InputError as error:
-        source = f"the settings of event {event_id}"
-        if not text:
-            raise InputError(source, "they are lost", "Give others, with --reanalyse --settings FILE.") from None
-        raise InputError(source, error.cause, error.mend, error.place) from None
-
-
-@lru_cache(maxsize=1)  # events follow each other on one network, and a large one takes seconds to parse
-def _feeder(text: str) -> Feeder:
-    return build_feeder(parse_settings(text, ""))
+def _without_none(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_none(each) for key, each in value.items() if each is not None}
+    return list(map(_without_none, value)) if isinstance(value, list | tuple) else value
 
 
 def as_toml(tables: dict[str, Any]) -> str:

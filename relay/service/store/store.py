@@ -19,7 +19,7 @@ from relay.service.store.confirmations import confirmation_of, confirmation_path
 from relay.service.store.durable import names_in, write_files
 from relay.service.store.layout import INDEX, TEXTS, Entry, entry_path, record_paths, unusable, write_row
 from relay.service.store.mending import mend
-from relay.service.store.settings_text import settings_toml
+from relay.service.store.settings_text import StoredSettings
 from relay.service.store.survey import GONE
 from relay.service.store.texts import LEARNT, TEXT_NAME, keep_texts, name_of, settings_texts
 
@@ -40,11 +40,11 @@ class StoreError(Exception):
 
 
 class Store:
-    def __init__(self, folder: Path, settings_toml: str, max_bytes: float) -> None:
-        """Open the store, or make one. New events are stored with these settings."""
+    def __init__(self, folder: Path, settings_toml: str, max_bytes: float, network: str = "") -> None:
+        """Open the store, or make one. New events are stored with these settings, and this network file."""
         self.archive = Archive(folder)
         self._folder, self._max_bytes = folder, max_bytes
-        self._settings = settings_texts(settings_toml)
+        self._settings = settings_texts(StoredSettings(settings_toml, network))
         self._text_bytes: dict[str, int] = {}
         self._checked: set[str] = set()  # the texts that are known to be whole on the disk
         self._resources = contextlib.ExitStack()
@@ -190,7 +190,8 @@ class Store:
 
 
 def open_store(folder: Path, settings: Settings) -> Store:
-    return Store(folder, settings_toml(settings), settings.storage.max_mb * 1e6)
+    stored = StoredSettings.of(settings)
+    return Store(folder, stored.toml, settings.storage.max_mb * 1e6, stored.network)
 
 
 def _remove(*paths: Path) -> None:

@@ -20,6 +20,7 @@ from relay.model.errors import InputError
 from relay.service.event import Event
 from relay.service.store.durable import names_in
 from relay.service.store.layout import ENTRIES, RECORDS, Entry, format_of, is_damage, known_format, record_paths
+from relay.service.store.settings_text import StoredSettings
 from relay.service.store.texts import settings_texts
 
 GONE = ".gone"  # an entry's suffix while retention removes its event
@@ -75,7 +76,7 @@ def read_index(index: sqlite3.Connection, folder: Path) -> Indexed:
         found.outbox.extend(index.execute("SELECT uplink, event_id, revision FROM outbox"))
     with salvaging():
         for key, toml in index.execute("SELECT id, toml FROM settings") if found.version == 1 else ():
-            found.texts |= (texts := settings_texts(toml))
+            found.texts |= (texts := settings_texts(StoredSettings(toml)))
             parts[key] = tuple(texts)
     query = f"SELECT json, {'settings_id' if found.version == 1 else 'texts'}, record_bytes FROM events WHERE id = ?"
     for key in sorted(ids):

@@ -8,7 +8,7 @@ from pathlib import Path
 from relay.model.errors import InputError
 from relay.service.store.durable import write_files
 from relay.service.store.layout import TEXTS
-from relay.service.store.settings_text import split_off_network
+from relay.service.store.settings_text import StoredSettings
 
 NETWORK, SETTINGS, LEARNT = "network-", "settings-", "learnt-"
 TEXT_NAME = re.compile(r"(network|settings|learnt)-[0-9a-f]{20}")
@@ -18,10 +18,10 @@ def name_of(kind: str, text: str) -> str:
     return kind + hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
-def settings_texts(settings_toml: str) -> dict[str, str]:
-    """By name, in their order. The network stands apart, so that a change to another setting does not copy it."""
-    parts = split_off_network(settings_toml)
-    return {name_of(NETWORK if is_network else SETTINGS, text): text for is_network, text in parts}
+def settings_texts(stored: StoredSettings) -> dict[str, str]:
+    """By name. The network stands apart, so that a change to another setting does not copy it."""
+    network = {name_of(NETWORK, stored.network): stored.network} if stored.network else {}
+    return {name_of(SETTINGS, stored.toml): stored.toml} | network
 
 
 def keep_texts(folder: Path, texts: Mapping[str, str]) -> None:

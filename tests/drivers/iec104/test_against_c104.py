@@ -29,7 +29,7 @@ def server(port):
 def test_every_point_is_invalid_before_the_first_report(server, port):
     with C104Master(port) as master:
         points = master.interrogate()
-    assert sorted(points) == [100, 101, 102, 103, 104, 105, 106, 107, 200]
+    assert sorted(points) == [*range(100, 111), *range(120, 125), 200, 201, 210, 211, *range(220, 229)]
     assert all(point.invalid and not point.value for point in points.values())
 
 
@@ -69,6 +69,18 @@ def test_a_master_that_comes_late_gets_the_buffer_and_the_interrogation(server, 
     assert points[200][:3] == (True, False, 1)
 
 
+def test_the_dispatchers_points(server, port):
+    values = {"fault_current_a": 1250.0, "loop_reactance_ohm": 3.5, "loop_resistance_ohm": 2.25}
+    server.report_event(event(1, kind="broken-conductor", conductor_down=True, places=2, **values))
+    with C104Master(port) as master:
+        first = master.interrogate()
+        server.report_event(event(2, kind="self-clearing", places=1))
+        second = master.interrogate()
+    assert [first[address][:2] for address in (108, 109, 110)] == [(value, False) for value in values.values()]
+    raised = [[at for at, point in sorted(points.items()) if at > 201 and point.value] for points in (first, second)]
+    assert (raised, second[108].invalid, second[210].invalid) == ([[210, 211, 221], [224]], True, False)
+
+
 def test_an_event_with_no_distance_leaves_no_stale_number(server, port):
     server.report_event(event(1))
     server.report_event(event(2, None, status="unlocated", resistance_ohm=None))
@@ -106,7 +118,7 @@ def test_tshark_reads_the_same_values_and_finds_nothing_malformed(server, port, 
     server.report_health(health("adc: absent"))
     server.report_event(event())
     with C104Master(port) as master:
-        wait_until(master.spontaneous)
+        wait_until(lambda: master.spontaneous(228))
         master.interrogate()
         master.station.add_point(500, c104.Type.C_SC_NA_1).transmit(c104.Cot.ACTIVATION)
         master.connection.clock_sync(1)
@@ -121,7 +133,12 @@ def test_tshark_reads_the_same_values_and_finds_nothing_malformed(server, port, 
         packet for packet, (sent, _) in zip(packets, master.traffic, strict=True) if not sent and fields[0] in packet
     ]
     headers = [(int(each[fields[0]][0]), int(each[fields[1]][0]), each[fields[2]][0] in ("1", "True")) for each in ours]
-    interrogation = [(100, 7, False), (13, 20, False), (1, 20, False), (100, 10, False)]
+    interrogation = [(100, 7, False), *((type_id, 20, False) for type_id in (13, 1, 13, 1, 1)), (100, 10, False)]
     others = [(45, 44, True), (103, 7, True), (107, 7, False), (13, 5, False)]
-    assert headers == [(30, 3, False), (36, 3, False), *interrogation, *others]
-    assert (ours[1][fields[4]][0], ours[1][fields[3]][0]) == ("100", "8.75")
+    assert headers == [
+        (70, 4, False),
+        *((type_id, 3, False) for type_id in (36, 30, 30, 36, 30)),
+        *interrogation,
+        *others,
+    ]
+    assert (ours[4][fields[4]][0], ours[4][fields[3]][0]) == ("100", "8.75")

@@ -1,6 +1,7 @@
 """What masters are told, and when: the outstation and its connections, with no sockets."""
 
 import struct
+from dataclasses import replace
 
 import pytest
 
@@ -8,6 +9,7 @@ from drivers.iec104.connection import Connection
 from drivers.iec104.outstation import Outstation
 from drivers.wire.errors import WireError
 from drivers.wire.iec104_session import Timing
+from hal.ports import RecurringReport
 from tests.drivers.iec104.frames import INTERROGATION, STARTDT_ACT, STOPDT_ACT, TESTFR_ACT, i_frame, s_frame, split
 from tests.drivers.reports import event, health
 
@@ -15,9 +17,10 @@ CONTROL_COMMANDS = [*range(45, 52), *range(58, 65), 101, 105, *range(110, 114)]
 
 
 class Master:
-    def __init__(self, outstation, host="192.0.2.1", start=True):
+    def __init__(self, outstation, host="192.0.2.1", start=True, is_greeted=True):
         self.connection = Connection(host, outstation, Timing(), 0)
         self.sent = self.received = 0
+        self._is_greeted = is_greeted  # it passes over the end of initialisation
         if start:
             self.connection.receive(STARTDT_ACT, 0)
 
@@ -27,10 +30,11 @@ class Master:
         asdus = [frame[6:] for frame in split(self.connection.unsent) if frame[6:]]
         self.connection.unsent.clear()
         self.received += len(asdus)
+        told = [asdu for asdu in asdus if not (self._is_greeted and asdu[0] == 70)]
         if not (asdus and acknowledge):
-            return asdus
+            return told
         self.connection.receive(s_frame(self.received), 0)
-        return asdus + self.take()
+        return told + self.take()
 
     def ask(self, asdu):
         self.connection.receive(i_frame(self.sent, self.received, asdu), 0)
@@ -72,7 +76,7 @@ def test_every_command_is_mirrored_as_an_unknown_type(outstation, type_id, cause
         pytest.param("64 01 03 00 0100 000000 14", 45, id="a wrong cause"),
         pytest.param("64 01 06 00 0100 010000 14", 47, id="a wrong object address"),
         pytest.param("66 01 05 00 0100 e70300", 47, id="reading no point"),
-        pytest.param("64 01 06 00 0100 000000 15", 7, id="a group"),
+        pytest.param("64 01 06 00 0100 000000 18", 7, id="a group that does not exist"),
         pytest.param("64 01 08 00 0100 000000 14", 9, id="deactivation"),
         pytest.param("67 01 06 00 0100 000000 d5dd220c350c1a", 7, id="clock synchronisation"),
     ],
@@ -86,7 +90,10 @@ def test_a_broadcast_interrogation_is_answered_in_our_name_to_its_originator(out
     replies = Master(outstation).ask(bytes.fromhex("64 01 06 09 ffff 000000 14"))
     assert [reply[:6].hex(" ") for reply in replies] == [
         "64 01 07 09 01 00",
-        "0d 08 14 09 01 00",
+        "0d 0b 14 09 01 00",
+        "01 0b 14 09 01 00",
+        "0d 05 14 09 01 00",
+        "01 01 14 09 01 00",
         "01 01 14 09 01 00",
         "64 01 0a 09 01 00",
     ]
@@ -111,9 +118,10 @@ def test_a_refinement_is_sent_unless_newer_news_has_been(outstation):
     assert outstation.take_delivered() == [(1, 1), (1, 2), (2, 1)]
 
 
-@pytest.mark.parametrize(("double", "types"), [(True, [13, 36] * 9 + [1, 30]), (False, [36] * 9 + [30])])
+@pytest.mark.parametrize(("double", "types"), [(True, [13, 1, 36, 30] * 9 + [1, 30]), (False, [36, 30] * 9 + [30])])
 def test_a_master_that_has_interrogated_also_gets_each_report_without_its_time(double, types):
     outstation = Outstation(1, 20, double)
+    outstation.report_health(health("adc: absent"))
     master = Master(outstation)
     master.ask(INTERROGATION)
     report(outstation, *range(1, 10))  # more frames than k
@@ -170,8 +178,8 @@ def test_a_flapping_alarm_pushes_out_no_event(outstation):
     for report_of_health in [health(), health(), health("adc: absent")] * 50:
         outstation.report_health(report_of_health)
     asdus = Master(outstation).take()
-    assert [distance(asdu) for asdu in asdus[:2]] == [1, 2]
-    assert [asdu[9] for asdu in asdus[2:]] == [1, 0] * 9
+    assert [distance(asdu) for asdu in asdus[:4:2]] == [1, 2]
+    assert [asdu[9] for asdu in asdus[4:]] == [1, 0] * 9
 
 
 def test_a_master_that_asks_without_acknowledging_is_cut_off(outstation):
@@ -184,3 +192,40 @@ def test_a_master_that_does_not_read_is_cut_off(outstation):
     connection.receive(TESTFR_ACT * 11_000, 0)
     with pytest.raises(WireError, match="does not read"):
         connection.advance(0)
+
+
+def test_each_master_is_told_once_and_first_that_the_station_has_started(outstation):
+    initialised = bytes.fromhex("46 01 04 00 0100 000000 00")
+    report(outstation, *range(1, 30))  # more than the buffer holds
+    first = Master(outstation, is_greeted=False)
+    asdus = first.ask(INTERROGATION)
+    assert (asdus[0], asdus.count(initialised)) == (initialised, 1)
+    first.connection.stop()
+    assert Master(outstation, is_greeted=False).take() == []
+    assert Master(outstation, "192.0.2.2", is_greeted=False).take()[0] == initialised
+
+
+@pytest.mark.parametrize(("qualifier", "first_addresses"), [(21, [100, 210]), (22, [120, 201]), (23, [200])])
+def test_a_group_is_answered_with_its_own_cause(outstation, qualifier, first_addresses):
+    confirmation, *values, termination = Master(outstation).ask(INTERROGATION[:-1] + bytes([qualifier]))
+    assert [(each[2], each[-1]) for each in (confirmation, termination)] == [(7, qualifier), (10, qualifier)]
+    assert [(each[2], each[6]) for each in values] == [(qualifier, address) for address in first_addresses]
+
+
+@pytest.mark.parametrize(("is_valid", "minute"), [(True, 45), (False, 0x80 | 45)])
+def test_the_time_of_a_clock_that_is_not_synchronised_is_sent_but_marked_invalid(outstation, is_valid, minute):
+    outstation.report_event(event(is_time_valid=is_valid))
+    outstation.report_health(replace(health(), is_time_valid=is_valid))
+    assert {asdu[-7:-2] for asdu in Master(outstation).take()} == {bytes([0x39, 0x30, minute, 17, 7 << 5 | 9])}
+
+
+def test_a_recurring_fault_is_sent_when_it_changes(outstation):
+    outstation.report_health(health())
+    master = Master(outstation)
+    master.take()
+    for count in 3, 3, 4, 0:
+        recurring = (RecurringReport(count, "rising", 7.0, (6.5, 7.5), {}),) * bool(count)
+        outstation.report_health(replace(health(), recurring=recurring))
+    asdus = master.take()
+    assert [struct.unpack_from("<B2xfB", asdu, 6) for asdu in asdus[::2]] == [(120, 3, 0), (120, 4, 0), (120, 0, 0x80)]
+    assert [(asdu[6], asdu[9]) for asdu in asdus[1::2]] == [(201, 1), (201, 1), (201, 0)]

@@ -60,6 +60,14 @@ def test_connections_are_limited_and_a_place_is_freed_again(site):
     wait_until(lambda: is_served(site.connect()))
 
 
+def test_clients_that_never_start_do_not_lock_a_master_out(site):
+    server = site.serve(max_connections=2)
+    silent = [site.connect() for _ in range(7)]
+    wait_until(lambda: server.status().counters["connections"] == 7)
+    assert [is_served(site.connect()) for _ in range(3)] == [True, True, False]
+    assert [client.recv(1) for client in silent[:6]] == [b""] * 6
+
+
 def test_a_mute_connection_is_tested_and_then_closed(site):
     site.serve(t1_s=0.2, t2_s=0.1, t3_s=0.1)
     with site.connect().makefile("rb") as stream:
@@ -97,5 +105,6 @@ def test_closing_hangs_up_and_frees_the_port(site):
     master = site.connect()
     assert is_served(master)
     server.close()
-    assert master.recv(1) == b""
+    with master.makefile("rb") as stream:
+        assert len(stream.read()) <= 16  # the end of initialisation, and then the end
     assert site.serve().status().healthy

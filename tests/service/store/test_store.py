@@ -8,13 +8,13 @@ from contextlib import closing
 import pytest
 from msgspec.structs import replace
 
-from relay.formats.settings_file import parse_settings
+from relay.formats.settings_file import load_settings, parse_settings
 from relay.model.errors import InputError
 from relay.service.event import Event
 from relay.service.review.confirming import confirm
 from relay.service.store.archive import Archive
-from relay.service.store.settings_text import settings_toml
-from relay.service.store.store import Store, StoreError
+from relay.service.store.settings_text import StoredSettings
+from relay.service.store.store import Store, StoreError, open_store
 from tests import feeders
 
 SETTINGS = 'name = "Mill Road"\n'
@@ -80,11 +80,11 @@ def test_retention_takes_the_oldest_first_and_never_the_newest(store, tmp_path):
 
 def test_retention_takes_confirmed_events_last_and_a_network_with_its_last_event(tmp_path):
     for numbers, length_km in ((1, 2), 1), ((3, 4), 2):
-        settings = settings_toml(feeders.network(50, 20, "solid", [feeders.segment("End", "cable", length_km)]))
-        with closing(Store(tmp_path, settings, 1e6)) as store:
+        settings = feeders.network(50, 20, "solid", [feeders.segment("End", "cable", length_km)], storage={"max_mb": 1})
+        with closing(open_store(tmp_path, settings)) as store:
             for number in numbers:
                 store.save(event(number), (b"cfg", bytes(400_000)))
-    with closing(Store(tmp_path, settings, 1e6)) as store:
+    with closing(open_store(tmp_path, settings)) as store:
         confirm(store.archive, 1, "End")
         assert store.trim() == [2, 3]
         assert store.archive.feeder(store.archive.require(1)).length_m == 1000
@@ -97,10 +97,10 @@ def test_a_network_is_stored_once_whatever_else_changes_and_listing_never_reads_
     segments = [feeders.segment(f"Pole {number}", "overhead", 0.05) for number in range(2000)]
     for number in range(1, 6):
         settings = feeders.network(50, 20, "solid", segments, events={"reclaim_s": number})
-        with closing(Store(tmp_path, settings_toml(settings), 1e9)) as store:
+        with closing(open_store(tmp_path, settings)) as store:
             store.save(event(number), (b"cfg", b"dat"))
     assert sum(content.count(b'"Pole 1999"') for content in files(tmp_path).values()) == 1
-    assert store.archive.dossier(5).settings_toml == settings_toml(settings)
+    assert store.archive.dossier(5).feeder.length_m == pytest.approx(100_000)
     (network,) = tmp_path.glob("settings/network-*")
     network.write_text("spoilt")
     with closing(Store(tmp_path, SETTINGS, 1e9)) as store:
@@ -113,7 +113,7 @@ def test_an_event_keeps_what_had_been_learnt_and_its_switching(tmp_path):
     settings = feeders.branched(
         switches=[{"name": 'Q "1"', "at": "Farm"}], ties=[{"name": "T", "from": "Harbour", "to": "Farm", "open": True}]
     )
-    with closing(Store(tmp_path, settings_toml(settings), 1e9)) as store:
+    with closing(open_store(tmp_path, settings)) as store:
         store.save(event(1), (b"cfg", b"dat"), learnt="the first lesson")
         store.save(event(2, switches={'Q "1"': False, "T": True}), (b"cfg", b"dat"), learnt="the first lesson")
         store.save(event(2, switches={'Q "1"': False, "T": True}, outcome="transient"))
@@ -190,8 +190,19 @@ def test_stored_settings_describe_the_same_feeder_and_hold_no_secret():
         mqtt={"username": "unit", "password": "hunter2"},
         channels={"va": "UL1"},
     )
-    text = settings_toml(settings)
+    text = StoredSettings.of(settings).as_one_file({})
     read_back = parse_settings(text, "stored")
     assert "hunter2" not in text
     assert (read_back.segments, read_back.conductors) == (settings.segments, settings.conductors)
     assert read_back == replace(settings, mqtt=None, channels=settings.remote_channels)
+
+
+@pytest.mark.parametrize(("points", "file_count"), [(3, 1), (3000, 2)])
+def test_exported_settings_are_read_back_with_the_days_switching(tmp_path, points, file_count):
+    segments = [feeders.segment(f"Pole {number}", "overhead", 0.05) for number in range(points)]
+    settings = feeders.network(50, 20, "solid", segments, switches=[{"name": "Q", "at": "Pole 2"}])
+    exported = StoredSettings.of(settings).as_files("event.toml", {"Q": False})
+    for name, content in exported.items():
+        (tmp_path / name).write_bytes(content)
+    read_back = load_settings(tmp_path / "event.toml")
+    assert (len(exported), read_back.segments, read_back.switches[0].open) == (file_count, settings.segments, True)
