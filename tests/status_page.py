@@ -12,7 +12,7 @@ from relay.model.settings.address import ListenAddress
 from relay.report.html import render_report
 from relay.service.event import Event
 from relay.service.state import StepTiming, UnitState
-from relay.service.store.store import Store
+from relay.service.store.store import open_store
 from relay.service.view import View
 from relay.service.web.server import StatusPage
 from tests.feeders import branched, feeder_of
@@ -21,6 +21,12 @@ from tests.reports import HOSTILE, SCENES
 
 NOON_S = 1_700_049_600.0  # 2023-11-15 12:00:00 UTC
 PAIR = (b"the cfg\r\n", bytes(range(256)))
+BALANCED = {
+    f"{kind}{phase}": cmath.rect(rms, -turn * math.tau / 3)
+    for kind, rms in (("v", 7967), ("i", 60))
+    for turn, phase in enumerate("abc")
+}
+IN_SERVICE = UnitState(NOON_S + 3600, phasors=BALANCED, breaker_closed=True, fault_passed={"East": False})
 STATE = UnitState(
     time_utc_s=NOON_S,
     uptime_s=93_784,
@@ -39,15 +45,15 @@ STATE = UnitState(
 
 def fill_store(folder, scene_names):
     """Events a minute apart, with ids from 1. None stands for one that has no result yet."""
-    with closing(Store(folder, "", 1e9)) as store:
+    with closing(open_store(folder, branched())) as store:
         for number, name in enumerate(scene_names, start=1):
             result = name and SCENES[name]()["result"]
             store.save(Event(id=number, time_utc_s=NOON_S + 60 * number, result=result, pending=not name), PAIR)
         return store.archive
 
 
-def view_of(archive, name="Mill Road", report=lambda event_id: render_report(**SCENES["mixed"]())):
-    return View(feeder_of(branched(name=name)), lambda: STATE, archive, report)
+def view_of(archive, name="Mill Road", report=lambda event_id: render_report(**SCENES["mixed"]()), state=lambda: STATE):
+    return View(feeder_of(branched(name=name)), state, archive, report)
 
 
 @dataclass

@@ -31,10 +31,10 @@ def way_text(walk: Walk) -> str:
     return f"from {_past(first, first.from_m)} to {_end(last)}"
 
 
-def walk_notes(walk: Walk) -> list[str]:
+def walk_notes(walk: Walk, with_spurs: bool = True) -> list[str]:
     """Its spurs, its tee and its sections."""
     notes = []
-    if walk.spurs:
+    if walk.spurs and with_spurs:
         tees = _named(list(dict.fromkeys(point_name(spur[0].segment.origin) for spur in walk.spurs)))
         notes.append(f"with {counted(len(walk.spurs), 'short spur')} at {tees}")
     if walk.tee:

@@ -157,7 +157,7 @@ def _joined(legs: Sequence[Leg], feeder: Feeder) -> list[_Node]:
 
 
 def _tees(feeder: Feeder) -> list[Segment | None]:
-    """For each segment, the last point at which the way to it turned off the line that feeds more."""
+    """For each segment, the last point at which the way to it turned off a larger line, for more than a spur."""
     beyond_m = [segment.length_m for segment in feeder.segments]
     main: dict[int, int] = {}
     for segment in reversed(feeder.segments):
@@ -170,7 +170,7 @@ def _tees(feeder: Feeder) -> list[Segment | None]:
         if segment.parent < 0:
             tees.append(None)
         else:
-            goes_on = main[segment.parent] == segment.index
+            goes_on = main[segment.parent] == segment.index or beyond_m[segment.index] <= _SPUR_M
             tees.append(tees[segment.parent] if goes_on else feeder.segments[segment.parent])
     return tees
 

@@ -34,12 +34,8 @@ def render_report(
     fault_passed: Mapping[str, bool | None] | None = None,
     remote: Sequence[Record] = (),
     facts: Mapping[str, str] | None = None,
-    provisional: str | None = None,
 ) -> str:
-    """The page, to be saved as UTF-8. `title` names the evidence, and `facts` adds labelled lines to the answer.
-
-    `provisional` says why the answer may yet change.
-    """
+    """The page, to be saved as UTF-8. `title` names the evidence, and `facts` adds labelled lines to the answer."""
     findings, positions = Findings(feeder, result, fault_passed or {}), positions_of(feeder)
     head_plots, head_is_cut = waveform_plots(records, result.shots, feeder.frequency_hz, "At the head")
     remote_plots, remote_is_cut = waveform_plots(remote, (), feeder.frequency_hz, "At the far end, on its own clock")
@@ -49,7 +45,6 @@ def render_report(
         title=title,
         time=time,
         facts=facts or {},
-        provisional=provisional,
         finding=finding(result),
         meaning=meaning(result),
         findings=findings,

@@ -1,1 +1,1 @@
-"""The read-only status page, with its JSON routes and metrics."""
+"""The status page, with its review, its confirmation form, its JSON routes and its metrics."""

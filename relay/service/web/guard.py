@@ -3,18 +3,18 @@
 import base64
 import hashlib
 import hmac
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from http import HTTPStatus
 from urllib.parse import parse_qsl, urlsplit
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from relay.model.settings.address import is_loopback
+from relay.service.web.messages import RefusalError, Request, Response, read_only
 
 _SAFETY_HEADERS = {
     "Content-Security-Policy": (
-        "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
-        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+        "default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src 'self'; connect-src 'self'; "
+        "base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
     ),
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",
@@ -24,30 +24,13 @@ _SAFETY_HEADERS = {
 }
 
 
-@dataclass(frozen=True, slots=True)
-class Response:
-    body: bytes
-    content_type: str
-    status: HTTPStatus = HTTPStatus.OK
-    headers: Mapping[str, str] = field(default_factory=dict)
-
-
-class RefusalError(Exception):
-    """A request that gets a short text in place of what it asked for."""
-
-    def __init__(self, status: HTTPStatus, message: str, headers: Mapping[str, str] | None = None) -> None:
-        super().__init__(message)
-        body = f"{message}\n".encode(errors="replace")
-        self.response = Response(body, "text/plain; charset=utf-8", status, headers or {})
-
-
-def guarded(respond: Callable[[str, Mapping[str, str]], Response], password: str | None) -> WSGIApplication:
-    """A WSGI application that gives `respond` the path and the query of each request that may be answered."""
+def guarded(respond: Callable[[Request], Response], password: str | None) -> WSGIApplication:
+    """A WSGI application that gives `respond` each request that may be answered."""
 
     def application(request: WSGIEnvironment, start_response: StartResponse) -> list[bytes]:
         try:
             _admit(request, password)
-            response = respond(request["PATH_INFO"], dict(parse_qsl(request.get("QUERY_STRING", ""))))
+            response = respond(_read(request))
         except RefusalError as refusal:
             response = refusal.response
         described = {"Content-Type": response.content_type, "Content-Length": str(len(response.body))}
@@ -66,8 +49,21 @@ def _admit(request: WSGIEnvironment, password: str | None) -> None:
     elif not _names_loopback(request.get("HTTP_HOST", "localhost")):
         # A web site could point its own name at 127.0.0.1, and read this page through a visitor's browser.
         raise RefusalError(HTTPStatus.FORBIDDEN, "With no password set, ask for localhost or a loopback address.")
-    if request["REQUEST_METHOD"] not in ("GET", "HEAD"):
-        raise RefusalError(HTTPStatus.METHOD_NOT_ALLOWED, "This page is read-only.", {"Allow": "GET, HEAD"})
+    if request["REQUEST_METHOD"] in ("GET", "HEAD"):
+        return
+    if request["REQUEST_METHOD"] != "POST" or not password:
+        raise read_only()
+    # Browsers say this only over TLS or on loopback, so the form has a token too.
+    if request.get("HTTP_SEC_FETCH_SITE", "none") not in ("same-origin", "none"):
+        raise RefusalError(HTTPStatus.FORBIDDEN, "Another site may not post to this page.")
+
+
+def _read(request: WSGIEnvironment) -> Request:
+    form = None
+    if request["REQUEST_METHOD"] == "POST":  # the server has bounded the body, and holds all of it
+        form = dict(parse_qsl(request["wsgi.input"].read().decode(errors="replace")))
+    query = dict(parse_qsl(request.get("QUERY_STRING", "")))
+    return Request(request["PATH_INFO"], query, form, "text/html" in request.get("HTTP_ACCEPT", ""))
 
 
 def _holds_password(authorization: str, password: str) -> bool:

@@ -31,6 +31,7 @@ def _health(state: UnitState) -> Iterator[Family]:
     devices = {device.name: device for device in state.devices}
     yield "healthy", "1 while no alarm stands.", state.healthy
     yield "alarms", "Alarms that stand.", len(state.alarms)
+    yield "recurring_faults", "Places at which a fault keeps coming back.", len(state.recurring)
     yield "uptime_seconds", "Time since the start.", state.uptime_s
     yield "device_healthy", "1 while it works.", [({"device": name}, each.healthy) for name, each in devices.items()]
     counted: list[Sample] = [

@@ -55,7 +55,7 @@ class StatusPage:
         if not password and not address.is_loopback:
             raise ValueError("the status page needs a password unless it is on loopback")
         self._address = address
-        self._application = guarded(Routes(view), password)
+        self._application = guarded(Routes(view, may_confirm=bool(password)), password)
         self._problem: str | None = "not started"
         self._dropped = 0
         self._closing = threading.Event()
@@ -100,10 +100,10 @@ class StatusPage:
 
     def _serve(self, listener: socket.socket) -> None:
         limits: dict[str, Any] = {
-            "threads": MOST_HEAVY_REQUESTS + 2,
+            "threads": 2 * MOST_HEAVY_REQUESTS + 2,
             "backlog": MOST_CONNECTIONS,
             "max_request_header_size": 16384,
-            "max_request_body_size": 4096,
+            "max_request_body_size": 32768,  # the longest confirmation, in any script
             "log_socket_errors": False,
             "ident": "faultrelay",
         }

@@ -26,14 +26,13 @@ def names(drawing):
 
 
 @pytest.mark.parametrize("coordinates", ["globe", None])
-def test_at_a_thousand_points_a_phone_names_the_first_walks_ends_tee_and_section(coordinates):
+def test_at_a_thousand_points_a_phone_names_the_first_walks_ends_and_tee(coordinates):
     feeder = countryside(1000, coordinates=coordinates)
     for faulted in random.Random(1).sample(feeder.segments, 6):
         findings, views = viewed(patrolled(feeder, faulted.name))
         walk, drawing = findings.patrol[0].walk, views[0].drawings["narrow"]
         points = {walk.way[0].segment.origin, walk.way[-1].segment.name} | ({walk.tee.name} if walk.tee else set())
         assert points <= names(drawing)
-        assert names(drawing) & {f"section {section}" for section in walk.sections}
         assert [label.text for label, _ in drawing.pins] == [told.pin for told in findings.numbered]
 
 

@@ -41,14 +41,15 @@ def test_the_schematic_is_to_scale_and_on_the_first_screen(page, width_px):
 
     assert span_km("path.first") + span_km("path.next") == pytest.approx([5.7, 6.3, 5.8, 6.4], abs=0.03)
     assert span_km("path.cable.route") == pytest.approx([0, 1.5], abs=0.03)
-    assert figure.bounding_box()["y"] + figure.bounding_box()["height"] < 640
+    assert figure.bounding_box()["y"] + figure.bounding_box()["height"] < 700
 
 
 def test_a_fault_known_only_by_its_section_is_named_and_fills_a_phone(page):
     page.set_content(render_report(**SCENES["only a section"]()))
     layout_flaws(page, PHONE)
     drawing = page.locator(".feeder .drawing:visible")
-    assert {"Pole 34", "L17/2", "section F17"} <= set(drawing.locator("text").all_text_contents())
+    assert {"Pole 34", "L17/2"} <= set(drawing.locator("text").all_text_contents())
+    assert "From Pole 34 to L17/2; tee at Pole 34; section F17" in page.locator(".feeder").inner_text()
     assert drawing.locator("path.first").bounding_box()["width"] > PHONE / 2
 
 

@@ -10,6 +10,7 @@ from tests.status_page import fill_store, serving, view_of
 
 PASSWORD = "пароль: with a colon"
 PATHS = ["/", "/metrics", "/api/status", "/api/events", "/api/events/1", "/events/1", "/events/1.zip"]
+PATHS += ["/review", "/events.csv", "/live.js"]
 
 
 def basic(credentials):

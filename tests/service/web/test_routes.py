@@ -3,13 +3,17 @@ import json
 import math
 import re
 import zipfile
+from dataclasses import replace
 
 import pytest
 
 from relay.model.errors import InputError
+from relay.model.settings.unit import EventsTable
+from relay.service.review.recurrence import recurrences
 from relay.service.store.archive import Archive
 from relay.service.store.layout import INDEX
-from tests.status_page import NOON_S, PAIR, fill_store, serving, view_of
+from tests import made_events
+from tests.status_page import IN_SERVICE, NOON_S, PAIR, fill_store, serving, view_of
 
 # One line of Prometheus's text format.
 SAMPLE = re.compile(r'([a-z_]+(?:\{(?:[a-z_]+="(?:[^"\\\n]|\\[\\"n])*",?)+\})?) (\S+)')
@@ -40,8 +44,18 @@ def test_the_page_shows_health_phasors_timing_and_events(site):
     live = ["7.97 kV", "−120.0°", "100.0 A", "−53.1°", "59.98 Hz", "0.041 ms", "0.18 ms", "1.2 ms"]
     events = ["6.00 km", "5.70 to 6.30 km", "24.00 km", "1 of 2 places", "Unlocated", "Being analysed"]
     assert [text for text in health + live + events if text not in page] == []
-    assert "<script" not in page
+    assert re.findall("<script[^>]*>", page) == ['<script src="live.js" defer>']
     assert "Road&#34;\\\\n&lt;b&gt;" in page
+
+
+def test_a_recurring_fault_is_shown_and_leaves_the_unit_healthy(archive):
+    flash = made_events.located(10.0, "Harbour", kind="self-clearing")
+    flashes = [made_events.event(day, day, flash) for day in range(1, 6)]
+    state = replace(IN_SERVICE, recurring=tuple(recurrences(flashes, flashes[-1].time_utc_s, EventsTable())))
+    with serving(view_of(archive, state=lambda: state)) as site:
+        page, status, metrics = site.get("/").body.decode(), json.loads(site.get("/api/status").body), metrics_of(site)
+    assert re.search(r'Recurring fault at 10.00 km.*Harbour: 5 times.*href="events/5"', page)
+    assert (status["healthy"], status["recurring"][0]["count"], metrics["recurring_faults"]) == (True, 5, 1)
 
 
 def test_older_events_are_on_further_pages(site):

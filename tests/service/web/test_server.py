@@ -102,5 +102,5 @@ def test_slow_reports_neither_pile_up_nor_hide_the_health(archive):
         wait_until(lambda: len(started) == MOST_HEAVY_REQUESTS)
         statuses = [site.get(path).status for path in ("/events/1", "/events/1.zip", "/", "/metrics")]
         finish.set()
-        assert statuses == [503, 503, 200, 200]
+        assert statuses == [503, 200, 200, 200]
         assert {request.result().body for request in waiting} == {b"the report"}

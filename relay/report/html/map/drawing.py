@@ -12,11 +12,13 @@ from relay.report.html.map.labels import LINE, PATROL, Label, Labeller, Style
 from relay.report.html.map.sheet import Line, Sheet
 
 GRID = 4  # paths are in whole quarters of a pixel
+_BANDS = ("tail", "next", "foot", "first")
+_WIRES = ("drop", "overhead", "cable", "overhead route", "cable route")
+_BAND_PX = 4  # either side of the line
 _STUB_PX = 9
 _LAMP_PX = 16  # past the section's start, clear of the tee
 _SIGN_PX = 5 + 5j
 _MOST_TRIED = 150
-_MOST_SWITCHES = 30
 _WIDTH_FOR_A_NAME_PX = 45
 _AREA_FOR_A_NAME_PX2 = 24_000
 
@@ -40,11 +42,17 @@ class Drawing:
         self.labels: list[Label] = []
         self.pins: list[tuple[Label, ToldWalk]] = []
         self._findings, self._feeder = findings, findings.feeder
+        self._is_small = len(self._feeder.segments) <= sheet.width_px / _WIDTH_FOR_A_NAME_PX
+        last = [told.walk.way[-1].segment for told in findings.patrol[:1]]
+        self._route = {segment.index for end in last for segment in self._feeder.route_to(end)}
         self._room = Labeller(sheet)
         self._strokes: dict[str, dict[Line, None]] = defaultdict(dict)
         self._named: set[str | int] = set()  # sections and points
         self._draw_patrol()
         self._draw_lines()
+        for layer, strokes in self._strokes.items():
+            lines = [(start / GRID, end / GRID) for start, end in strokes]
+            self._room.shun(lines, *((PATROL, _BAND_PX) if layer in _BANDS else (LINE, 0)))
         self._place_signs(is_named)
         if sheet.bar:
             self._room.take(complex(0, sheet.height_px - 30), complex(max(sheet.bar[1], 50) + 14, sheet.height_px))
@@ -53,22 +61,21 @@ class Drawing:
             self._pin(walks)
             for told in walks if is_named else ():
                 self._name_walk(told, is_first=walks is leading)
-        self._name_point(-1, "name", must=True)
+        self._name_point(-1, "name", must=self._is_small)
         if is_named:
             self._name_the_rest()
 
     @property
     def paths(self) -> dict[str, str]:
         """Path data by class, the lowest layer first."""
-        layers = ("tail", "next", "foot", "first", "drop", "overhead", "cable", "overhead route", "cable route")
-        return {layer: _path(self._strokes[layer]) for layer in layers if self._strokes[layer]}
+        return {layer: _path(self._strokes[layer]) for layer in (*_BANDS, *_WIRES) if self._strokes[layer]}
 
-    def _stroke(self, layer: str, line: Line, cost: float, half_width_px: int = 0) -> None:
+    def _stroke(self, layer: str, line: Line) -> None:
+        """Rounding merges what is too small to see. A band of no length still shows, as a dot."""
         if cut := self.sheet.cut(line):
             start, end = (complex(round(at.real * GRID), round(at.imag * GRID)) for at in cut)
-            if (start != end or half_width_px) and (start, end) not in self._strokes[layer]:
+            if start != end or layer in _BANDS:
                 self._strokes[layer][start, end] = None
-                self._room.shun(cut, cost, half_width_px)
 
     def _draw_patrol(self) -> None:
         """A walk on a lateral that is left out colours that lateral's stub."""
@@ -80,20 +87,18 @@ class Drawing:
             for leg in told.walk.legs:
                 start, end = (self.sheet.along(leg.segment, at_m) for at_m in (leg.from_m, leg.to_m))
                 if start is not None and end is not None:
-                    self._stroke(told.tone, (start, end), PATROL, 4)
+                    self._stroke(told.tone, (start, end))
                 elif (at := stubs.get(leg.segment.index)) is not None:
-                    self._stroke(told.tone, (at + _STUB_PX * 1j, at + _STUB_PX * 1j), PATROL, 4)
+                    self._stroke(told.tone, (at + _STUB_PX * 1j, at + _STUB_PX * 1j))
 
     def _draw_lines(self) -> None:
-        last = [told.walk.way[-1].segment for told in self._findings.patrol[:1]]
-        route = {segment.index for end in last for segment in self._feeder.route_to(end)}
         for index, line in self.sheet.lines.items():
             kind = "cable" if self._feeder.segments[index].conductor.is_cable else "overhead"
-            self._stroke(f"{kind} route" if index in route else kind, line, LINE)
+            self._stroke(f"{kind} route" if index in self._route else kind, line)
         for line in self.sheet.drops:
-            self._stroke("drop", line, LINE)
+            self._stroke("drop", line)
         for at, _ in self.sheet.stubs:
-            self._stroke("overhead", (at, at + _STUB_PX * 1j), LINE)
+            self._stroke("overhead", (at, at + _STUB_PX * 1j))
 
     def _place_signs(self, is_named: bool) -> None:
         feeder, sheet = self._feeder, self.sheet
@@ -106,9 +111,9 @@ class Drawing:
         switches = [
             Sign(line[0], "switch", f"{switch.kind} {switch.name}")
             for index, line in sheet.lines.items()
-            if (switch := feeder.segments[index].switch) and sheet.shows(line[0])
+            if (switch := feeder.segments[index].switch) and index in self._route and sheet.shows(line[0])
         ]
-        if is_named and len(switches) <= _MOST_SWITCHES:
+        if is_named:
             self.signs[:0] = switches
 
     def _sign(self, at: complex | None, shape: Shape, title: str) -> None:
@@ -137,18 +142,17 @@ class Drawing:
         if is_first and walk.tee:
             self._name_point(walk.tee.index, style, must=True)
         if is_first and (section := told.pinned[0].section or next(iter(walk.sections), None)):
-            self._name(section, self.sheet.along(*told.pinned), f"section {section}", "section", must=True)
+            self._name(section, self.sheet.along(*told.pinned), f"section {section}", "section", must=False)
 
     def _name_the_rest(self) -> None:
         """Enough to find one's bearings by. Of a small feeder, every point."""
         feeder, sheet = self._feeder, self.sheet
         most = len(self.labels) + max(sheet.width_px * sheet.height_px / _AREA_FOR_A_NAME_PX2, sheet.width_px / 100)
-        is_small = len(feeder.segments) <= sheet.width_px / _WIDTH_FOR_A_NAME_PX
         for segment in islice(self._landmarks(), _MOST_TRIED):
-            if is_small or len(self.labels) < most:
-                self._name_point(segment.index, "name", must=is_small)
+            if self._is_small or len(self.labels) < most:
+                self._name_point(segment.index, "name", must=self._is_small)
         for section in islice(feeder.sections, _MOST_TRIED):
-            if is_small or section in self._findings.fault_passed:
+            if self._is_small or section in self._findings.fault_passed:
                 self._name(section, self._section_start(section), f"section {section}", "section", must=False)
 
     def _landmarks(self) -> Iterator[Segment]:

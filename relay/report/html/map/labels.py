@@ -7,7 +7,7 @@ keep apart at the least size keep apart at every greater one.
 import cmath
 import math
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -26,7 +26,7 @@ _NEAR_PX = 8
 _REACHES_PX = (_NEAR_PX, 20, 34, 52, 76, 106, 140)  # from the point, on a leader
 _DIRECTIONS = [cmath.rect(1, math.radians(-angle)) for angle in (90, 45, 135, 270, 315, 225, 0, 180, 70, 110, 250, 290)]
 # What covering one cell of each costs, in pixels of leader.
-LINE, PATROL, _TAKEN = 1.0, 8.0, 1e6
+LINE, PATROL, _TAKEN = 0.4, 8.0, 1e6
 
 Anchor = Literal["start", "middle", "end"]
 Style = Literal["pin", "strong", "name", "section"]
@@ -50,25 +50,24 @@ class Labeller:
         self._sheet = sheet
         self._cost = np.zeros((int(sheet.height_px / _CELL_PX) + 1, int(sheet.width_px / _CELL_PX) + 1))
 
-    def shun(self, line: Line, cost: float, half_width_px: int = 0) -> None:
-        """The line must lie on the sheet."""
+    def shun(self, lines: Sequence[Line], cost: float, half_width_px: int = 0) -> None:
         spread = half_width_px // _CELL_PX
-        for step in {0, spread, -spread}:
-            for cells in (self._cells(line, step), self._cells(line, step * 1j)):
-                self._cost[cells] = np.maximum(self._cost[cells], cost)
+        for shift in {0, spread, -spread, spread * 1j, -spread * 1j}:
+            cells = self._cells(lines, shift)
+            self._cost[cells] = np.maximum(self._cost[cells], cost)
 
     def take(self, corner: complex, opposite: complex) -> None:
         self._cost[self._box(corner, opposite)] = _TAKEN
 
     def hang(self, point: complex, text: str, style: Style, *, must: bool) -> Label | None:
         """One that `must` be shown may cover lines, stand off on a leader, and lose the middle of its text."""
-        for form in dict.fromkeys(shortened(text, room_px) for room_px in _NAME_WIDTHS_PX[: 3 if must else 1]):
+        for form in dict.fromkeys(shortened(text, room_px) for room_px in _NAME_WIDTHS_PX) if must else [text]:
             options = self._options(point, form, style, _REACHES_PX if must else _REACHES_PX[:1])
             cost, label, corners = min(options, key=lambda option: option[0], default=(_TAKEN, None, (0j, 0j)))
-            if label and cost < (_TAKEN if must else _NEAR_PX + 2 * LINE):
+            if label and cost < (_TAKEN if must else _NEAR_PX + 2):
                 self.take(*corners)
                 if label.has_leader:
-                    self.shun((point, label.at), PATROL)
+                    self.shun([(point, label.at)], PATROL)
                 return label
         return None
 
@@ -91,11 +90,16 @@ class Labeller:
                 if self._sheet.shows(corner) and self._sheet.shows(opposite):
                     cost = reach_px + rank / 10 + float(self._cost[self._box(corner, opposite)].sum())
                     if has_leader:  # it should not strike other labels through
-                        cost += 6 * float((self._cost[self._cells((point, at))] >= _TAKEN)[5:].sum())
+                        cost += 6 * float((self._cost[self._cells([(point, at)])] >= _TAKEN)[5:].sum())
                     yield cost, Label(point, at, anchor, text, style, has_leader), (corner, opposite)
 
-    def _cells(self, line: Line, shift: complex = 0) -> tuple[Integers, Integers]:
-        along = np.linspace(*line, int(abs(line[1] - line[0]) / _CELL_PX) + 2) / _CELL_PX + shift
+    def _cells(self, lines: Sequence[Line], shift: complex = 0) -> tuple[Integers, Integers]:
+        """The rows and columns along the lines, in their order."""
+        starts, ends = np.array(lines, np.complex128).reshape(-1, 2).T / _CELL_PX
+        counts = abs(ends - starts).astype(np.int64) + 2
+        owners = np.repeat(np.arange(counts.size), counts)
+        steps = np.arange(owners.size) - (counts.cumsum() - counts)[owners]
+        along = starts[owners] + ((ends - starts) / (counts - 1))[owners] * steps + shift
         rows, columns = self._cost.shape
         return along.imag.astype(np.int64).clip(0, rows - 1), along.real.astype(np.int64).clip(0, columns - 1)
 

@@ -32,7 +32,7 @@ class Chain:
 
 class Schematic:
     def __init__(self, feeder: Feeder, weights: Mapping[int, float]) -> None:
-        """`weights` says how much a segment matters. One of 1 or more is always drawn."""
+        """`weights` says how much a segment matters. One of 1 or more is drawn on every sheet that is to show it."""
         self._feeder = feeder
         self._weights = [weights.get(segment.index, 0.0) for segment in feeder.segments]  # of it and all beyond
         self._reach_m = [segment.end_m for segment in feeder.segments]
@@ -52,7 +52,8 @@ class Schematic:
         low_m -= _MARGIN_PX * pixel_m
         high_m = low_m + width_px * pixel_m
         in_view = [chain for chain in self._chains if chain.start_m < high_m and chain.end_m > low_m]
-        shown = self._chosen(in_view, _LEAST_CHAIN_PX * pixel_m)
+        most_chains = most_height_px / _LANE_PX if is_named else _MOST_CHAINS
+        shown = self._chosen(in_view, points, most_chains, _LEAST_CHAIN_PX * pixel_m)
         lanes = _lanes([chain for chain in in_view if chain in shown], _CLEARANCE * (high_m - low_m))
         lowest = max(lanes.values())
         lane_px = _LANE_PX if is_named else min(_LANE_PX, (most_height_px - 2 * _LANE_PX) / max(lowest, 1))
@@ -103,13 +104,14 @@ class Schematic:
             yield Chain(tuple(segments))
             waiting += [lateral for segment in segments[:-1] for lateral in children[segment.index][:-1]]
 
-    def _chosen(self, chains: Sequence[Chain], least_m: float) -> set[Chain]:
+    def _chosen(self, chains: Sequence[Chain], points: Collection[int], most: float, least_m: float) -> set[Chain]:
         """Those that matter most, and then the longest. A lateral is drawn only with the line that it leaves."""
         owners = {segment.index: chain for chain in chains for segment in chain.segments}
         chosen: set[Chain] = set()
         for chain in sorted(chains, key=lambda c: (-self._weights[c.segments[0].index], c.start_m - c.end_m)):
-            has_room = len(chosen) < _MOST_CHAINS and chain.end_m - chain.start_m >= least_m
-            if has_room or not chosen or self._weights[chain.segments[0].index] >= 1:
+            has_room = len(chosen) < most and chain.end_m - chain.start_m >= least_m
+            is_needed = any(each.index in points and self._weights[each.index] >= 1 for each in chain.segments)
+            if has_room or is_needed or not chosen:
                 line: Chain | None = chain
                 while line and line not in chosen:
                     chosen.add(line)
