@@ -34,6 +34,8 @@ class Dialect:
         group_mark = "," if self.decimal_mark == "." else "."
         digits = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
         digits = digits.replace("'", " ").replace("’", " ")  # the Swiss group thousands so
+        if re.fullmatch(r"[-+]?\d[.,]\d+[eE][-+]?\d+", digits):  # no mark groups thousands here
+            return float(digits.replace(",", "."))
         if group_mark in digits or " " in digits:
             if not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{group_mark} ]\d{{3}})+([{self.decimal_mark}]\d*)?", digits):
                 return math.nan if _NO_VALUE.fullmatch(cell) else None

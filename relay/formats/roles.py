@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from msgspec import structs
+
 from relay.formats.channels.names import ZERO_MARK, readings
 from relay.formats.sensors import read_sensors
 from relay.formats.vetting.computed import without, without_computed
@@ -15,7 +17,7 @@ from relay.model.errors import InputError
 from relay.model.evidence import Test
 from relay.model.feeder import Feeder
 from relay.model.record import CURRENTS, RESIDUAL, VOLTAGES, Record
-from relay.model.recording import AnalogChannel, Recording
+from relay.model.recording import AnalogChannel, Recording, Side
 from relay.model.settings import Settings
 from relay.model.settings.channels import ChannelMap
 
@@ -58,20 +60,15 @@ def bay_records(recording: Recording, bay: Bay, test: Test | None = None) -> tup
     records, chosen = read_sensors(recording, bay.channels, bay.frequency_hz, test, bay.table, bay.feeder_name)
     if test:  # a test set has its own voltage, and feeds what cores it likes
         return tuple(records)
-    scale = Scale()
+    scale, borrowed = Scale(), False
     if bay.rating and (whole := _whole(records, bay)):
-        sides = {
-            quantity: [one.side for sensor, one in chosen.items() if sensor[0] == letter and sensor[1:] != "n"]
-            for quantity, letter in (("voltage", "v"), ("current", "i"))
-        }
-        sides["current"] = sides["current"] or [chosen[RESIDUAL].side]
-        voltages, currents = voltages_of(whole, bay.frequency_hz), currents_of(whole, bay.frequency_hz)
-        scale = judge_scale(voltages, currents, sides, bay.rating)
-        factors = {sensor: _factor(sensor, channel, scale, bay.rating) for sensor, channel in chosen.items()}
+        scale = _scale_of(whole, chosen, bay.rating, bay.frequency_hz)
+        factors = {sensor: _factor(sensor, chosen, scale, bay.rating) for sensor in chosen}
         records = [_scaled(record, factors, scale.warning) for record in records]
+        borrowed = _is_secondary(RESIDUAL_VOLTAGE, chosen, scale.voltage) and not bay.rating.ratios.residual_voltage
     if not recording.is_own:
         records = without_computed(records, bay.frequency_hz)
-    records = _with_sound_residuals(records, chosen, bay, scale)
+    records = _with_sound_residuals(records, chosen, bay, ratio_is_borrowed=borrowed)
     finished = in_rotation([with_phases(record, bay.frequency_hz) for record in records], bay.frequency_hz)
     if scale.doubt:
         error = ScaleError(recording.source, *scale.doubt)
@@ -86,15 +83,34 @@ def _whole(records: Sequence[Record], bay: Bay) -> list[Record]:
     return whole if whole[0].has(*VOLTAGES, *CURRENTS) else []
 
 
-def _factor(sensor: str, channel: AnalogChannel, scale: Scale, rating: Rating) -> float:
-    """A residual channel is on the same side as its phases, unless the file says otherwise."""
+def _sides(letter: str, chosen: Mapping[str, AnalogChannel]) -> list[Side | None]:
+    """Of the phase voltages or the phase currents."""
+    return [one.side for sensor, one in chosen.items() if sensor[0] == letter and sensor[1:] != "n"]
+
+
+def _scale_of(whole: list[Record], chosen: Mapping[str, AnalogChannel], rating: Rating, frequency_hz: float) -> Scale:
+    sides = {"voltage": _sides("v", chosen), "current": _sides("i", chosen)}
+    if not sides["current"]:  # the residual stands alone
+        sides["current"], ratios = [chosen[RESIDUAL].side], rating.ratios
+        rating = replace(rating, ratios=structs.replace(ratios, current=ratios.residual_current or ratios.current))
+    return judge_scale(voltages_of(whole, frequency_hz), currents_of(whole, frequency_hz), sides, rating)
+
+
+def _is_secondary(residual: str, chosen: Mapping[str, AnalogChannel], phase_factor: float) -> bool:
+    """A residual channel is on the same side as its phases, unless the file marks the two differently."""
+    if residual not in chosen or chosen[residual].side == "primary":
+        return False
+    is_marked_alone = chosen[residual].side == "secondary" and "secondary" not in _sides(residual[0], chosen)
+    return is_marked_alone or phase_factor != 1
+
+
+def _factor(sensor: str, chosen: Mapping[str, AnalogChannel], scale: Scale, rating: Rating) -> float:
     is_voltage, ratios = sensor.startswith("v"), rating.ratios
     phases = scale.voltage if is_voltage else scale.current
     if sensor not in (RESIDUAL, RESIDUAL_VOLTAGE):
         return phases
     own = ratios.residual_voltage if is_voltage else ratios.residual_current
-    is_secondary = channel.side == "secondary" or (channel.side is None and phases != 1)
-    return (own or phases) if is_secondary else 1.0
+    return (own or phases) if _is_secondary(sensor, chosen, phases) else 1.0
 
 
 def _scaled(record: Record, factors: Mapping[str, float], warning: str) -> Record:
@@ -107,7 +123,7 @@ def _scaled(record: Record, factors: Mapping[str, float], warning: str) -> Recor
 
 
 def _with_sound_residuals(
-    records: list[Record], chosen: Mapping[str, AnalogChannel], bay: Bay, scale: Scale
+    records: list[Record], chosen: Mapping[str, AnalogChannel], bay: Bay, *, ratio_is_borrowed: bool
 ) -> list[Record]:
     """A residual that a phase is derived from would pass its error on to that phase, so a doubtful one is left out."""
     first = records[0]
@@ -119,7 +135,8 @@ def _with_sound_residuals(
     voltages, flaws = voltages_of(whole, bay.frequency_hz), {}
     ratios = f"[{bay.rating.table if bay.rating else 'ratios'}]"
     if uses_voltage:
-        is_sum = _is_sum(chosen[RESIDUAL_VOLTAGE], bay, scale)
+        # An open delta seldom has the ratio of the phases.
+        is_sum = not ratio_is_borrowed and _is_called_a_sum(chosen[RESIDUAL_VOLTAGE], bay)
         mend = f"Name it as vn or v0 in [{bay.table}], and check residual_voltage in {ratios}."
         flaws[RESIDUAL_VOLTAGE] = residual_voltage_flaw(voltages, is_sum=is_sum), mend
     if uses_current:
@@ -132,9 +149,7 @@ def _with_sound_residuals(
     return records
 
 
-def _is_sum(channel: AnalogChannel, bay: Bay, scale: Scale) -> bool:
-    """Makers write U0 for the sum and for a third of it, and an open delta seldom has the ratio of the phases."""
-    if channel.side == "secondary" or (channel.side is None and scale.voltage != 1):
-        return bool(bay.rating and bay.rating.ratios.residual_voltage)
+def _is_called_a_sum(channel: AnalogChannel, bay: Bay) -> bool:
+    """Makers write U0 for the sum of the phases, and for a third of it."""
     is_named = bay.channels.vn is not None or bay.channels.v0 is not None
     return is_named or all(label.mark != ZERO_MARK for label in readings(channel.name, channel.phase, channel.unit)[:1])

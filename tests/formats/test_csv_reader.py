@@ -159,3 +159,8 @@ def test_a_damaged_first_row_is_not_taken_for_a_title():
 def test_bad_tables(text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_exponents_that_kept_their_point_in_a_table_of_decimal_commas():
+    rows = [f"0,00{row};1,5;{row + 1}.25e-09" for row in range(5)]
+    assert read_csv("\n".join(["time;IA;IN", *rows]).encode(), "r.csv").analog[1].values[2] == 3.25e-9

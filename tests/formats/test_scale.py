@@ -32,8 +32,8 @@ def test_secondary_values_take_the_ratios_or_are_refused(event, side):
 @pytest.mark.parametrize("side", [None, "primary", "secondary"])
 @pytest.mark.parametrize("ratios", [{}, RATIOS])
 def test_primary_values_are_never_scaled_again(event, side, ratios):
-    primary = only(waves(*EVENTS[event]))
-    assert_primary(read(primary, side, **ratios), primary)
+    primary = only(waves(*EVENTS[event]), *STAR, "IN")
+    assert_primary(read(primary, side, residual_current=50, **ratios), primary, primary)
 
 
 @pytest.mark.parametrize("ratios", [{}, RATIOS])
@@ -78,7 +78,20 @@ def test_a_scale_that_does_not_fit_is_refused(signals, options, words):
 
 def test_secondary_currents_beside_primary_voltages():
     assert_primary(read(secondary(FAULT, 1, 400), **RATIOS), FAULT)
-    assert "If the currents are secondary" in read(secondary(only(waves(LOAD, to_earth())), 1, 400)).warnings[0]
+    earth_fault = only(waves(LOAD, to_earth()))
+    assert_primary(read(secondary(earth_fault, 1, 400), **RATIOS), earth_fault)
+    with pytest.raises(ScaleError, match=r"current in \[ratios\]"):
+        read(secondary(earth_fault, 1, 400))
+
+
+def test_a_charging_current_is_no_secondary_value():
+    idle = only(waves(np.array([*LOAD[:3], *(0.5j * LOAD[:3] / abs(LOAD[0]))]), noise=1e-6))
+    assert_primary(read(idle, **RATIOS), idle)
+
+
+def test_a_residual_current_alone_needs_only_its_own_ratio():
+    primary = only(waves(LOAD, to_earth()), "VA", "VB", "VC", "IN")
+    assert_primary(read(secondary(primary, 200, 50), voltage=200, residual_current=50), primary, primary)
 
 
 def test_residual_channels_have_ratios_of_their_own():

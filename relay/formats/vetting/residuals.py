@@ -38,11 +38,11 @@ def residual_current_flaw(voltages: Phases, currents: Phases, derived: int) -> s
         return ""
     for faulted in set(range(3)) - {derived}:
         healthy = 3 - faulted - derived
-        # Such a fault leaves the voltage between the healthy phases as it was, which makes that the reference.
+        # Such a fault leaves the voltage between the healthy phases as it was. Its first cycles set the pace.
         across_v = voltages.phasors[healthy] - voltages.phasors[derived]
-        if not across_v[0]:
+        if not across_v[:2].all():
             continue
-        turn = np.exp(-1j * np.angle(across_v))
+        turn = np.exp(-1j * np.angle(across_v[1] / across_v[0]) * np.arange(len(across_v)))
         change_v, change_a = (one.phasors * turn - (one.phasors * turn)[:, :1] for one in (voltages, currents))
         zero_v, expected_a = np.abs(change_v.sum(axis=0)) / 3, change_a[faulted] + 2 * change_a[healthy]
         is_clear = (
