@@ -1,31 +1,35 @@
 """Finds wiring mistakes in a stretch of normal load: swapped phases, a reversed transformer, a wrong ratio."""
 
-import cmath
 import math
 import re
 from dataclasses import replace
 from functools import lru_cache
 
-import numpy as np
-
 from relay.commissioning.finding import WiringFinding
 from relay.commissioning.load import measure_load, middle_size
 from relay.commissioning.neutral_check import lacks_residual_voltage
-from relay.commissioning.power_flow import lag_deg, power_flow
+from relay.commissioning.phase_order import (
+    UNBALANCE,
+    mend_open_connections,
+    mend_polarity,
+    phase_order,
+    rotation,
+    sequence_sizes,
+    sizes_of,
+    unbalance,
+)
+from relay.commissioning.power_flow import power_flow
 from relay.core.levels import installed_current_a, levels_of, rated_current_a
 from relay.core.prepare import decimated
 from relay.core.residual import residual_current
 from relay.model.arrays import Complexes
-from relay.model.connections import mirrored_name, on_phases
+from relay.model.connections import mirrored_name
 from relay.model.feeder import Feeder
 from relay.model.plant import EARTH
 from relay.model.record import CURRENTS, POWER_ROLES, VOLTAGES, Record
-from relay.signals.sequences import IN, sequences
+from relay.signals.sequences import IN
 
-_UNBALANCE = 0.3  # the most that a mended set may keep
-_USUAL_LAG_DEG = 20
 _IDLE = 0.005  # of the largest phase current
-_SWAPS = ((1, 0, 2), (0, 2, 1), (2, 1, 0))
 _SLIPS = {
     1000: "kilovolts were taken for volts, or the reverse",
     math.sqrt(3): "a phase voltage was taken for a line voltage, or the reverse",
@@ -40,19 +44,19 @@ def check_wiring(
         return []
     load = measure_load(record, feeder, stop)
     coarse, factor = decimated(record)
-    voltages, currents, findings = _mend_open_connections(load.voltages, load.currents, record.sensors)
+    voltages, currents, findings = mend_open_connections(load.voltages, load.currents, record.sensors)
     current_findings: list[WiringFinding] = []
     if voltages is not None:
-        voltages, reversals = _mend_polarity(voltages, VOLTAGES)
+        voltages, reversals = mend_polarity(voltages, VOLTAGES)
         findings += reversals + _voltage_ratios(voltages, feeder)
     if currents is not None:
         if not load.residual_is_real:
             if not _has_lone_generators(feeder):  # with them, one phase may export while the others import
-                currents, current_findings = _mend_polarity(currents, CURRENTS)
+                currents, current_findings = mend_polarity(currents, CURRENTS)
             current_findings += _current_ratios(currents, load.noise_a, feeder)
         findings += current_findings + _current_size(currents, feeder)
-    findings += _phase_order(voltages, currents)
-    if voltages is not None and currents is not None and _rotation(voltages) == _rotation(currents) == 1:
+    findings += phase_order(voltages, currents)
+    if voltages is not None and currents is not None and rotation(voltages) == rotation(currents) == 1:
         findings += power_flow(voltages, currents, feeder, record, stop)
     is_star = set(VOLTAGES) <= set(record.sensors)
     if is_star and stop is not None and not findings and lacks_residual_voltage(coarse, feeder, stop // factor):
@@ -82,72 +86,15 @@ def _lone_phases(feeder: Feeder) -> set[int]:
     return {phase for own in legs if len(own) < 3 for phase in own}
 
 
-def _mend_open_connections(
-    voltages: Complexes | None, currents: Complexes | None, sensors: tuple[str, ...]
-) -> tuple[Complexes | None, Complexes | None, list[WiringFinding]]:
-    """Of two transformers, a reversed one makes the derived phase √3 times the others. Only the load says which."""
-    sets, findings = {"v": voltages, "i": currents}, []
-    for letter, phases in sets.items():
-        pair = [sensor for sensor in sensors if sensor[0] == letter and sensor[1] != "n"]
-        if phases is None or len(pair) != 2:
-            continue
-        weights = np.array([*map(on_phases, pair), (1, 1, 1)])
-        mended = [np.linalg.solve(weights, weights @ phases * signs) for signs in ((-1, 1, 1), (1, -1, 1))]
-        if _negative_share(phases) > _UNBALANCE > 2 * _negative_share(mended[0]):
-            other = sets["i" if letter == "v" else "v"]
-            sign = 1 if letter == "v" else -1
-            sets[letter] = min(
-                mended, key=lambda one: 0 if other is None else abs(sign * lag_deg(one, other) - _USUAL_LAG_DEG)
-            )
-            message = f"{pair[0]} or {pair[1]} is reversed against the other. Swap the two wires of that transformer."
-            findings.append(WiringFinding(message, serious=True))
-    return sets["v"], sets["i"], findings
-
-
-def _negative_share(phases: Complexes) -> float:
-    """Whichever way the phases rotate."""
-    _, *rotating = _sequence_sizes(phases)
-    return min(rotating) / max(*rotating, 1e-9)
-
-
-def _sizes(phases: Complexes) -> list[float]:
-    return list(map(abs, phases.tolist()))
-
-
-def _sequence_sizes(phases: Complexes) -> list[float]:
-    return list(map(abs, sequences(phases, 0)))
-
-
-def _unbalance(phases: Complexes) -> float:
-    """Of the angles alone, whichever way the phases rotate."""
-    zero, *rotating = _sequence_sizes(np.array([cmath.rect(1, cmath.phase(phase)) for phase in phases.tolist()]))
-    return float(max(zero, min(rotating)) / max(*rotating, 1e-9))
-
-
-def _is_complete(phases: Complexes) -> bool:
-    return min(_sizes(phases)) > 0.05 * middle_size(phases)
-
-
-def _mend_polarity(phases: Complexes, roles: tuple[str, ...]) -> tuple[Complexes, list[WiringFinding]]:
-    _, positive, negative = _sequence_sizes(phases)
-    line_values_whole = min(positive, negative) < 0.1 * max(positive, negative)  # as under a standing earth fault
-    if _is_complete(phases) and not line_values_whole and _unbalance(phases) > 2 * _UNBALANCE:
-        for role, signs in zip(roles, 1 - 2 * np.eye(3), strict=True):
-            if _unbalance(phases * signs) < _UNBALANCE:
-                message = f"{role} is reversed against the other two phases. Swap the two wires of its transformer."
-                return phases * signs, [WiringFinding(message, serious=True)]
-    return phases, []
-
-
 def _odd_one(phases: Complexes) -> tuple[int, float]:
     """The phase whose size differs most from the others', and its size over their mean."""
-    sizes, middle = _sizes(phases), middle_size(phases)
+    sizes, middle = sizes_of(phases), middle_size(phases)
     odd = max(sizes, key=lambda size: abs(size - middle))
     return sizes.index(odd), 2 * odd / (sum(sizes) - odd or 1e-300)
 
 
 def _voltage_ratios(voltages: Complexes, feeder: Feeder) -> list[WiringFinding]:
-    zero_v, *rotating_v = _sequence_sizes(voltages)
+    zero_v, *rotating_v = sequence_sizes(voltages)
     phase, ratio = _odd_one(voltages)
     findings = []
     size_v = middle_size(voltages)
@@ -159,7 +106,7 @@ def _voltage_ratios(voltages: Complexes, feeder: Feeder) -> list[WiringFinding]:
     elif abs(ratio - 1) > 0.06 + 2 * feeder.accuracy.gain_pct / 100:
         message = f"{VOLTAGES[phase]} reads {ratio:.2f} times the other two phases. Check its fuse and its ratio."
         findings.append(WiringFinding(message, serious=True))
-    elif _unbalance(voltages) > _UNBALANCE:
+    elif unbalance(voltages) > UNBALANCE:
         message = "The voltages are not 120° apart. Check that each input has a phase of its own."
         findings.append(WiringFinding(message, serious=True))
     share = size_v / feeder.phase_voltage_v
@@ -179,7 +126,7 @@ def _current_ratios(currents: Complexes, noise_a: float, feeder: Feeder) -> list
     phase, ratio = _odd_one(currents)
     size_a = middle_size(currents)
     if lone_phases := _lone_phases(feeder):  # any unbalance may be true, but hardly no current at all
-        sizes_a = _sizes(currents)
+        sizes_a = sizes_of(currents)
         idle = [CURRENTS[phase] for phase in sorted(lone_phases) if sizes_a[phase] < _IDLE * max(sizes_a)]
         message = "{} reads 0.00 times the largest phase, although it has load. Check its wires."
         return [WiringFinding(message.format(role), serious=False) for role in idle]
@@ -189,7 +136,7 @@ def _current_ratios(currents: Complexes, noise_a: float, feeder: Feeder) -> list
     if abs(currents.sum()) < least_share * size_a + least_a:
         return []
     if abs(ratio - 1) < least_share / 2:
-        if _unbalance(currents) < 2 * _UNBALANCE:
+        if unbalance(currents) < 2 * UNBALANCE:
             return []
         message = "The currents are not 120° apart. Check that each input has a phase of its own."
     else:
@@ -209,32 +156,3 @@ def _current_size(currents: Complexes, feeder: Feeder) -> list[WiringFinding]:
     limit = f"the installed load draws {installed_a:.3g} A" if installed_a else limit
     message = f"The load is {size_a:.4g} A, but {limit}. Check the current transformers' ratio, and [ratios]."
     return [WiringFinding(message, serious=would_burn)]
-
-
-def _rotation(phases: Complexes | None) -> int:
-    """1 for A-B-C, −1 for A-C-B, and 0 if the phases do not tell."""
-    if phases is None or not _is_complete(phases):
-        return 0
-    _, positive, negative = _sequence_sizes(phases)
-    return 1 if positive > 2 * negative else -1 if negative > 2 * positive else 0
-
-
-def _phase_order(voltages: Complexes | None, currents: Complexes | None) -> list[WiringFinding]:
-    voltage_order, current_order = _rotation(voltages), _rotation(currents)
-    if min(voltage_order, current_order) >= 0:
-        return []
-    if voltages is None or currents is None or voltage_order * current_order >= 0:
-        what = " and ".join(name for name, order in (("voltages", voltage_order), ("currents", current_order)) if order)
-        message = f"The {what} rotate A-C-B: two phases are swapped. Swap them back, at the inputs or in [channels]."
-        return [WiringFinding(message, serious=True)]
-
-    def distance_from_usual_deg(swap: tuple[int, ...]) -> float:
-        order = list(swap)
-        own_deg = lag_deg(voltages[order], currents) if voltage_order < 0 else lag_deg(voltages, currents[order])
-        return abs(own_deg - _USUAL_LAG_DEG)
-
-    what, roles = ("voltages", VOLTAGES) if voltage_order < 0 else ("currents", CURRENTS)
-    swap = min(_SWAPS, key=distance_from_usual_deg)
-    pair = " and ".join(role for place, role in enumerate(roles) if swap[place] != place)
-    message = f"Two of the {what} are swapped: {pair}, if the feeder is supplying an ordinary load. Swap them back."
-    return [WiringFinding(message, serious=True)]

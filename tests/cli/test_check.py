@@ -55,6 +55,35 @@ def test_a_wiring_mistake_is_a_warning(check):
     assert "Warning: ib is reversed" in out
 
 
+def test_a_network_that_turns_a_c_b_keeps_its_own_names(check):
+    signals = RECORD.signals
+    turned = changed(RECORD, vb=signals["vc"], vc=signals["vb"], ic=signals["ib"], ib=None, **{"in": None})
+    answer = json.loads(check(turned, "--json")[1])
+    wiring = answer["wiring"]
+    assert (answer["warnings"], wiring["rotation"], wiring["sensors"]) == ([], "ACB", ["va", "vb", "vc", "ia", "ic"])
+    assert wiring["phasors"]["ic"] == pytest.approx([60, -145], abs=0.1)
+
+
+def test_a_scale_in_doubt_is_a_finding(check):
+    status, out, _ = check(RECORD, settings=SETTINGS.replace("voltage_kv = 11", "voltage_kv = 33"))
+    assert status == 0
+    assert "The scale is in doubt" in out
+
+
+def test_a_large_feeder_is_listed_only_on_request(check):
+    points = ", ".join(f'{{to = "P{number}", conductor = "cable", length_km = 0.01}}' for number in range(300))
+    settings = SETTINGS[: SETTINGS.index("segments")] + f"segments = [{points}]"
+    assert "P150" not in check(None, settings=settings)[1]
+    assert "P150" in check(None, "--segments", settings=settings)[1]
+
+
+def test_a_doubt_is_told_once_for_all_the_conductors_that_share_it():
+    conductors = {f"c{number}": feeders.CONDUCTORS["cable"] | {"r0_ohm_km": 0.05} for number in range(30)}
+    segments = [feeders.segment(name, name, 0.1) for name in conductors]
+    (doubt,) = implausible_values(feeders.feeder_of(feeders.dead_cable(conductors=conductors, segments=segments)))
+    assert doubt.endswith("for 29 more.")
+
+
 def test_a_record_with_no_current_passes_nothing_unseen(check):
     _, out, _ = check(paint(FEEDER, (switched_off(LOAD), 6)))
     assert "too little current" in out

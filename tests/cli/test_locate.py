@@ -210,3 +210,17 @@ def test_json_is_strict_and_ascii(here):
     ran = faultrelay("locate", "Süd.cfg", *SETTINGS, "--json")
     assert ran.out.isascii()
     assert json.loads(ran.out, parse_constant=pytest.fail)["record"] == "Süd.cfg"
+
+
+def test_secondary_values_are_refused_until_the_settings_give_the_ratios(prepared, here):
+    record = prepared[1]["b"].head
+    columns = [signal / (200 if role[0] == "v" else 80) for role, signal in record.signals.items()]
+    table = np.column_stack([np.arange(record.sample_count) / record.rate_hz, *columns])
+    np.savetxt("b.csv", table, "%.8g", ",", header=",".join(["time", *record.signals]), comments="")
+    ran = faultrelay("locate", "b.csv", *SETTINGS)
+    assert (ran.status, ran.out) == (2, "")
+    assert "[ratios]" in ran.err
+    with (here / "settings.toml").open("a") as settings:
+        settings.write("\n[ratios]\nvoltage = 200\ncurrent = 80\n")
+    for path in "b.csv", "records/b.cfg":
+        assert_holds(*faultrelay("locate", path, *SETTINGS, "--json").objects, "b")

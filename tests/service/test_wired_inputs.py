@@ -4,16 +4,24 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from hal.board import Board, Frontend
 from hal.ports import AdcInput
+from hal.sim.clock import VirtualClock
+from relay.cli.wiring.replay import RecordReplay
+from relay.cli.wiring.simulated import simulate_fault
 from relay.core.core import Core
 from relay.formats.comtrade_reader import read_comtrade
 from relay.formats.comtrade_writer import encode_comtrade
 from relay.formats.roles import to_records
 from relay.model.settings.channels import ChannelMap
+from relay.model.settings.devices import AdcTable
+from relay.model.settings.sim import Fault
 from relay.protection.scan import scan
+from relay.service.inline import InlineRelay
 from relay.service.wired_inputs import WiredInputs
 from tests import feeders
-from tests.core.painted import faulted, faults, load, paint
+from tests.core.painted import changed, faulted, faults, load, paint
+from tests.stories import ADC, holds
 
 FEEDER = feeders.feeder_of(feeders.branched())
 LOAD = load(FEEDER)
@@ -38,3 +46,17 @@ def test_the_unit_sees_a_fault_through_any_connection_and_stores_what_it_saw(rol
     assert [one.name.lower() for one in stored.analog] == [role for role in roles if role[0] != "s"]
     (again,) = to_records(stored, ChannelMap(), FEEDER.frequency_hz)
     assert (again.sensors, again.mirrored) == (record.sensors, record.mirrored)
+
+
+@pytest.mark.parametrize(("voltage_gain", "status"), [(1, "located"), (3**0.5, "unlocated")])
+def test_a_unit_with_two_current_transformers_and_ratios_meant_for_files(tmp_path, voltage_gain, status):
+    settings = feeders.branched(adc=ADC, ratios={"voltage": 200, "current": 80})
+    true = simulate_fault(settings, Fault(type="BC", distance_km=1.5), before_s=0.25).head
+    voltages = {role: voltage_gain * true.signals[role] for role in ("va", "vb", "vc")}
+    wired, clock = changed(true, ib=None, **voltages, **{"in": None}), VirtualClock()
+    adc = RecordReplay([wired], settings.frequency_hz, AdcTable(**ADC), clock, lead_s=0.5)
+    with InlineRelay(settings, tmp_path, Board(clock), Frontend(clock, adc)) as relay:
+        relay.run_for(3)
+        result = relay.events()[0].result
+    assert result.status == status
+    assert holds(result, 1.5) if status == "located" else "The scale is in doubt" in " ".join(result.warnings)
