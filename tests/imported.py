@@ -112,9 +112,11 @@ def opendss_mismatch(model, head, feeder, *commands):
     amps, ours = solved(feeder, volts(feeder.head_name))
     buses = set(dss.Circuit.AllBusNames())
     off_v = [
-        np.abs(ours[each.name] - volts(each.name))[list(each.phases)].max() / each.voltage_v * math.sqrt(3)
+        abs(ours[each.name][phase] - theirs) / each.voltage_v * math.sqrt(3)
         for each in feeder.segments
         if each.name.lower() in buses
+        for phase, theirs in enumerate(volts(each.name))
+        if theirs
     ]
     dss.Circuit.SetActiveElement(f"line.{head}")
     theirs = np.array(dss.CktElement.Currents()).view(complex)[:3]

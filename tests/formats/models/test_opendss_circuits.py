@@ -53,6 +53,13 @@ CIRCUITS = {
     "new line.j1 Mill.1 far.1 phases=1 switch=y\nnew line.j3 Mill.3 far.3 phases=1 switch=y\n"
     + LINE
     + LOAD.format(12.47),
+    "regulators with buses of their own": "".join(
+        f"new line.in{n} Mill.{n} in{n}.{n} a 2 units=m\nnew line.out{n} out{n}.{n} far.{n} phases=1 switch=y\n"
+        + REGULATOR.format(n, 1 + n / 50)
+        + f"buses=[in{n}.{n} out{n}.{n}] kvs=[7.2 7.2]\n"
+        for n in (1, 2)
+    )
+    + f"new line.j Mill.3 far.3 phases=1 switch=y\n{LINE}{LOAD.format(12.47)}",
     "an open-delta regulator": REGULATOR.format("a", 1.05)
     + "buses=[Mill.1.2 far.1.2] conns=[d d] kvs=[12.47 12.47]\n"
     + REGULATOR.format("c", 1.025)

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from pathlib import Path
 
+from relay.formats.models.banks import join_banks
 from relay.formats.models.extra import library
 from relay.formats.models.grid import Bus, Grid, Transformer
 from relay.formats.models.opendss.branches import read_branches
@@ -34,6 +35,7 @@ def read_opendss(path: Path, length_unit: str | None) -> Grid:
         said = " ".join(str(error.args[-1]).split())[:200].rstrip(".")
         raise InputError(str(path), f"OpenDSS cannot build it ({said})", "Mend the model.") from None
     grid.buses = {circuit.spelt(bus): Bus(xy=script.coordinates.get(bus)) for bus in engine.Circuit.AllBusNames()}
+    join_banks(grid)
     _spread_voltages(grid, list(engine.Settings.VoltageBases()))
     grid.note("Passed over, though they bear on the circuit", script.passed_over)
     grid.note("These files of coordinates are missing", script.missing_files)
