@@ -61,9 +61,14 @@ class Column:
 def name_columns(above: Sequence[Row], beside: Sequence[Row], indices: Sequence[int], dialect: Dialect) -> list[Column]:
     """The columns at `indices`. Tektronix writes its notes `beside` the data, and others `above` them."""
     names, units = _names_and_units(above, indices, dialect)
+    # Beside "Current (B)", "Current (A)" is a phase, and no unit.
+    phases_are_bracketed = any(re.search(r"[(\[][BRT][)\]]$", name) for name in names)
     columns = []
     for index in indices:
-        name, unit = _split_unit(_cell(names, index).lstrip("#% "))
+        heading = _cell(names, index).lstrip("#% ")
+        name, unit = _split_unit(heading)
+        if phases_are_bracketed and unit in ("A", "S") and not _TIME_NAME.fullmatch(name):
+            name, unit = heading, ""
         if not unit:
             name, unit = unit_within(name)
         if name.lower() == "source":

@@ -85,6 +85,11 @@ def named(voltages, currents, pattern="{}", units="VA"):
         "UL1;UL2;UL3;保护电流A相;保护电流B相;保护电流C相",
         "A-N Voltage;B-N Voltage;C-N Voltage;A Current;B Current;C Current",
         "L1 U;L2 U;L3 U;L1 I;L2 I;L3 I",
+        "Vbus_a;Vbus_b;Vbus_c;Isa;Isb;Isc",
+        "Vs:1;Vs:2;Vs:3;I[0];I[1];I[2]",
+        "Vabc_B1:1;Vabc_B1:2;Vabc_B1:3;Iabc.a;Iabc.b;Iabc.c",
+        "VT A;VT B;VT C;CT1 L1;CT1 L2;CT1 L3",
+        "Vred;Vyellow;Vblue;CURRENTA;CURRENTB;CURRENTC",
         "VphA;VphB;VphC;IphA;IphB;IphC",
         *(
             named(*(",".join(f"{kind}{phase}" for phase in "ABC") for kind in kinds), pattern, units=("", ""))
@@ -188,11 +193,31 @@ def test_the_feeders_own_name_picks_its_bay():
     [
         *(
             (form, 1e3)
-            for form in ("kV V{}", "V{}kV", "V{}_kV", "[kV] V{}", "KV_U{}", "U{} (kV) bus", "U{}, кВ", "20kV U{} [kV]")
+            for form in (
+                "kV V{}",
+                "V{}kV",
+                "V{}KV",
+                "V{}_kV",
+                "[kV] V{}",
+                "KV_U{}",
+                "U{} (kV) bus",
+                "U{}, кВ",
+                "20kV U{} [kV]",
+            )
         ),
         *(
             (form, 1)
-            for form in ("20 kV V{}", "V{} 20 kV", "U{}_10kV", "Bus 0.4kV U{}", "V{} (V sec)", "V{} V", "Bus 1 U{}")
+            for form in (
+                "20 kV V{}",
+                "V{} 20 kV",
+                "U{}_10kV",
+                "Bus 0.4kV U{}",
+                "V{} (V sec)",
+                "V{} V",
+                "V{}V",
+                "Voltage ({})",
+                "Bus 1 U{}",
+            )
         ),
     ],
 )

@@ -37,9 +37,16 @@ _REWRITES = [
         (r"(?<![A-Z])A[.$_ ](?:PHS ?|(?=NEUT|RES))", "I"),
         (r"([ABCN])?TCTR(?(1)\d*|(\d))", r" I\1\2 "),
         (r"([ABCN])?TVTR(?(1)\d*|(\d))", r" V\1\2 "),
-        (r"(?<![A-Z])([IUV])_?ABC[ _:.(\[]*(\d)", r"\1#\2"),  # an element of a vector
+        (r"(?<![A-Z])([IUV])(?:_?ABC|S?(?=[:\[]\d\]?$))(.*?)[ _:.(\[]*(\d)[)\]]?$", r"\1#\3 \2"),  # a vector's element
+        (r"(?<![A-Z])([IUV])(ABC|BUS|LINE|LOAD|GRID|SOURCE|FEEDER|S)[ _.]?([ABC])(?![A-Z])", r"\1\3 \2"),  # a subscript
+        (r"(?<![A-Z])[VP]T(\d*)[ _-](L[123]|[ABC])(?![A-Z])", r"V\2 \1"),  # the transformer for its quantity
+        (r"(?<![A-Z])CT(\d*)[ _-](L[123]|[ABC])(?![A-Z])", r"I\2 \1"),
+        (r"(VOLTAGE|CURRENT|BUS|LINE)(?=[IUV]?[ABC](?![A-Z]))", r"\1 "),
         (r"(?<![A-Z])([IUV])[ _.]?(?:PHASE|PH[SA]?|Ф\.?)[ _]?(?=[ABC123](?![A-Z]))", r"\1"),
-        *((_APART.format(colour), colour[0]) for colour in ("RED", "YELLOW", "YEL", "WHITE", "BLUE")),
+        *(
+            (rf"(?:(?<![A-Z])|(?<=\b[IUV])){colour}(?![A-Z])", colour[0])
+            for colour in ("RED", "YELLOW", "YEL", "WHITE", "BLUE")
+        ),
         (r"ZERO[ _-]?SEQ(?:UENCE)?|HOMOPOLA(?:IRE|R)|零序|零相|НУЛ\w*", " 0 "),
     )
 ]

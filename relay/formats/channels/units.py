@@ -33,7 +33,9 @@ _UNIT = re.compile(
 )
 # A Latin letter beside a Cyrillic one, as in kВ and кB, is a slip of the keyboard.
 _MIXED_SCRIPT = {"кb": "kv", "кv": "kv"}
-_WITHIN = re.compile(r"^\[[VA]\]|[(\[]?(?:[km][VA](?![A-Za-z])|(?<![^\W_])(?i:k[va]|к[ва])(?![^\W_]))[)\]]?")
+_WITHIN = re.compile(
+    r"^\[[VA]\]|(?<=\b[UV][ABC1-3])K?V$|(?<=\bI[ABC1-3])KA$|[(\[]?(?:[km][VA](?![A-Za-z])|(?<![^\W_])(?i:k[va]|к[ва])(?![^\W_]))[)\]]?"
+)
 _RATING = re.compile(r"(?<![A-Za-z\d])(?:[4-9]|\d{2,}|\d+[.,]\d+)[ _]?$")  # 1 to 3 are phases
 
 
