@@ -19,6 +19,7 @@ _STUB_PX = 9
 _LAMP_PX = 16  # past the section's start, clear of the tee
 _SIGN_PX = 5 + 5j
 _MOST_TRIED = 150
+_PHONE_PX = 400
 _WIDTH_FOR_A_NAME_PX = 45
 _AREA_FOR_A_NAME_PX2 = 24_000
 
@@ -141,6 +142,9 @@ class Drawing:
             self._name_point(point, style, must=is_first)
         if is_first and walk.tee:
             self._name_point(walk.tee.index, style, must=True)
+        if is_first:  # the other points that the words measure from
+            for point in (walk.way[-1].segment.parent, told.pinned[0].parent, told.pinned[0].index):
+                self._name_point(point, "name", must=self.sheet.width_px > _PHONE_PX)
         if is_first and (section := told.pinned[0].section or next(iter(walk.sections), None)):
             self._name(section, self.sheet.along(*told.pinned), f"section {section}", "section", must=False)
 

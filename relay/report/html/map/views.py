@@ -16,7 +16,7 @@ _MAIN_PX = {"narrow": (286, 340), "medium": (640, 420), "wide": (870, 500)}
 _SMALL_PX = {"any": (286, 210)}
 _MAPPED_SHARE = 0.8  # of the lines' length, for a map to be of use
 _FEW_POINTS = 20  # a feeder this small is shown whole
-_WORTH_A_VIEW = 0.5  # of the extent of the wider one
+_WORTH_A_VIEW = 0.35  # of the extent of the wider one
 
 
 @dataclass(frozen=True, slots=True)
