@@ -17,8 +17,11 @@ USUAL = 1000
 
 
 def fill(folder, event, size):
-    unsynced = {"_PRAGMAS": "PRAGMA synchronous = OFF", "_sync": lambda _: None}  # only to fill it quickly
-    with mock.patch.multiple("relay.service.store.store", **unsynced), closing(Store(folder, "", 1e12)) as store:
+    with (
+        mock.patch("relay.service.store.store._PRAGMAS", "PRAGMA synchronous = OFF"),  # only to fill it quickly
+        mock.patch("os.fsync", return_value=None),
+        closing(Store(folder, "", 1e12)) as store,
+    ):
         for number in range(1, size + 1):
             store.save(replace(event, id=number), (b"cfg", b"dat"))
     archive = Archive(folder)

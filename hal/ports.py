@@ -159,6 +159,7 @@ class EventReport:
     loop_resistance_ohm: float | None = None
     conductor_down: bool = False  # a live conductor may lie on the ground
     places: int = 0  # that fit
+    split_from: int | None = None  # it came just after this event, and before those that follow that one
     is_time_valid: bool = True
 
 

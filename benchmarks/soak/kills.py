@@ -107,7 +107,8 @@ def _conclude(title, folder, reported, damaged):
     _play(folder, SimUplink(), duration_s=0.1)
     damaged |= _damaged(folder, reported)
     events = list(Archive(folder))
-    unfinished, strays = sum(event.pending for event in events), len(list(folder.glob("records/*"))) - 2 * len(events)
+    files = {*folder.glob("records/*"), *folder.glob("events/*"), *folder.rglob("*.part")}
+    unfinished, strays = sum(event.pending for event in events), len(files) - 3 * len(events)
     with closing(sqlite3.connect(folder / "events.sqlite")) as index:
         (integrity,) = index.execute("PRAGMA integrity_check").fetchone()
     print(f"{title}: {len(reported)} events reported, {len(damaged)} damaged or lost")

@@ -44,7 +44,7 @@ class Outstation:
 
     def report_event(self, event: EventReport) -> None:
         key = (event.event_id, event.revision)
-        if self._event is None or key > (self._event.event_id, self._event.revision):
+        if self._event is None or _order(event) > _order(self._event):
             self._event = event
             self._report(event_points(event), event, key)
         elif key != (self._event.event_id, self._event.revision):
@@ -120,3 +120,8 @@ class Outstation:
 
         untimed = spontaneous(TypeId.FLOAT, TypeId.SINGLE) if self._double_transmission else ()
         self.log.append(spontaneous(TypeId.FLOAT_TIMED, TypeId.SINGLE_TIMED), untimed, event)
+
+
+def _order(event: EventReport) -> tuple[int, int, int]:
+    """Not by the time, since the clock may step."""
+    return event.split_from or event.event_id, event.event_id, event.revision

@@ -62,6 +62,7 @@ class Event(Struct, frozen=True, kw_only=True):
     switches: dict[str, bool] = {}  # whether each was closed before the fault, for those that are watched
     switching_warnings: list[str] = []
     clock_synchronised: bool | None = None  # when it began; None in an event of format 1
+    split_from: int | None = None  # the event that held it at first, where later events have lower ids than its own
     recovered: bool = False  # its settings were lost, and it has been given those of a later day
     confirmation: Confirmation | None = None  # stored apart, and added by whoever reads the store
 
@@ -82,7 +83,9 @@ class Event(Struct, frozen=True, kw_only=True):
     @property
     def warnings(self) -> list[str]:
         """The unit's own, which it adds to the locator's."""
-        lost = ["This event's own settings were lost, so it was located with those of a later day."] * self.recovered
+        lost = [
+            "Only this event's record was left: its settings were lost, and the next start's stand in."
+        ] * self.recovered
         return [*self.telecontrol.warnings, *self.switching_warnings, *lost]
 
     def document(self) -> dict[str, Any]:

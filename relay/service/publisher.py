@@ -11,6 +11,10 @@ from relay.service.store.store import Store
 
 _BATCH = 1000
 _INTERROGATED = "scada"  # its masters ask for the latest event, which it forgets when we stop
+_LATEST = (
+    "json_extract(json, '$.revision') > 0"
+    " ORDER BY coalesce(json_extract(json, '$.split_from'), id) DESC, id DESC LIMIT 1"
+)
 
 
 class Publisher:
@@ -22,8 +26,8 @@ class Publisher:
         for name in uplinks:
             self._catch_up(name)
         if _INTERROGATED in uplinks:
-            for event in store.archive.select("json_extract(json, '$.revision') > 0 ORDER BY id DESC LIMIT 1"):
-                if event.id > self._newest_sent[_INTERROGATED][0]:
+            for event in store.archive.select(_LATEST):
+                if event.id != self._newest_sent[_INTERROGATED][0]:
                     self._send(_INTERROGATED, event)
 
     def publish(self, event: Event) -> None:
@@ -71,6 +75,7 @@ class Publisher:
             loop_resistance_ohm=result.loop_resistance_ohm,
             # An end that was not seen to touch the earth may lie on dry ground all the same.
             conductor_down=result.conductor_down is not None or result.kind == "broken-conductor",
+            split_from=event.split_from,
             places=len(result.candidates),
             is_time_valid=event.clock_synchronised is not False,
         )

@@ -159,6 +159,8 @@ class Unit:
     def _take_verdict(self, verdict: Verdict) -> None:
         event = self._ledger.get(verdict.event.id)
         if event and not self._gatherer.split(verdict):
+            if event.captures != verdict.event.captures and event.outcome != verdict.event.outcome:
+                return  # that outcome may be of a fault at another place, in the shots that have yet to be located
             self._gatherer.offer_to_peer(verdict)
             is_outdated = event.evidence != verdict.event.evidence
             self._ledger.amend(event.id, learnt=verdict.learnt, result=verdict.result, pending=is_outdated)

@@ -48,6 +48,13 @@ def test_a_blown_fuse_is_an_alarm_until_the_voltages_are_sound(tmp_path):
         assert relay.view.state().healthy
 
 
+def test_a_fuse_that_blows_is_stored_though_no_fault_is_and_its_alarm_stays(tmp_path):
+    with simulated_relay(story(switchings=[{"kind": "vt-fuse", "at_s": 0.5}]), tmp_path) as relay:
+        relay.run_for(5)
+        assert [event.result.status for event in relay.events()] == ["no-fault"]
+        assert ["fuse" in alarm for alarm in relay.view.state().alarms] == [True]
+
+
 def test_the_dispatchers_values_and_the_clocks_state_reach_the_uplinks(tmp_path):
     values = {"fault_current_a": 12.0, "loop_reactance_ohm": 3.0, "loop_resistance_ohm": 2.0}
     uplink, result = SimUplink(), located(7, "Quarry", "Farm", kind="broken-conductor", **values)

@@ -1,13 +1,16 @@
 """Faults at different places are never one event, and a full event closes."""
 
 import errno
+import json
 import os
 
 import pytest
 
+from drivers.iec104.outstation import Outstation
 from hal.sim.outputs import SimUplink
 from relay.cli.wiring.board import simulated_relay
 from relay.model.result import Result, ShotOutcome
+from relay.service.analyst import judge
 from relay.service.gathering import episode
 from relay.service.gathering.strangers import may_hold_strangers
 from relay.service.unit import Unit
@@ -56,6 +59,10 @@ def test_faults_that_waited_for_the_disk_together_are_parted_before_any_is_repor
         events = relay.events()
     assert_found(events, *((km, 1, "transient") for km in (2, 9, 4, 3)))
     assert sorted(event.time_utc_s - start_utc_s for event in events) == pytest.approx([0.5, 2, 3.5, 5], abs=0.02)
+    outstation = Outstation(1, 20)
+    for report in uplink.events:
+        outstation.report_event(report)
+    assert outstation._event.fault_type == "AG"  # the last fault, though those that were parted have higher ids
     assert sorted(report.distance_km for report in uplink.events) == pytest.approx([2, 3, 4, 9], abs=0.3)
 
 
@@ -69,6 +76,20 @@ def test_faults_that_were_stored_together_are_parted_after_a_restart(tmp_path, m
         relay.run_for(0.5)
         assert_found(relay.events(), (2, 1, "transient"), (9, 3, "permanent"))
     assert len(list(tmp_path.glob("records/*"))) == 4
+
+
+def test_a_slow_analysis_never_reports_one_faults_place_with_anothers_outcome(tmp_path, monkeypatch):
+    uplink, faults = SimUplink(), (fault("BC", 7), fault("BC", 1.5, at_s=2, permanent=True))
+    with simulated_relay(story(*faults), tmp_path, uplinks={"mqtt": uplink}) as relay:
+        with monkeypatch.context() as stalled:
+            stalled.setattr(Unit, "next_job", lambda _: None)
+            relay.run_for(1)
+            late = judge(relay.view.archive, relay.view.feeder, False, relay.events()[0])
+            relay.run_for(5)
+        relay._unit.take(late)
+        relay.run_for(0.5)
+    told = [(json.loads(report.document)["outcome"], report.distance_km) for report in uplink.events]
+    assert told == [("transient", pytest.approx(7, abs=0.3)), ("permanent", pytest.approx(1.5, abs=0.3))]
 
 
 def test_two_faults_in_one_capture_are_parted(tmp_path):

@@ -56,7 +56,7 @@ class Gatherer:
             self.harmless += 1
             for episode in self._latest.values():
                 episode.persists = False
-            if self._table.keep_no_fault:
+            if self._table.keep_no_fault or any(shot.cause == "vt-fuse" for shot in shots):
                 self._open("harmless", piece, input_alarms)
         last = shots[-1] if shots else None
         if last and last.kind == "no-fault" and (last.tripped or last.from_dead) and "feeder" in self._latest:
@@ -102,7 +102,8 @@ class Gatherer:
             changes["telecontrol"] = Telecontrol()
             if not self._ledger.has_event_at(successor.inception_s + successor.ahead_s, after_id=event.id):
                 inherited = "test", "input_alarms", "switches", "switching_warnings", "clock_synchronised"
-                self._add(successor, **{name: getattr(event, name) for name in inherited})
+                fields = {name: getattr(event, name) for name in inherited}
+                self._add(successor, split_from=event.split_from or event.id, **fields)
         self._ledger.amend(event.id, self._encode(episode), **changes)
         return True
 

@@ -102,7 +102,7 @@ class Supervisor:
             yield "silence", Trouble("No samples are being processed.")
             return
         yield from ((_INPUT + role, Trouble(text, _INPUT_S, _INPUT_S)) for role, text in self._input_faults.items())
-        if self._blown_fuse is not None:
+        if self._blown_fuse is not None and not any(key.startswith(f"{_INPUT}v") for key in self.alarms.active):
             yield "fuse", Trouble(f"A voltage transformer's fuse has blown: see event {self._blown_fuse}.")
         if now_s - self._lost_s < _MEMORY_S:
             yield "loss", Trouble("Samples have been lost.")

@@ -41,6 +41,7 @@ log = logging.getLogger(__name__)
 
 def mend(folder: Path, present_texts: Mapping[str, str]) -> Survey:
     """For the one who holds the folder's lock."""
+    _finish_pairs(folder / RECORDS)
     with closing(sqlite3.connect(folder / INDEX, timeout=_BUSY_S)) as index:
         indexed = read_index(index, folder)
         found = survey(folder, indexed, tuple(present_texts))
@@ -143,6 +144,14 @@ def _fill(index: sqlite3.Connection, found: Survey, indexed: Indexed, is_new: bo
             )
         for key in changed[-_SENT_AGAIN:]:
             write_row(index, found.entries[key])
+
+
+def _finish_pairs(records: Path) -> None:
+    """Both halves of a record are synced before the first is given its name, so the second is whole."""
+    names = set(names_in(records))
+    for stem in (name.removesuffix(f".cfg{PART}") for name in names if name.endswith(f".cfg{PART}")):
+        if f"{stem}.dat" in names and names.isdisjoint((f"{stem}.cfg", f"{stem}.dat{PART}")):
+            (records / f"{stem}.cfg{PART}").replace(records / f"{stem}.cfg")
 
 
 def _clear(folder: Path, found: Survey) -> None:

@@ -5,7 +5,6 @@ Event 2, a fault between B and C at 3 km, was in progress when the relay stopped
 """
 
 import json
-import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -19,6 +18,7 @@ from relay.cli.wiring.board import simulated_relay
 from relay.service.review.confirming import confirm
 from relay.service.store.archive import Archive
 from relay.service.store.store import Store
+from tests.power_cuts import is_cut_off
 from tests.stories import fault, holds, story
 
 
@@ -65,32 +65,14 @@ def test_it_can_be_confirmed_as_it_is_and_migrates_whole(folder):
 
 
 def test_a_power_cut_at_any_step_of_the_migration_loses_nothing(folder, tmp_path):
-    """A child dies with no clean-up before each sync, rename and removal in turn."""
     before = everything(folder)
     for step in range(100):
         copy = shutil.copytree(folder, tmp_path / str(step))
-        if not (child := os.fork()):
-            migrate_and_die(copy, step)
-        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        is_cut = is_cut_off(lambda copy=copy: Store(copy, "name = 'Other'", 1e9).close(), step)
         assert everything(copy) == before
         Store(copy, "name = 'Other'", 1e9).close()
         assert everything(copy) == before
         assert list(copy.rglob("*.part")) == []
-        if status != 9:
+        if not is_cut:
             break
-    assert status == 0
-    assert step > 15
-
-
-def migrate_and_die(folder, step):
-    calls = iter(range(1000))
-
-    def mortal(function):
-        return lambda *arguments: os._exit(9) if next(calls) == step else function(*arguments)
-
-    try:
-        os.fsync, os.replace, os.unlink = map(mortal, (os.fsync, os.replace, os.unlink))
-        Store(folder, "name = 'Other'", 1e9).close()
-        os._exit(0)
-    finally:
-        os._exit(1)
+    assert 15 < step < 99

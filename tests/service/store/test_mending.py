@@ -11,6 +11,7 @@ from relay.service.event import Event
 from relay.service.store.archive import Archive
 from relay.service.store.mending import readable
 from relay.service.store.store import Store
+from tests.power_cuts import is_cut_off
 
 FORMAT_1 = Path(__file__).with_name("format-1")
 LATER = "name = 'Later'\n"
@@ -93,6 +94,24 @@ def test_records_alone_become_events_again_with_their_times(tmp_path):
         assert (found.dat, found.settings_toml, found.event.pending) == (original.dat, LATER, True)
         assert found.event.time_utc_s == pytest.approx(original.event.time_utc_s, abs=1e-3)
         assert "settings were lost" in found.event.warnings[0]
+
+
+def test_a_power_cut_at_any_step_of_writing_leaves_whole_events_and_no_stray_file(folder, tmp_path):
+    def write(copy):
+        store = Store(copy, LATER, 1e9)
+        store.save(event(4, revision=2, captures=2), (b"cfg", b"longer"))
+        store.save(event(5), (b"cfg", b"dat 5"))
+
+    seen = []
+    for step in range(100):
+        copy = shutil.copytree(folder, tmp_path / str(step))
+        is_cut = is_cut_off(lambda copy=copy: write(copy), step)
+        with closing(Store(copy, LATER, 1e9)) as store:
+            seen.append(tuple(each.dat for each in dossiers(store.archive))[3:])
+            assert len(list(copy.glob("*/0*"))) == 3 * store.archive.count()
+        if not is_cut:
+            break
+    assert list(dict.fromkeys(seen)) == [(b"dat 4",), (b"longer",), (b"longer", b"dat 5")]
 
 
 def test_a_removal_that_was_cut_off_is_finished_and_not_undone(folder, monkeypatch):

@@ -51,7 +51,7 @@ def test_a_longer_record_replaces_the_pair(store, tmp_path):
     assert files(tmp_path / "records") == {"000001-2.cfg": b"two", "000001-2.dat": b"22"}
 
 
-@pytest.mark.parametrize("failing_sync", range(3))
+@pytest.mark.parametrize("failing_sync", range(5))
 def test_a_failed_replacement_leaves_the_old_pair_and_can_be_repeated(store, monkeypatch, failing_sync):
     store.save(event(1), (b"one", b"1"))
     calls = iter(range(99))
