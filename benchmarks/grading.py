@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from relay.locate.analysis import METHODS, analyse
-from relay.locate.answer.verdict import decide
+from relay.locate.verdict import decide
 
 COMBINED = "combined"
 

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from relay.locate.line.network import Network, lines_of
-from relay.locate.methods.balance.reactive_search import search
+from relay.locate.methods.balance.reactive_search import SPAN, search
 
 OMEGA = 2 * math.pi * 50
 SERIES, SHUNT = 3.2568e-5 + 1j * OMEGA * 1.228e-7, 8.1325e-12 + 1j * OMEGA * 3.296e-10
@@ -22,12 +21,11 @@ def head_current():
 
 def test_trapezoid_search(race):
     current = head_current()
-    series, shunt = (np.full((1, 1, 1), value) for value in (SERIES, SHUNT))
-    cable = Network(lines_of(np.array([-1]), np.array([LENGTH_M]), series, shunt, 0.0))
-    dead, driven = cable.walk(0.0, 0.0), cable.walk(VOLTAGE, current)
+    open_s = np.tanh(GAMMA * LENGTH_M) / SURGE_OHM
+    cable = np.array([[(LENGTH_M, SERIES, SHUNT, open_s, VOLTAGE, current, current - open_s * VOLTAGE)]], SPAN)
 
     def ours():
-        return search(dead, driven, POINTS - 1).left_var[0]
+        return search(cable, POINTS - 1)[0]
 
     def in_numpy():
         at_m = np.arange(POINTS) * STEP_M

@@ -17,6 +17,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # Enough to vectorise sums. NaN and infinity keep their meaning, because NaN marks a missing sample.
 _REORDERED_ARITHMETIC = {"reassoc", "contract", "arcp", "nsz"}
+# Numba compiles its own versions of their functions.
+_LIBRARIES = ("numpy", "numba", "math", "cmath")
 
 
 def kernel(function: Function) -> Function:
@@ -77,12 +79,22 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
 
 def _ingredients(function: Callable[..., Any]) -> Iterator[bytes]:
-    """The code and the constants that are compiled into a function."""
+    """The code and the constants that are compiled into a function, whether named directly or through a module."""
     code = function.__code__
     yield code.co_code + repr((code.co_consts, code.co_names)).encode()
-    for name in code.co_names:
-        value = function.__globals__.get(name)
+    for value in _named(function.__globals__, code.co_names, set()):
         if inspect.isfunction(callee := getattr(value, "py_func", value)):
-            yield from _ingredients(callee)
+            yield from _ingredients(callee) if callee is not function else ()
         elif isinstance(value, int | float | complex | tuple | np.ndarray):
             yield np.asarray(value).tobytes()
+
+
+def _named(namespace: dict[str, Any], names: tuple[str, ...], entered: set[str]) -> Iterator[object]:
+    """Code lists `module.part` as two names, so each name is also looked up in each module that it names."""
+    for name in names:
+        value = namespace.get(name)
+        if not inspect.ismodule(value):
+            yield value
+        elif value.__name__ not in entered and value.__name__.partition(".")[0] not in _LIBRARIES:
+            entered.add(value.__name__)
+            yield from _named(vars(value), names, entered)

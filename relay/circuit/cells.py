@@ -53,6 +53,24 @@ class Cells:
     def charging_s(self) -> Complexes:
         return self.at_nodes(self.line_s)
 
+    @cached_property
+    def behind_delta(self) -> Flags:
+        """Whether a transformer that turns the phases lies between the head and each node."""
+        turning = [bool(each.transformer and each.transformer.clock) for each in self.feeder.segments]
+        return self.summed(np.append(turning, False)[self.segment] * 1.0) > 0
+
+    def summed(self, by_cell: Floats) -> Floats:
+        """At each node, the sum over the cells from the head to it."""
+        total, above = by_cell.copy(), np.maximum(self.parent, 0)
+        total[0] = 0
+        while above.any():  # each round doubles the reach
+            total, above = total + total[above], above[above]
+        return total
+
+    def beyond(self, cell: int) -> Flags:
+        """This cell, and all that it feeds."""
+        return self.summed((np.arange(len(self)) == cell) * 1.0) > 0
+
     def at_nodes(self, by_cell: Complexes) -> Complexes:
         """Puts half of each cell's matrix at each of its ends."""
         halves = by_cell / 2

@@ -52,6 +52,8 @@ class Patterns:
     index: dict[tuple[object, ...], int]
     entries: dict[Part, Entries]
     fixed_s: Complexes  # [node, 3, 3]: all that is there in every state, but for the lines' capacitance
+    load_s: Complexes  # the sum of each "load" pattern
+    installed_a: float  # all the load, as a current at the head
     load_spread: Floats  # [band]: one standard deviation of its share of the load
     banks: tuple[tuple[int, Capacitor], ...]  # the switched ones, each with its node
     regulators: tuple[tuple[int, Regulator], ...]  # each with its cell, nearest first
@@ -95,7 +97,9 @@ def patterns_of(feeder: Feeder) -> Patterns:
     for node, bank in capacitors:
         if not any(bank is other for _, other in banks):
             fixed_s[node] += _bank_s(bank) / (1 + bank.switched)
-    bands, spread = _bands(cells, load_s)
+    volts = np.array([each.voltage_v for each in feeder.segments])[cells.segment]
+    load_va = np.abs(load_s) @ [1 / 3, 1 / 3, 1 / 3, 1, 1, 1] * volts**2
+    bands, spread = _bands(cells, load_va)
     found: dict[tuple[object, ...], Pattern] = dict(_line_patterns(cells))
     for k, leg in enumerate(LEGS):
         found["load", leg] = _where("shunt", load_s[:, k, None, None] * _LEG_MATRICES[k])
@@ -113,6 +117,8 @@ def patterns_of(feeder: Feeder) -> Patterns:
         index={name: number for number, name in enumerate(found)},
         entries={part: _entries(part, list(found.values())) for part in ("series", "shunt", "tap")},
         fixed_s=cells.plant_s + fixed_s,
+        load_s=load_s.sum(axis=0)[load_s.any(axis=0)],
+        installed_a=float(load_va.sum()) / (3 * feeder.phase_voltage_v),
         load_spread=spread,
         banks=tuple(banks),
         regulators=tuple(regulators),
@@ -158,10 +164,8 @@ def _loads_s(cells: Cells) -> tuple[Complexes, Complexes]:
     return siemens[0], np.tensordot(siemens[1], _LEG_MATRICES, 1)
 
 
-def _bands(cells: Cells, load_s: Complexes) -> tuple[list[Floats], Floats]:
+def _bands(cells: Cells, load_va: Floats) -> tuple[list[Floats], Floats]:
     """Loads at like distances from the head err together, in bands of about equal load."""
-    volts = np.array([each.voltage_v for each in cells.feeder.segments])[cells.segment]
-    load_va = np.abs(load_s) @ [1 / 3, 1 / 3, 1 / 3, 1, 1, 1] * volts**2
     if not load_va.any():
         return [], np.zeros(0)
     _, rank = np.unique(cells.end_m.round(3), return_inverse=True)

@@ -1,22 +1,25 @@
 """One answer from all the evidence: every method that applies, on every shot, combined."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from msgspec import structs
 
-from relay.locate.answer.combine import Opinion
-from relay.locate.answer.outcomes import Answer, method_outcomes, shot_outcomes
-from relay.locate.answer.verdict import decide, unlocated
 from relay.locate.case import Case
+from relay.locate.dispatch import with_relay_values
 from relay.locate.finding import Finding, NotApplicableError
 from relay.locate.methods import power_balance, section_fit, transient, travelling_wave, two_ended
 from relay.locate.methods.balance.steady_sine import OPEN_CIRCUIT
 from relay.locate.methods.ends.checks import UnrelatedEndsError
+from relay.locate.opinion import Opinion
+from relay.locate.outcomes import Answer, method_outcomes, shot_outcomes
 from relay.locate.survey import Survey, measure_end, survey
+from relay.locate.unplaced import unlocated
+from relay.locate.verdict import decide
 from relay.model.chart import Chart
 from relay.model.errors import InputError
 from relay.model.evidence import Evidence
+from relay.model.mirror import mirrored_evidence, mirrored_result
 from relay.model.phasors import EndPhasors
 from relay.model.result import Method, Result
 from relay.model.shot import FaultType
@@ -44,12 +47,21 @@ class Analysis:
     def charts(self) -> dict[Method, tuple[Chart, ...]]:
         """Each method's own evidence, from the first shot that it applied to."""
         first = {opinion.method: opinion for opinion in reversed(self.opinions)}
-        return {name: charts for name in METHODS if name in first and (charts := first[name].finding.charts())}
+        named = [each.segment for each in self.result.candidates or self.result.patrol]
+        suspects = [self.evidence.feeder.by_name[name] for name in named]
+        return {name: charts for name in METHODS if name in first and (charts := first[name].charts(suspects))}
 
 
 def analyse(evidence: Evidence, method: Method | None = None) -> Analysis:
     """Locate the fault with every method that the evidence allows, or with the one named. Raises InputError."""
     _require_known_section(evidence)
+    if not any(record.mirrored for record in evidence.records):
+        return _analyse(evidence, method)
+    analysis = _analyse(mirrored_evidence(evidence), method)
+    return Analysis(evidence, mirrored_result(analysis.result), analysis.opinions)
+
+
+def _analyse(evidence: Evidence, method: Method | None) -> Analysis:
     found = survey(evidence)
     opinions, declined = _ask_methods(found.cases, method)
     if method and not opinions and (found.cases or method == "travelling-wave"):
@@ -65,7 +77,9 @@ def analyse(evidence: Evidence, method: Method | None = None) -> Analysis:
         warnings=list(dict.fromkeys(warnings)),
         methods=method_outcomes(answer, {name: declined.get(name, _NO_FAULT) for name in METHODS}),
         shots=shot_outcomes(answer, found),
+        kind=found.head.kind or ("short-circuit" if result.status in ("located", "outside") else None),
     )
+    result = with_relay_values(result, evidence.feeder, found.head)
     return Analysis(evidence, result, opinions)
 
 
@@ -85,8 +99,7 @@ def _ask_methods(cases: list[Case], only: Method | None) -> tuple[list[Opinion],
                 mend = "Give --remote the other end's record of this fault, and check [remote_channels]."
                 raise InputError(_source(case.evidence), cause, mend) from None
             else:
-                typed = case.measurement.shot.fault_type if case.measurement else None
-                opinions.append(Opinion(name, shot, replace(finding, fault_type=typed or finding.fault_type)))
+                opinions.append(Opinion(name, shot, case, finding))
     return opinions, declined
 
 
@@ -115,7 +128,9 @@ def _without_methods(evidence: Evidence, found: Survey, declined: dict[Method, s
     if seen := next(iter(found.head.on_feeder()), None):
         if seen.shot.kind == "open-circuit":
             return unplaced(OPEN_CIRCUIT)
-        return unplaced(seen.trouble or "The currents show a fault, but not on which phases.", seen.shot.fault_type)
+        if seen.trouble or not seen.shot.fault_type:
+            return unplaced(seen.trouble or "The currents show a fault, but not on which phases.", seen.shot.fault_type)
+        return unplaced(f"No method applies. {_lacks(declined)}", seen.shot.fault_type)
     shots = [seen.shot for seen in found.head.sightings]
     if behind := [shot for shot in shots if shot.kind == "reverse"]:
         return Result("outside", behind[0].fault_type, reason="The fault is behind the relay.")

@@ -36,8 +36,3 @@ def phase(channel: str) -> Doubt:
 
 def noise(member: str) -> Doubt:
     return Doubt("noise and distortion in the record", member)
-
-
-def pair(group: str, member: str) -> tuple[Doubt, Doubt]:
-    """The real and the imaginary part of one shot's error in a phasor."""
-    return Doubt(group, f"{member}, real"), Doubt(group, f"{member}, imaginary")

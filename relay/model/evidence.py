@@ -1,9 +1,10 @@
 """Everything that is known about one fault."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+from relay.model.belief import Belief
 from relay.model.feeder import Feeder
 from relay.model.formulas import Formulas, Readings
 from relay.model.phasors import EndPhasors
@@ -22,3 +23,4 @@ class Evidence:
     readings: Readings | None = None  # typed in, with no record
     formulas: Formulas | None = None  # saved by `fit`
     test: Test | None = None
+    learnt: Belief = field(default_factory=Belief)

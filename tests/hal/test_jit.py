@@ -68,10 +68,12 @@ def test_it_runs_with_no_writable_folder(tmp_path):
     assert not list(tmp_path.rglob("*.nb[ic]"))
 
 
-def test_an_edit_of_what_a_kernel_imports_takes_effect(tmp_path):
-    (tmp_path / "program.py").write_text(
-        PROGRAM.replace("number * number", "times(number) + MORE").replace("\n@", "from part import MORE, times\n@")
-    )
+@pytest.mark.parametrize(
+    ("imported", "used"),
+    [("from part import MORE, times", "times(number) + MORE"), ("import part", "part.times(number) + part.MORE")],
+)
+def test_an_edit_of_what_a_kernel_imports_takes_effect(tmp_path, imported, used):
+    (tmp_path / "program.py").write_text(PROGRAM.replace("number * number", used).replace("\n@", f"{imported}\n@"))
     printed = []
     for factor, more in ((2, 0), (2, 0), (3, 0), (3, 1)):
         part = f"from hal.jit import routine\nMORE = {more}\n@routine\ndef times(number): return {factor} * number"

@@ -98,10 +98,14 @@ def test_a_forced_method_says_what_it_lacks(earth_fault, method, lack):
         located(FEEDER, earth_fault, method=method)
 
 
-def test_a_fuse_that_blows_on_a_healthy_phase_withdraws_the_distance():
+def test_a_fault_after_a_fuse_has_blown_is_located_on_the_sound_phases():
     record = simulate_fault(FEEDER, fault("BC", 3.0)).head
     result = located(FEEDER, altered(record, va=lambda samples: samples * (np.arange(len(samples)) < 400)))
-    assert (result.status, "fuse" in result.reason) == ("unlocated", True)
+    assert (result.status, holds(result, 3.0), any("fuse" in each for each in result.warnings)) == (
+        "located",
+        True,
+        True,
+    )
 
 
 @pytest.mark.parametrize("role", ["ia", "ic"])

@@ -72,7 +72,7 @@ def test_the_phase_tolerance_reads_as_reactance_in_proportion_to_the_resistance(
 
 
 def test_the_interval_reaches_further_into_cable_than_into_overhead_line():
-    place = on_segment(balance(branched(), fault("AB", 9.48)), "Quarry")
+    (place,) = balance(branched(), fault("AB", 9.48)).candidates
     low_km, high_km = place.interval_km
     assert high_km - 9.48 > 2 * (9.48 - low_km)
 

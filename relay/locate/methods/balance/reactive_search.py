@@ -1,55 +1,47 @@
 """The trapezoid search of the power balance: how much reactive power is left for a fault at each point."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hal.jit import routine, vector_kernel
 from relay.circuit.two_port import through, two_port
-from relay.locate.line.network import EXCESS, VOLTAGE, Flow, Line, Lines
-from relay.model.arrays import Complexes, Floats
+from relay.model.arrays import Floats
 from relay.signals.arithmetic import magnitude, reciprocal, scaled, squared
 
 _BLOCK = 128
 _USED, _BEYOND = 6, 7  # rows of the work space, after the real and the imaginary parts of `two_port` at each step
-_MOST_ROOTS = 4  # in one segment
+
+# One sequence of a uniform line. All but the first three are at its start.
+SPAN = np.dtype(
+    [
+        ("length_m", "f8"),
+        ("series", "c16"),  # Ω/m
+        ("shunt", "c16"),  # S/m
+        ("at_start", "c16"),  # the admittance of this line and of all beyond it
+        ("voltage", "c16"),
+        ("current", "c16"),
+        ("fault_current", "c16"),  # what a fault there would draw
+    ]
+)
+Spans = NDArray[Any]
+Line = Any  # one element
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Profile:
-    left_var: Floats  # [segment, point], at evenly spaced points from each segment's start to its end
-
-    def roots(self) -> list[list[float]]:
-        """In each segment, as shares of its length: where the sign changes, or failing that where least is left."""
-        left, steps = self.left_var, self.left_var.shape[1] - 1
-        found: list[list[float]] = [[] for _ in range(len(left))]
-        negative = np.signbit(left)
-        for segment, k in np.argwhere(negative[:, :-1] != negative[:, 1:]).tolist():
-            here, further = left[segment, k : k + 2].tolist()
-            found[segment].append((k + here / (here - further or 1.0)) / steps)
-        least = np.abs(left).argmin(axis=1).tolist()
-        return [roots[:_MOST_ROOTS] or [k / steps] for roots, k in zip(found, least, strict=True)]
-
-    def nearest_segment(self) -> int:
-        return int(np.abs(self.left_var).argmin() // self.left_var.shape[1])
-
-
-def search(before: Flow, change: Flow, steps: int) -> Profile:
-    """The balance of trial 0, summed over its sequences. The flows have the axes [trial, sequence, segment]."""
-    lines = change.network.lines[0]
-    profile = Profile(np.zeros((lines.shape[1], steps + 1)))
-    _search(lines, before.by_case, change.by_case, np.empty((_BEYOND + 1, _BLOCK)), profile.left_var)
-    return profile
+def search(spans: Spans, steps: int) -> Floats:
+    """[span, point]: the reactive power left at evenly spaced points, summed over `spans`' first axis of sequences."""
+    left_var = np.zeros((spans.shape[1], steps + 1))
+    _search(spans, np.empty((_BEYOND + 1, _BLOCK)), left_var)
+    return left_var
 
 
 @vector_kernel
-def _search(lines: Lines, before: Complexes, change: Complexes, work: Floats, left_var: Floats) -> None:
-    for sequence in range(len(lines)):
+def _search(spans: Spans, work: Floats, left_var: Floats) -> None:
+    for sequence in range(len(spans)):
         for k in range(len(left_var)):
-            line, earlier, added = lines[sequence, k], before[sequence, k], change[sequence, k]
-            voltage = earlier[VOLTAGE] + added[VOLTAGE]
-            current = line["at_start"] * voltage + earlier[EXCESS] + added[EXCESS]
-            _add_power_left(line, voltage, current, added[EXCESS], work, left_var[k])
+            line = spans[sequence, k]
+            _add_power_left(line, line["voltage"], line["current"], line["fault_current"], work, left_var[k])
 
 
 @routine

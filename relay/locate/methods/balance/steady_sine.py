@@ -5,11 +5,17 @@ from typing import cast
 
 import numpy as np
 
+from relay.circuit.patterns import patterns_of
+from relay.circuit.sensitivities import healthy_slopes
 from relay.locate.case import Case
+from relay.locate.estimator.uncertain import Uncertain
+from relay.locate.evidence.head import Head
+from relay.locate.evidence.healthy import Healthy, Scene
+from relay.locate.evidence.recorder import Recorder
 from relay.locate.finding import Finding, NotApplicableError
-from relay.locate.line.fault_loop import FaultLoop, dead_cable_loop
-from relay.locate.line.trials import spreads
-from relay.model.record import Record
+from relay.model.arrays import Complexes
+from relay.model.feeder import Feeder
+from relay.model.record import CURRENTS, POWER_ROLES, Record
 from relay.model.shot import FaultType
 from relay.protection.measure import UnmeasurableError, measure_steady
 from relay.signals.frequency import measure_frequency
@@ -23,13 +29,14 @@ _RETURNED_SHARE = 0.05
 
 @dataclass(frozen=True, slots=True, eq=False)
 class DeadCableTest:
-    loop: FaultLoop
+    head: Head
+    sound: Healthy
     fault_type: FaultType
     warnings: tuple[str, ...]
 
 
 def read_test(case: Case) -> DeadCableTest | Finding:
-    """The loop to search, or the finding that there is nothing to search for."""
+    """The test to search, or the finding that there is nothing to search for."""
     record = case.record
     cores = _cores_under_test(record) if record else ""
     if record is None or not cores:
@@ -46,9 +53,17 @@ def read_test(case: Case) -> DeadCableTest | Finding:
         return Finding("unlocated", reason=reason)
     if abs(fit.phasors[1]) < abs(fit.phasors[-1]) / 2:
         return Finding("unlocated", reason=f"More returns in {roles[2].upper()} than {roles[1].upper()} delivers.")
-    loop = dead_cable_loop(case.feeder, frequency_hz, roles, fit.phasors, fit.noise)
+    head = _test_set(case.feeder, cores, roles, fit.phasors, fit.noise)
+    sound = Healthy(Scene(patterns_of(case.feeder), frequency_hz, [head], dead=True), case.evidence.learnt)
     name = {"ba": "ab", "cb": "bc", "ac": "ca"}.get(cores, cores).upper().ljust(2, "G")
-    return _without_shunt_fault(loop) or DeadCableTest(loop, cast(FaultType, name), tuple(warnings))
+    return _without_shunt_fault(sound, head) or DeadCableTest(head, sound, cast(FaultType, name), tuple(warnings))
+
+
+def _test_set(feeder: Feeder, cores: str, roles: tuple[str, ...], phasors: Complexes, noise: Complexes) -> Head:
+    """An idle core is known to carry no current, and an earthed one to have no voltage."""
+    placed = np.eye(len(POWER_ROLES))[[POWER_ROLES.index(role) for role in roles]]
+    sensors = (*(f"v{core}" for core in cores), *CURRENTS)
+    return Head(feeder, Recorder(sensors, feeder.accuracy, None, phasors @ placed, noise @ placed), dead=True)
 
 
 def _cores_under_test(record: Record) -> str:
@@ -63,18 +78,29 @@ def _cores_under_test(record: Record) -> str:
     return driven + earthed if earthed and size(f"i{earthed}") > _RETURNED_SHARE * size(f"i{driven}") else driven
 
 
-def _without_shunt_fault(loop: FaultLoop) -> Finding | None:
+def _without_shunt_fault(sound: Healthy, head: Head) -> Finding | None:
     """A core that takes only charging current is sound if it takes all of it, and broken if it takes less."""
-    (reading,) = loop.readings
-    voltage, unexplained, _ = loop.change.at(0, 0.0)
-    sound = loop.change.network.head_admittance * voltage
-    sound_s, excess_s = (current @ reading.current / (voltage @ reading.voltage) for current in (sound, unexplained))
-    plain_s, plain_susceptance_s = (4 * sigma_s + 1e-4 * abs(sound_s[0]) for sigma_s in spreads(excess_s))
-    if excess_s[0].real < 0 and abs(excess_s[0].real) > abs(sound_s[0]) / 2:
+    reading, admittance_s = sound.reading(faulted=True), -sound.circuit.terminals
+    idle = head.recorder.voltages.unseen
+    # The idle cores float at the voltage that leaves them without current.
+    floating = np.eye(3) - idle @ np.linalg.pinv(idle.T @ admittance_s @ idle) @ idle.T @ admittance_s
+    voltage, driven = reading.drives.through(floating), int(np.abs(head.recorder.during[:3]).argmax())
+    by_plant = healthy_slopes(sound.circuit, voltage.value)[0] @ sound.amounts.slopes
+    excess = reading.seen + voltage.through(-admittance_s) + Uncertain(np.zeros(3, np.complex128), by_plant)
+    volts = voltage.value[driven]
+    sound_s, excess_s, slopes_s = (
+        admittance_s[driven] @ voltage.value / volts,
+        excess.value[driven] / volts,
+        excess.slopes[driven] / volts,
+    )
+    plain_s, plain_susceptance_s = (
+        4 * np.linalg.norm(part) + 1e-4 * abs(sound_s) for part in (slopes_s.real, slopes_s.imag)
+    )
+    if excess_s.real < -abs(sound_s) / 2:
         return Finding("unlocated", reason="The cable seems to deliver power: the current channel is reversed.")
-    if (sound_s[0] + excess_s[0]).imag < -abs(sound_s[0]) / 10 or excess_s[0].real > plain_s:
+    if (sound_s + excess_s).imag < -abs(sound_s) / 10 or excess_s.real > plain_s:
         return None
-    if excess_s[0].imag < -plain_susceptance_s:
-        share = max(1 + excess_s[0].imag / sound_s[0].imag, 0.0)
+    if excess_s.imag < -plain_susceptance_s:
+        share = max(1 + excess_s.imag / sound_s.imag, 0.0)
         return Finding("unlocated", reason=f"The core has {share:.0%} of its capacitance. {OPEN_CIRCUIT}")
     return Finding("no-fault", reason="The core takes only its charging current.")

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from relay.locate.answer.combine import Opinion
-from relay.locate.answer.verdict import decide
+from relay.locate.opinion import Opinion
 from relay.locate.survey import Survey
+from relay.locate.verdict import decide
 from relay.model.evidence import Evidence
 from relay.model.record import Record
 from relay.model.result import Candidate, Method, MethodOutcome, Result, ShotOutcome, Status

@@ -1,1 +1,0 @@
-"""From what the methods found to one result."""

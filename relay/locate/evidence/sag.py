@@ -1,0 +1,52 @@
+"""How loads and machines answer a fault, where the circuit takes them for constant admittances."""
+
+import math
+
+import numpy as np
+
+from relay.locate.evidence.healthy import Healthy
+from relay.model.arrays import Complexes
+from relay.model.doubts import LOAD_BEHAVIOUR, SIGMA_PER_LIMIT, Doubt
+
+# A load's power goes as its voltage to a power between 2, for an impedance, and 0. This is the RMS of the difference.
+_EXPONENT_SIGMA = 2 * SIGMA_PER_LIMIT
+# Regulated loads make up for about this much of a sag. Beyond it they are at their limit, and act as impedances.
+_RIDDEN_SAG = 0.15
+# Of the exponents' doubt, each leg has this much of its own: its mix of loads differs, and so do their sags.
+_OWN_SHARE = 0.35
+
+
+def plant_answers(healthy: Healthy, head_slopes: Complexes) -> tuple[list[int], list[Doubt], Complexes, Complexes]:
+    """Some patterns, some doubts, and what each doubt adds to each pattern's amount, [node, pattern, doubt].
+
+    The first of those arrays acts on the whole voltage, and the second only on its change. `head_slopes` is
+    [node, phase, pattern], for a fault at each node.
+    """
+    patterns = healthy.scene.patterns
+    legs = [] if healthy.scene.dead else patterns.named("load")
+    machines = [(source.group, each) for source in healthy.scene.sources for each in source.admittances]
+    load, count = healthy.amounts.value[legs], len(legs)
+
+    # By reciprocity, a leg's effect on the head's current shows the mean voltage across its loads.
+    before = healthy.answer_slopes[:3, legs]
+    ratio = (before.conj() * head_slopes[:, :, legs]).sum(axis=1) / ((np.abs(before) ** 2).sum(axis=0) + 1e-300)
+    made_up = _EXPONENT_SIGMA * _RIDDEN_SAG * np.tanh((np.abs(ratio) - 1) / _RIDDEN_SAG) * load
+    lagging = np.exp(1j * np.angle(patterns.load_s[:count] * load))
+    active, reactive = made_up * lagging.real / lagging, made_up * 1j * lagging.imag / lagging
+    own = _OWN_SHARE * made_up[:, :, None] * np.eye(count)
+    whole = np.concatenate((active[:, :, None], reactive[:, :, None], own, 1j * own), axis=2)
+    doubts = [Doubt(LOAD_BEHAVIOUR, f"exponent {k}") for k in range(whole.shape[2])]
+
+    # Motors keep their voltage for a while, so they answer a change with more current, and later, than their load.
+    motors = patterns.cells.feeder.accuracy.load_pct / 100 * SIGMA_PER_LIMIT
+    change = np.zeros((count + len(machines), 2 + 2 * len(machines)), np.complex128)
+    change[:count, :2] = np.outer(motors * load, [0.5, 1j])
+    doubts += [Doubt(LOAD_BEHAVIOUR, f"motors {k}") for k in range(2)]
+    for k, (group, each) in enumerate(machines):
+        sigmas = each.size_sigma, 1j * math.radians(each.angle_sigma_deg)
+        change[count + k, 2 + 2 * k : 4 + 2 * k] = np.multiply(each.siemens, sigmas)
+        doubts += [Doubt(group, f"{part} {k}") for part in ("size", "angle")]
+
+    both = np.zeros((2, len(ratio), len(change), len(doubts)), np.complex128)
+    both[0, :, :count, : whole.shape[2]], both[1, :, :, whole.shape[2] :] = whole, change
+    return legs + [each.pattern for _, each in machines], doubts, both[0], both[1]

@@ -1,0 +1,187 @@
+"""From the methods' opinions to one result: its status, its patrol, its candidates, and why it is no surer."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from relay.locate.estimator.fit import Fit
+from relay.locate.estimator.modes import Mode
+from relay.locate.estimator.patrol import Patrol, interval_km, km, rounded
+from relay.locate.estimator.pieces import Pieces, cut_for
+from relay.locate.estimator.posterior import Posterior, posterior_of, together_or_apart
+from relay.locate.evidence.indicators import in_section, section_likelihood
+from relay.locate.opinion import Opinion, fit_of
+from relay.locate.unplaced import unlocated
+from relay.model.arrays import Floats
+from relay.model.feeder import Feeder
+from relay.model.result import Candidate, Cause, Result
+
+# A patrol that reaches over this share of the feeder or the section says little more than its name does.
+_USELESS_SHARE = 0.8
+# A stretch this short a share of the feeder is a useful answer in itself.
+_SHORT_SHARE = 0.05
+_SURE, _WORTH_A_WORD = 0.95, 0.1  # probabilities
+
+
+def decide(feeder: Feeder, opinions: Sequence[Opinion], section: str | None) -> Result:
+    """`opinions` is not empty."""
+    outside = [opinion for opinion in opinions if opinion.finding.status == "outside"]
+    # Two ends see whether the current stays in the line; one end can only infer it. Neither speaks for another fault.
+    through = [opinion for opinion in outside if opinion.method == "two-ended"]
+    placing = [each for each in opinions if each.witness and not any(map(each.is_of_same_fault, through))]
+    if placing:
+        return _Weighing(feeder, placing, section).result()
+    if outside:
+        opinion = (through or outside)[0]
+        return Result("outside", opinion.fault_type, method=opinion.method, reason=opinion.finding.reason)
+    opinion = min(opinions, key=lambda opinion: opinion.finding.status == "no-fault")
+    if opinion.finding.status == "no-fault":
+        return Result("no-fault", method=opinion.method, reason=opinion.finding.reason)
+    reason = opinion.finding.reason or "No place on the feeder fits the record."
+    return unlocated(feeder, section, reason, Result("unlocated", opinion.fault_type, method=opinion.method))
+
+
+class _Weighing:
+    def __init__(self, feeder: Feeder, opinions: Sequence[Opinion], section: str | None) -> None:
+        self._feeder, self._section, self._opinions = feeder, section, opinions
+        self._warnings: list[str] = []
+
+    def result(self) -> Result:
+        opinions = self._opinions
+        pieces = cut_for(opinions[0].fit.cells, [each.fit for each in opinions])
+        alone = {each: posterior_of(each.fit, pieces, pieces.length_m) for each in opinions}
+        # The section formulas take the section on trust, so they cannot vouch for it.
+        witnesses = [each for each in opinions if each.method != "section-fit"]
+        fitting = [each for each in opinions if alone[each].unexplained < 0.5]
+        beyond = min((self._beyond_far_end(each, alone[each]) for each in witnesses), default=0.0)
+        if beyond > _SURE and self._section is None:
+            reason = "The fault reads as beyond the far end."
+            return Result("outside", opinions[0].fault_type, method=opinions[0].method, reason=reason)
+        if not fitting:
+            known = Result("unlocated", opinions[0].fault_type, method=opinions[0].method)
+            return unlocated(self._feeder, self._section, self._misfit(opinions[0]), known)
+        if beyond > _WORTH_A_WORD and self._section is None:
+            self._warnings.append(f"The fault may also lie beyond the far end ({beyond:.0%}).")
+        for opinion in opinions:
+            if opinion not in fitting:
+                self._warnings.append(f"No place explains {self._name(opinion)}, so it was left out.")
+        if self._section and (vouching := [each for each in fitting if each in witnesses]):
+            posterior, _ = self._posterior(vouching, pieces)
+            if posterior.mass @ in_section(self._feeder, self._section)[posterior.pieces.segment] < 0.5:
+                ruled_out = f"The indicators say section {self._section}, but the waveforms rule it out."
+                self._warnings.append(f"{ruled_out} Check the indicators.")
+                self._section, fitting = None, vouching
+        patrols = {each: Patrol(alone[each]) for each in fitting}
+        return self._placed(sorted(fitting, key=lambda each: patrols[each].length_m), pieces, patrols)
+
+    def _posterior(self, opinions: Sequence[Opinion], pieces: Pieces) -> tuple[Posterior, Fit]:
+        fit = opinions[0].fit if len(opinions) == 1 else fit_of(opinions)
+        if len(opinions) > 1:
+            pieces = cut_for(fit.cells, [fit, *(each.fit for each in opinions)])
+        prior = pieces.length_m * section_likelihood(self._feeder, self._section)[pieces.segment]
+        together = posterior_of(fit, pieces, prior)
+        if len(opinions) == 1:
+            return together, fit
+        return together_or_apart(together, [posterior_of(each.fit, pieces, prior) for each in opinions]), fit
+
+    def _placed(self, opinions: list[Opinion], pieces: Pieces, alone: dict[Opinion, Patrol]) -> Result:
+        """The opinions come sharpest first."""
+        posterior, fit = self._posterior(opinions, pieces)
+        patrol, lead = Patrol(posterior), opinions[0]
+        best, *others = patrol.modes
+        if posterior.apart > 0.5:
+            fit = lead.fit
+            places = [f"{self._name(each)} gives {alone[each].modes[0].distance_m / 1e3:.3f} km" for each in opinions]
+            self._warnings.append(f"The evidence disagrees: {', and '.join(places)}. They were not averaged.")
+        modes = [replace(best, interval_m=patrol.span_on_route_m(best)), *others]
+        candidates = [_candidate(posterior.pieces, mode, opinions) for mode in modes]
+        first = candidates[0]
+        result = Result(
+            "located",
+            lead.fault_type,
+            first.distance_km,
+            first.interval_km,
+            first.segment,
+            first.section,
+            first.resistance_ohm,
+            lead.method,
+            candidates,
+            self._warnings,
+            budget=_budget(fit, int(posterior.pieces.line[best.piece])),
+            patrol=patrol.stretches(),
+        )
+        start_m, end_m = self._feeder.span_m(self._section)
+        if patrol.reach_m > max(_USELESS_SHARE * (end_m - start_m), _SHORT_SHARE * self._feeder.length_m):
+            return unlocated(self._feeder, self._section, self._too_wide(result, posterior), result, result.patrol)
+        return result
+
+    def _beyond_far_end(self, opinion: Opinion, posterior: Posterior) -> float:
+        """With a source there, the network goes on: as a line that is as likely to fail, and no longer than ours."""
+        fit, feeder = opinion.fit, self._feeder
+        if not feeder.far_source or opinion.method != "power-balance":
+            return 0.0
+        cells = fit.cells
+        route = cells.route_to(cells.far_link)
+        last = route[cells.end_m[route] > cells.start_m[route]][-1]
+        line, length_m = int(np.searchsorted(cells.lines, last)), cells.end_m[last] - cells.start_m[last]
+        shares: Floats = np.maximum(fit.best_share[line], 1) + fit.sigma_share[line] * np.arange(-3.9, 4, 0.2)
+        shares = shares[(shares > 1) & (shares < 1 + feeder.length_m / length_m)]
+        log_likelihood = fit.log_likelihood(np.full(len(shares), line), shares)[0] - posterior.log_evidence
+        odds = np.exp(np.minimum(log_likelihood, 50)).sum() * 0.2 * fit.sigma_share[line] * length_m / feeder.total_m
+        return float(odds / (1 + odds))
+
+    def _misfit(self, opinion: Opinion) -> str:
+        """What does not fit, at the place that comes nearest."""
+        fit = opinion.fit
+        every, shares = np.arange(len(fit.best_share)), np.clip(fit.best_share, 0, 1)
+        likeliest = fit.log_likelihood(every, shares)[-1]
+        if not np.isfinite(likeliest.max()):
+            return f"No line of the feeder has the phases of this {opinion.fault_type} fault."
+        line = likeliest.argmax(keepdims=True)
+        misfit, anywhere = fit.misfit(line, shares[line])[0], fit.misfit(line, fit.best_share[line])[0]
+        if anywhere < misfit / 2 and fit.best_share[line[0]] > 1:
+            return "The fault reads as off the feeder, beyond its end. It may lie behind a transformer."
+        if anywhere < misfit / 2:
+            return "The fault reads as nearer than the head of the feeder."
+        if (fit.resistances_ohm(line, shares[line]) < 0).any() and misfit < 100:
+            return "No place explains the record but with a negative resistance."
+        return (
+            f"No single {opinion.fault_type or 'shunt'} fault on this feeder draws the currents that the record shows."
+        )
+
+    def _too_wide(self, result: Result, posterior: Posterior) -> str:
+        stretch = "the feeder" if self._section is None else f"section {self._section}"
+        if posterior.apart > 0.5:
+            return f"The fault could be almost anywhere in {stretch}, because the evidence disagrees."
+        through = f" through about {result.resistance_ohm:.3g} Ω" if result.resistance_ohm else ""
+        largest = result.budget[0]
+        allows = f"±{largest.half_width_km:.3g} km" if largest.half_width_km < self._feeder.length_m / 1e3 else "that"
+        return f"A fault{through} could be almost anywhere in {stretch}: {largest.cause} alone allows {allows}."
+
+    def _name(self, opinion: Opinion) -> str:
+        one_shot = all(each.shot == opinion.shot for each in self._opinions)
+        return opinion.method if one_shot else f"shot {opinion.shot + 1} ({opinion.method})"
+
+
+def _candidate(pieces: Pieces, mode: Mode, opinions: Sequence[Opinion]) -> Candidate:
+    cells, cell = pieces.cells, pieces.cell[mode.piece]
+    segment = cells.feeder.segments[cells.segment[cell]]
+    share = (mode.distance_m - cells.start_m[cell]) / (cells.end_m[cell] - cells.start_m[cell])
+    told = (opinion.resistance_ohm(int(pieces.line[mode.piece]), share) for opinion in opinions)
+    return Candidate(
+        distance_km=km(mode.distance_m),
+        interval_km=interval_km(mode.interval_m),
+        segment=segment.name,
+        section=segment.section,
+        past_point=segment.origin,
+        past_km=km(mode.distance_m - segment.start_m),
+        resistance_ohm=next((round(ohm, 4) for ohm in told if ohm is not None), None),
+        probability=rounded(mode.probability),
+    )
+
+
+def _budget(fit: Fit, line: int) -> list[Cause]:
+    causes = [Cause(group, km(2 * sigma_m)) for group, sigma_m in fit.budget_m(line).items()]
+    causes.sort(key=lambda cause: -cause.half_width_km)
+    return [cause for cause in causes if cause.half_width_km > 0] or causes[:1]
