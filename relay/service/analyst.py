@@ -10,7 +10,7 @@ from relay.formats.comtrade_reader import read_comtrade
 from relay.formats.roles import ScaleError, bay_of, bay_records
 from relay.formats.settings_file import parse_settings
 from relay.locate.analysis import Analysis, analyse, measure_end
-from relay.locate.answer.verdict import unlocated
+from relay.locate.unplaced import unlocated
 from relay.locate.warm_up import warm_up
 from relay.model.errors import InputError
 from relay.model.evidence import Evidence
