@@ -15,17 +15,17 @@ _STATES = {"closed": True, "close": True, "open": False, "opened": False, "unkno
 class _Row(Struct, frozen=True):
     point: str | int
     quantity: str
-    value: float | bool
+    value: float | bool | None
 
 
 def decode_readings(payload: bytes) -> list[Reading]:
-    """One JSON object with `point`, `quantity` and `value`, or a list of them. Other keys are passed over."""
+    """One JSON object with `point`, `quantity` and `value`, or a list of them. A null value is no reading."""
     try:
-        rows = msgspec.json.decode(payload.removeprefix(b"\xef\xbb\xbf"), type=_Row | list[_Row])
+        rows = msgspec.json.decode(payload.removeprefix(b"\xef\xbb\xbf"), type=_Row | list[_Row], strict=False)
         rows = rows if isinstance(rows, list) else [rows]
         if len(rows) > MOST_READINGS:
             raise WireError(f"it holds more than {MOST_READINGS} readings")
-        return [_reading(row) for row in rows]
+        return [_reading(row, row.value) for row in rows if row.value is not None]
     except (msgspec.MsgspecError, UnicodeError, RecursionError) as error:
         raise WireError(f"it is not the JSON of a reading ({str(error)[:100]})") from None
 
@@ -38,12 +38,12 @@ def decode_switch(payload: bytes) -> bool | None:
     return _STATES[word]
 
 
-def _reading(row: _Row) -> Reading:
+def _reading(row: _Row, value: float) -> Reading:
     point, quantity = str(row.point), msgspec.convert(row.quantity.strip().lower(), Quantity)
     if not 0 < len(point) <= _LONGEST_NAME:
         raise WireError(f"a point's name has 1 to {_LONGEST_NAME} characters")
-    if quantity == "passed" and row.value not in (0, 1):
+    if quantity == "passed" and value not in (0, 1):
         raise WireError("`passed` is true or false")
-    if quantity != "passed" and (isinstance(row.value, bool) or not 0 <= row.value <= _LARGEST):
+    if quantity != "passed" and (isinstance(value, bool) or not 0 <= value <= _LARGEST):
         raise WireError(f"`{quantity}` is an RMS value, from 0 up")
-    return Reading(point, quantity, float(row.value))
+    return Reading(point, quantity, float(value))

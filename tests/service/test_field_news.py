@@ -57,7 +57,7 @@ def test_the_switching_before_the_fault_is_stored_and_decides_the_branch(tmp_pat
 
 
 def test_readings_join_the_fault_that_they_follow_unless_another_came_just_before(tmp_path):
-    field, sag = Field(), Reading("Farm", "vb", 4100.0)
+    field, sag = Field(), Reading(" Farm\xa0", "vb", 4100.0)
     with simulated_relay(
         with_faults(fault("BC", 7, at_s=1), fault("AG", 3, at_s=4)), tmp_path, telemetry=field
     ) as relay:

@@ -15,6 +15,7 @@ from relay.service.gathering.readings import ReadingLog
 from relay.service.gathering.switching import SwitchLog
 from relay.service.gathering.telecontrol import TelecontrolLog
 from relay.service.ledger import Ledger
+from relay.service.review.places import tidy
 
 _REMEMBERED = 1000
 
@@ -24,7 +25,8 @@ class Listener:
         self.telecontrol = TelecontrolLog(feeder)
         self.switches = SwitchLog(settings, feeder)
         self._readings = ReadingLog()
-        self._points = {settings.head.name, *(segment.to for segment in settings.segments)}
+        self._points = _by_spelling([settings.head.name, *(segment.to for segment in settings.segments)])
+        self._switches = _by_spelling(list(self.switches.usual))
         self._ledger, self._patience_s = ledger, settings.events.indications_s
         self._episode: Episode | None = None
         self._is_listening = False
@@ -38,11 +40,12 @@ class Listener:
 
     def take_sent(self, time_s: float, readings: Iterable[Reading], closed: Mapping[str, bool | None]) -> list[str]:
         """Gives the names among them that the settings do not know."""
-        self.switches.add(time_s, closed)
-        self._readings.add_sent(time_s, (reading for reading in readings if reading.point in self._points))
-        strange_points = {reading.point for reading in readings} - self._points
-        strange_switches = {name for name, state in closed.items() if state is not None} - self.switches.usual.keys()
-        return sorted(strange_points | strange_switches)
+        points = [(self._points.get(each.point) or self._points.get(tidy(each.point)), each) for each in readings]
+        self._readings.add_sent(time_s, (Reading(name, each.quantity, each.value) for name, each in points if name))
+        switches = {name: self._switches.get(name) or self._switches.get(tidy(name)) for name in closed}
+        self.switches.add(time_s, {known: closed[name] for name, known in switches.items() if known})
+        strange = [each.point for name, each in points if not name]
+        return strange + [name for name, known in switches.items() if not known and closed[name] is not None]
 
     def note_outside_fault(self, inception_s: float) -> None:
         self.telecontrol.note_outside_fault(inception_s)
@@ -75,3 +78,8 @@ class Listener:
             live = [each for each in readings if each.point in feeder.by_name or each.point == feeder.head_name]
             judged = replace(judged, readings=live)
         self._ledger.amend(episode.event_id, telecontrol=judged, switches=closed, switching_warnings=warnings)
+
+
+def _by_spelling(names: list[str]) -> dict[str, str]:
+    """Each name as it is written, and whatever its blanks and the encoding of its accents."""
+    return {tidy(name): name for name in names} | {name: name for name in names}

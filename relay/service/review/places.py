@@ -37,7 +37,7 @@ def parse_place(text: str, feeder: Feeder) -> Place:
     """Raises InputError unless the words fit exactly one place."""
     if len(text) > LONGEST_PLACE:
         raise InputError("the place", f"it is longer than {LONGEST_PLACE} characters", FORMS)
-    words = _tidy(text)
+    words = tidy(text)
     if not words:
         raise InputError("the place", "none is given", FORMS)
     for name in dict.fromkeys((words, re.sub("(?i)^at ", "", words))):
@@ -117,7 +117,7 @@ def _matches(name: str, feeder: Feeder) -> list[Segment | None]:
         for each in feeder.segments
         if each.switch
     ]
-    for spelling in _tidy, _loosely:
+    for spelling in tidy, _loosely:
         wanted = spelling(name)
         for named in points, others:
             if found := [point for known, point in named if spelling(known) == wanted]:
@@ -135,12 +135,12 @@ def _point(name: str, feeder: Feeder) -> Segment | None:
     return found[0]
 
 
-def _tidy(text: str) -> str:
+def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).replace("−", "-").replace("–", "-").split())
 
 
 def _loosely(name: str) -> str:
-    return _tidy(name).casefold().replace(" ", "").strip("\"'“”‘’.")
+    return tidy(name).casefold().replace(" ", "").strip("\"'“”‘’.")
 
 
 def _choices(prefix: str, names: Sequence[str]) -> str:

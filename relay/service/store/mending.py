@@ -34,6 +34,7 @@ from relay.service.store.texts import keep_texts
 
 _SENT_AGAIN = 20  # of the events that an index had lost; a year of old faults would swamp the control room
 _BUSY_S = 10.0
+_PAGE = 200
 _WRITE_S = 0.5  # for a running unit to index the record that it has just written
 
 log = logging.getLogger(__name__)
@@ -91,11 +92,12 @@ def readable(folder: Path) -> Iterator[tuple[Archive, str | None]]:
 def _flaw(archive: Archive) -> str | None:
     records = record_files(archive.folder)
     whole = {key for key, files in records.items() if any(len(paths) == 2 for paths in files.values())}
+    rows: dict[int, str] = {}
     try:
-        with archive.connected() as (index, version):
-            if version and index.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
-                raise sqlite3.DatabaseError("a page is malformed")
-            rows = dict(index.execute("SELECT id, record_name FROM events WHERE json_valid(json)")) if version else {}
+        page, version = _page_after(archive, 0)
+        while page:
+            rows.update(page)
+            page, _ = _page_after(archive, page[-1][0])
     except sqlite3.Error as error:
         if not (whole and is_damage(error)):
             raise
@@ -103,6 +105,13 @@ def _flaw(archive: Archive) -> str | None:
     names = {key: {paths[0].stem for paths in records[key].values()} for key in whole}
     behind = sum(rows.get(key) not in stems for key, stems in names.items())
     return None if not behind else f"is out of date for {behind} events" if version else "is missing or empty"
+
+
+def _page_after(archive: Archive, event_id: int) -> tuple[list[tuple[int, str]], int]:
+    """Ids and record names, and the index's format. A page at a time, so that the running unit is not kept waiting."""
+    query = "SELECT id, record_name FROM events WHERE id > ? AND json_valid(json) ORDER BY id LIMIT ?"
+    with archive.connected() as (index, version):
+        return index.execute(query, (event_id, _PAGE)).fetchall() if version else [], version
 
 
 def _stand_in(archive: Archive, scratch: Path) -> Archive:

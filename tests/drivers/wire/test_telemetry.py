@@ -17,6 +17,7 @@ def row(**changes):
 
 def test_one_reading_or_a_list_with_or_without_a_byte_order_mark():
     assert decode_readings(json.dumps(row()).encode("utf-8-sig")) == [Reading("Farm", "ia", 310.5)]
+    assert decode_readings(json.dumps([row(value=None), row(value="310.5")]).encode()) == [Reading("Farm", "ia", 310.5)]
     flags = [row(quantity="passed", value=value) for value in (True, 0)]
     assert [each.value for each in decode_readings(json.dumps(flags).encode())] == [1, 0]
 
@@ -26,7 +27,7 @@ def test_one_reading_or_a_list_with_or_without_a_byte_order_mark():
     [
         row(value=-1),
         row(value=True),
-        row(value=None),
+        row(value="nan"),
         row(quantity="v"),
         row(quantity="passed"),
         row(point=""),
