@@ -56,6 +56,10 @@ def levels_of(feeder: Feeder) -> Levels:
     current_a = triggers.min_current_a or max(_LEAST_CURRENT_A, feeder.phase_voltage_v / _HIGHEST_FAULT_OHM)
     phase_loop_ohm, earth_loop_ohm = _largest_loops_ohm(feeder, omega)
     four_wire = feeder.earthing == "solid" and feeder.voltage_v < TRANSMISSION_V
+    lateral_step_a = _lateral_step_a(feeder) if four_wire else 0.0
+    # A break moves the negative sequence by half the lost current. So does any load on a single-phase lateral, and
+    # whatever happens beyond a second source.
+    is_restless = lateral_step_a > 0 or feeder.far_source is not None
     generation_w = sum(generator.rated_w for segment in feeder.segments for generator in segment.generators)
     return Levels(
         voltage_v=feeder.phase_voltage_v,
@@ -64,12 +68,11 @@ def levels_of(feeder: Feeder) -> Levels:
         residual_a=triggers.residual_current_a or current_a,
         # Only a solid neutral has loads between phase and earth, and they come and go.
         residual_share=0.03 if feeder.earthing == "solid" else 0.003,
-        # A break moves the negative sequence by half the lost current. With a fourth wire, so does any small load.
-        unbalance_a=current_a / (1 if four_wire else 3),
-        unbalance_share=triggers.current_change_pct / 100 / (1 if four_wire else 20),
+        unbalance_a=current_a if is_restless else (triggers.min_current_a or _LEAST_CURRENT_A) / 4,
+        unbalance_share=triggers.current_change_pct / 100 / (1 if is_restless else 25),
         displacement_v=triggers.residual_voltage_pct / 100 * feeder.phase_voltage_v,
         load_step_a=triggers.load_step_a or _load_step_a(feeder),
-        lateral_step_a=_lateral_step_a(feeder) if four_wire and not triggers.residual_current_a else 0.0,
+        lateral_step_a=0.0 if triggers.residual_current_a else lateral_step_a,
         four_wire=four_wire,
         generation_a=generation_w / (3 * feeder.phase_voltage_v),
         mismatch=math.hypot(accuracy.gain_pct / 100, math.radians(accuracy.phase_deg)),

@@ -48,6 +48,7 @@ def new_triggers(levels: Levels) -> Registers:
     voltages_v = _VOLTAGE_CHANGE * levels.voltage_v, _DISPLACEMENT_CHANGE * levels.displacement_v
     registers["fixed"] = levels.current_a, levels.residual_a, levels.unbalance_a, *voltages_v
     registers["current_shares"] = levels.current_share, levels.residual_share, levels.unbalance_share, 0, 0
+    registers["changes"][..., UNBALANCE] = levels.current_a  # until its own unrest is known
     registers["service_a"] = 2 * levels.load_step_a
     registers["live_v"], registers["displacement_v"] = levels.live_v, levels.displacement_v
     return registers

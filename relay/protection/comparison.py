@@ -86,7 +86,8 @@ class Comparison:
         if self.period.cycles > _LEAD_IN_CYCLES or self.first_verdict.kind in ("forward", "reverse"):
             return False
         after = self.followed_by(following)
-        return after.later_verdict.kind in ("forward", "reverse") and after.early_added_a > 3 * self.early_added_a
+        grows = after.early_added_a > 3 * self.early_added_a or self.first_verdict.state == "broken"
+        return grows and after.later_verdict.kind in ("forward", "reverse")
 
     def begins_fault(self, following: Period) -> bool:
         """Whether a brief period is a flash or an earth fault's first charge, and not the way into the next state."""

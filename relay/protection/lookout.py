@@ -130,7 +130,8 @@ def _vetted(record: Record, signals: Signals, shots: list[Shot], feeder: Feeder,
     if lost is not None:
         found.warnings.append(f"{VOLTAGES[lost].upper()} is lost, and was not used. Check its transformer's fuse.")
         stand_in = -record.signals[VOLTAGES[lost - 1]] - record.signals[VOLTAGES[lost - 2]]
-        wired = replace(record, signals={**record.signals, VOLTAGES[lost]: stand_in})
+        sound = tuple(sensor for sensor in record.sensors if sensor != VOLTAGES[lost])
+        wired = replace(record, signals={**record.signals, VOLTAGES[lost]: stand_in}, measured=sound)
     load_until = shots[0].origin if shots else None
     for finding in check_wiring(wired, feeder, load_until, with_residual=False) if shows_load else ():
         found.warnings.append(finding.message)

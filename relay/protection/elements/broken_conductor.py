@@ -10,21 +10,25 @@ import math
 import numpy as np
 
 from relay.core.recorder import OPEN_SHARE
+from relay.model.arrays import Complexes
+from relay.model.feeder import Feeder
 from relay.model.shot import Break, Side
 from relay.protection.elements.direction import flows_into_feeder
-from relay.protection.elements.earth_fault import NEUTRAL_ANGLE_DEG
 from relay.protection.elements.open_pole import fallen_phases
 from relay.protection.elements.phase_selection import TO_EARTH
 from relay.protection.superimposed import SAG, Superimposed, lone_phase_of, pairs_of
 from relay.protection.verdict import Verdict, harmless
-from relay.signals.sequences import BALANCED
+from relay.signals.sequences import BALANCED, IA, VA, sequences
 
 _LOW_VOLTAGE_V = 1000.0
 # With a fourth wire, a load switched off looks the same. A break must leave less than this share of its phase's load.
 _MOST_KEPT, _MOST_KEPT_AT_LOW_VOLTAGE = 0.7, 0.2
 _LOST_WITH_MOTORS = 0.25  # of its load; motors then draw more from the other two phases, which spoils the pattern
 _UNTOUCHED_V = 0.3  # of the voltage: an earth fault below this may turn the currents of a light load any way
-_STANDING_UNBALANCE = 0.01  # of the load: less says nothing of an earlier break
+_STANDING_UNBALANCE = 0.1  # of the positive sequence: three-wire loads stay well below it
+_LIKE_THE_LOAD_RAD = math.radians(30)  # the lost part has about the power factor of the rest
+_EARTHED_V = 0.6  # of the voltage: no break pulls its own phase so low within a few cycles
+_BACKFEED_RAD = math.radians(75)  # the current passes through loads and their transformers
 
 
 def broken(phase: int, down: Side | None = None) -> Verdict:
@@ -51,7 +55,7 @@ def lost_load(c: Superimposed) -> Verdict | None:
     if any(fallen) and unexplained and not grown and not (takes_power and c.hints.ends_in_trip):
         return broken(fallen.index(True))
     phase = _phase_that_lost_power(c)
-    if phase is None:
+    if phase is None or abs(c.voltages_during[phase]) < _EARTHED_V * c.levels.voltage_v:
         return None
     most_kept = _MOST_KEPT_AT_LOW_VOLTAGE if c.feeder.voltage_v <= _LOW_VOLTAGE_V else _MOST_KEPT
     # A balanced load in delta sends next to nothing through the earth, whatever the neutral.
@@ -62,37 +66,44 @@ def lost_load(c: Superimposed) -> Verdict | None:
 
 
 def backfeed(c: Superimposed) -> Verdict | None:
-    """The load-side end of an earlier break falls: the loads feed an earth fault from the other two phases."""
-    phase = lone_phase_of(pairs_of(c.di))
-    if phase is None or not c.has_residual or c.dip > SAG or c.feeder.far_source:
-        return None
-    lacking_a = -(c.i_before[2] * BALANCED[phase].conjugate() * (c.i_before[1] * BALANCED[phase]).conjugate()).real
-    if lacking_a < _STANDING_UNBALANCE * c.load_a**2 or abs(c.di[2]) > c.load_a / 2:
-        return None
-    rises = abs(c.voltages_during[phase]) > abs(c.voltages_before[phase]) - 0.001 * c.levels.voltage_v
-    return broken(phase, "load-side") if rises and side_down(c, phase) == "load-side" else None
+    """The load-side end of an earlier break falls, and the loads feed an earth fault from the other two phases.
 
-
-def side_down(c: Superimposed, phase: int) -> Side | None:
-    """Which end of a broken phase has touched the earth in this change, if one has.
-
-    Either takes power, so the phase's current grows against the other two's. The source's end sends that current to
-    earth. The load's end stands at minus half the phase's voltage, and sends twice as much the other way.
+    That end stands at minus half its phase's voltage. The other two phases each gain half of what goes to earth.
     """
-    apart_a = 1.5 * (c.di[1] * BALANCED[phase] + c.di[2] * BALANCED[phase].conjugate())
-    voltage = c.u_before[1] * BALANCED[phase]
-    if abs(apart_a) < 3 * c.noise_a or (apart_a * voltage.conjugate()).real <= 0:
+    if not c.has_residual or c.dip > SAG or c.feeder.far_source or abs(c.di[2]) > c.load_a / 2:
+        return None
+    pairs = pairs_of(c.di)
+    phase = (pairs.index(min(pairs)) + 2) % 3
+    turn = complex(BALANCED[phase])
+    apart_a, voltage = 1.5 * (c.di[1] * turn + c.di[2] * turn.conjugate()), c.u_before[1] * turn
+    if abs(apart_a) < c.noise_a or abs(cmath.phase(apart_a * voltage.conjugate())) > _BACKFEED_RAD:
         return None
     charging_a = 3j * math.tau * c.feeder.frequency_hz * c.feeder.earth_capacitance_f * c.du[0]
     to_earth_a = 3 * c.di[0] - charging_a
-    if not c.instruments.zero_current or abs(to_earth_a) < 2 * abs(charging_a):
-        # The feeder's own capacitance is too doubtful here, but the neutral moves against the current.
-        if abs(c.du[0]) < c.levels.displacement_v / 20:
-            return None
-        to_earth_a = -c.du[0] * cmath.rect(1, math.radians(NEUTRAL_ANGLE_DEG[c.feeder.earthing]))
-    elif abs(to_earth_a) < abs(apart_a) / 2:
+    if abs(to_earth_a) > 2 * abs(charging_a):
+        return broken(phase, "load-side") if abs(to_earth_a / apart_a + 2) < 1 else None
+    # The feeder's own capacitance is too doubtful here. But no earth fault on a whole phase raises that phase's voltage.
+    rises = abs(c.voltages_during[phase]) > abs(c.voltages_before[phase]) + abs(c.du[0]) / 3
+    clear = lone_phase_of(pairs) == phase and abs(apart_a) > 3 * c.noise_a + 3 * c.levels.mismatch * abs(charging_a)
+    return broken(phase, "load-side") if rises and clear else None
+
+
+def standing_break(state: Complexes, feeder: Feeder) -> Verdict | None:
+    """Where samples begin in an abnormal state with the line voltages whole, a phase that lacks load tells why."""
+    _, positive_a, negative_a = sequences(state, IA)
+    voltages_v = np.abs(state[VA:IA])
+    if abs(negative_a) <= _STANDING_UNBALANCE * abs(positive_a) or abs(negative_a) > 1.1 * abs(positive_a):
         return None
-    return "source-side" if (to_earth_a * apart_a.conjugate()).real > 0 else "load-side"
+    astray_rad = np.abs(np.angle(-negative_a * BALANCED.conj() / (positive_a * BALANCED)))
+    phase = int(astray_rad.argmin())
+    # Only a resonant neutral can be driven against the open phase.
+    is_lowest = voltages_v[phase] < 0.9 * voltages_v.mean() and feeder.earthing != "resonant"
+    takes_power = (positive_a * sequences(state, VA)[1].conjugate()).real > 0.7 * abs(
+        positive_a
+    ) * feeder.phase_voltage_v
+    if astray_rad[phase] > _LIKE_THE_LOAD_RAD or is_lowest or not takes_power:
+        return None
+    return broken(phase) if voltages_v.min() > _UNTOUCHED_V * feeder.phase_voltage_v else None
 
 
 def _only_charges(c: Superimposed, phase: int) -> bool:

@@ -12,7 +12,7 @@ from relay.protection.superimposed import DEEP_DIP, Superimposed
 from relay.protection.verdict import Verdict, harmless
 from relay.signals.sequences import BALANCED
 
-NEUTRAL_ANGLE_DEG = {"isolated": 80, "resistance": 25, "resonant": 0, "solid": -60}  # of the admittance to earth
+_NEUTRAL_ANGLE_DEG = {"isolated": 80, "resistance": 25, "resonant": 0, "solid": -60}  # of the admittance to earth
 
 _LINES_WHOLE = 4  # ΔU0 over ΔU2, which is Z0 over Z2; a network counts as effectively earthed up to 3
 _SURELY_FAULTED = 0.6  # whatever the neutral, an earth fault leaves the other phases at 0.82 of their voltage or more
@@ -29,6 +29,8 @@ def neutral_displacement(c: Superimposed) -> Verdict | None:
         return None
     if abs(c.di[2]) > 0.25 * levels.load_step_a and abs(c.du[2]) > 0.01 * levels.voltage_v and not c.is_single_phase:
         return None  # two phases and earth
+    if abs(c.di[1]) > levels.load_step_a + 3 * abs(c.di[2]) and c.dip > 0:
+        return None  # three phases, while the neutral still swings
     feeds = _feeds_the_fault(c)
     fault_current_a = 3 * max(abs(c.di[0]), abs(c.di[2]))
     if abs(c.u_during[0]) < levels.displacement_v and not (feeds and fault_current_a > c.residual_pickup_a):
@@ -89,5 +91,5 @@ def _faulted_phase(c: Superimposed, forward: bool) -> FaultType:
     if by_currents and abs(c.di[2]) > c.noise_a:  # the fault's current is in phase with the faulted phase's voltage
         fits = voltages * (c.di[2] * BALANCED.conj()).conj()
     else:  # −U/U0 of the faulted phase is 3·Rf times the network's admittance to earth
-        fits = -voltages / c.du[0] * cmath.exp(-1j * math.radians(NEUTRAL_ANGLE_DEG[c.feeder.earthing]))
+        fits = -voltages / c.du[0] * cmath.exp(-1j * math.radians(_NEUTRAL_ANGLE_DEG[c.feeder.earthing]))
     return TO_EARTH[int(np.argmin(np.abs(np.angle(fits))))]

@@ -21,7 +21,7 @@ from relay.signals.sequences import IA, IN, VA
 # These two are shares of the crest. A gap that broke down at less would not have let its arc go out.
 _LEAST_JUMP = 0.08
 _LEAST_RECOVERY = 0.15
-_ANEW = 2.5  # times the unrest of the quarter cycle before: the ringing of one strike only fades
+_ANEW = 2.5  # times the unrest of the eighth of a cycle before: the ringing of one strike only fades
 _OVERSHOOT = 1.2  # a discharge can swing the phase's voltage through zero, but only about as far as it stood
 _SHORTEST_DEAD_TIME_S = 0.25  # two strikes further apart may be a reclose on another feeder
 
@@ -49,7 +49,8 @@ def with_restrikes(shots: list[Shot], signals: Signals, feeder: Feeder) -> list[
     for burst in _bursts(jumps, breaks, RESTRIKE_S * signals.rate_hz):
         phase = int(np.argmin(sum(jump.left_v for jump in burst)))
         firsts = [jump.index for jump in burst if phase in jump.collapsed]
-        if len(firsts) > 2 or (len(firsts) == 2 and firsts[1] - firsts[0] < _SHORTEST_DEAD_TIME_S * signals.rate_hz):
+        span = firsts[-1] - firsts[0] if firsts else 0
+        if span > cycle and (len(firsts) > 2 or span < _SHORTEST_DEAD_TIME_S * signals.rate_hz):
             strikes = tuple(_strike(signals, first, cycle, feeder) for first in firsts)
             shots = _merged(shots, strikes, phase, cycle)
     return shots
@@ -60,39 +61,35 @@ def _is_other_fault(shot: Shot) -> bool:
 
 
 def _jumps(signals: Signals, cycle: float, feeder: Feeder) -> list[_Jump]:
-    """Where the neutral leaves the sine through its last samples."""
+    """Where the neutral leaves its course: a sine, or on an isolated network the level that it was left at."""
     voltages, crest_v = signals.samples[:, VA:IA].astype(np.float64), math.sqrt(2) * feeder.phase_voltage_v
-    gap, quarter, neutral = max(round(cycle / 16), 1), round(cycle / 4), voltages.mean(axis=1)
-    kinks = np.zeros(len(neutral))
-    kinks[2 * gap :] = (
-        neutral[2 * gap :] + neutral[: -2 * gap] - 2 * math.cos(math.tau * gap / cycle) * neutral[gap:-gap]
-    )
-    kinks = np.abs(kinks)
+    gap, neutral = max(round(cycle / 16), 1), voltages.mean(axis=1)
+    off_course = np.zeros((2, len(neutral)))
+    bends = np.array([[2 * math.cos(math.tau * gap / cycle)], [2.0]])
+    off_course[:, 2 * gap :] = np.abs(neutral[2 * gap :] + neutral[: -2 * gap] - bends * neutral[gap:-gap])
+    kinks = off_course.min(axis=0)
     jumps: list[_Jump] = []
-    for at in np.flatnonzero(kinks[: -2 * gap] > _LEAST_JUMP * crest_v).tolist():
-        if at < 2 * gap + quarter or (jumps and at < jumps[-1].index + quarter + gap):
+    for at in np.flatnonzero(kinks[: -3 * gap] > _LEAST_JUMP * crest_v).tolist():
+        if at <= 3 * gap + 1 or (jumps and at < jumps[-1].index + 5 * gap):
             continue
-        unrest_v = kinks[at - gap - quarter : at - gap].max()
-        if kinks[at] > _ANEW * unrest_v:
+        unrest = slice(at - 3 * gap - 1, at - gap)
+        if kinks[at] > _ANEW * (unrest_v := kinks[unrest].max()):
             first = at - gap + int((kinks[at - gap : at + 1] > max(_ANEW * unrest_v, kinks[at] / 5)).argmax())
-            jumps.append(_jump(voltages, first, cycle, crest_v))
+            swings = off_course[:, unrest].sum(axis=1).argmin() == 0
+            jumps.append(_jump(voltages, first, cycle, crest_v, swings=bool(swings)))
     return jumps
 
 
-def _jump(voltages: Floats, first: int, cycle: float, crest_v: float) -> _Jump:
-    """The neutral's step is what it adds, over an eighth of a cycle, to the sine that it was on."""
-    gap, scan_rad, neutral = (
-        max(round(cycle / 16), 1),
-        math.tau / cycle,
-        voltages[first - 1 : first + round(cycle)].mean(axis=1),
-    )
-    ahead = np.arange(1, 2 * gap + 1)
-    last_v, earlier_v = neutral[0], voltages[first - 1 - gap].mean()
-    carried = (last_v * np.sin(scan_rad * (ahead + gap)) - earlier_v * np.sin(scan_rad * ahead)) / math.sin(
+def _jump(voltages: Floats, first: int, cycle: float, crest_v: float, *, swings: bool) -> _Jump:
+    """The neutral's step is what it adds to its course, over an eighth of a cycle."""
+    gap, scan_rad = max(round(cycle / 16), 1), math.tau / cycle
+    neutral, ahead = voltages[first - 1 : first + round(cycle)].mean(axis=1), np.arange(1, 2 * gap + 1)
+    earlier_v = voltages[first - 1 - gap].mean()
+    sine = (neutral[0] * np.sin(scan_rad * (ahead + gap)) - earlier_v * np.sin(scan_rad * ahead)) / math.sin(
         scan_rad * gap
     )
     stood = voltages[first - 1]
-    left = stood + (neutral[ahead] - carried).mean()
+    left = stood + (neutral[ahead] - (sine if swings else neutral[0])).mean()
     falls = (stood * left < stood**2 / 2) & (stood * left > -_OVERSHOOT * stood**2)
     # An arc that goes out lets the neutral return, and one that strikes displaces it.
     displaces = np.abs(neutral[2 * gap : 2 * gap + round(cycle / 2)]).max() > _LEAST_RECOVERY * crest_v

@@ -9,6 +9,7 @@ from relay.protection.superimposed import DEEP_DIP, MEASURABLE, SAG, STARTING_CU
 from relay.protection.verdict import Verdict, harmless
 
 _LOW_VOLTAGE_V = 1000.0
+_USUAL_UNBALANCE = 0.05  # of the load: a break on a small lateral may happen to cancel so much
 # A fault small enough to pass for a load is nearly all resistance. Infeed from a far source turns it further.
 _RESISTIVE_DEG, _RESISTIVE_WITH_INFEED_DEG = 12, 25
 _MOTOR_DEG = 55  # from here up to a pure reactance, with the instruments' errors
@@ -17,7 +18,7 @@ _REACTIVE_DEG = 100
 _COLD_LOAD = 2  # after an outage, every thermostat calls at once
 _MOTOR_START = 4  # a motor of over half the installed load
 _BETWEEN_PHASES = 1 / 4  # more than this on two phases would unbalance the supply beyond its limits
-_TO_EARTH = 1 / 3
+_TO_EARTH = 1 / 2
 
 
 def recovery(c: Superimposed) -> Verdict | None:
@@ -27,7 +28,8 @@ def recovery(c: Superimposed) -> Verdict | None:
         return None
     if voltage_before > c.levels.displacement_v / 2 and voltage_during < voltage_before / 2:
         return harmless("the voltages came back into balance")
-    if not c.is_balanced and unbalance(c.i_during) < unbalance(c.i_before) / 2:
+    was_unbalanced = unbalance(c.i_before) > _USUAL_UNBALANCE * c.load_a
+    if was_unbalanced and not c.is_balanced and unbalance(c.i_during) < unbalance(c.i_before) / 2:
         return harmless("the currents came back into balance")
     return None
 

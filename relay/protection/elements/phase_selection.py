@@ -13,12 +13,14 @@ _UNTRANSPOSED = 0.04  # of the negative-sequence current: the residual that a li
 
 
 def fault_type(c: Superimposed) -> FaultType | None:
-    """None for the pattern of one phase with no path to earth, which is a fault beyond a delta-star transformer."""
+    """None where no type fits. One phase with no path to earth is a fault beyond a delta-star transformer."""
     if c.is_balanced:
         return "ABC"
     earthed = _involves_earth(c)
     if c.is_single_phase:
         return TO_EARTH[c.lone_phase] if earthed else None
+    if c.is_slight and c.shows_in_currents and c.has_residual:
+        return None  # a residual current alone, with the phases' changes lost in their load
     return (BETWEEN_AND_TO_EARTH if earthed else _BETWEEN)[c.widest_pair]
 
 

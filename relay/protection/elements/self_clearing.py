@@ -17,6 +17,7 @@ FASTEST_BREAKER_CYCLES = 2.0  # with its relay; whatever ends a fault sooner is 
 
 _BURNING = 0.1  # of the flash's peak
 _MOTOR_DROP_OUT = 0.25  # contactors that drop out in a dip shed a balanced load: less of it than this is unbalanced
+_THIRD_PHASE = 0.3  # of the highest peak: more than its load and the ringing give a sound phase
 _SIGMAS = 4
 
 
@@ -37,6 +38,10 @@ def with_flash(shot: Shot, signals: Signals) -> Shot:
     burning = int(np.flatnonzero(np.abs(current) >= _BURNING * np.abs(current).max())[-1])
     flowing = np.append(current[burning:] * current[burning] > 0.01 * np.abs(current).max() * abs(current[burning]), 0)
     last = origin + burning + max(int(flowing.argmin()) - 1, 0)
+    peaks = np.abs(added[:, : IN - IA]).max(axis=0)
+    # The phasor of half a cycle hides a third phase whose current came late.
+    is_three_phase = len((shot.fault_type or "").removesuffix("G")) == 2 and peaks.min() > _THIRD_PHASE * peaks.max()
+    shot = replace(shot, fault_type="ABC") if is_three_phase and shot.kind == "forward" else shot
     forward = shot.kind == "forward" if shot.directed else None
     is_brief = shot.end - shot.inception < BRIEF_CYCLES * cycle
     end = max(last + 1, shot.inception + 1) if is_brief else shot.end
@@ -49,6 +54,6 @@ def blew_a_fuse(loads: Measurement, is_flash: bool, levels: Levels) -> bool:
     _, positive_a, negative_a = sequences(loads.during - loads.before)[1]
     lost_a = -(positive_a * voltage.conjugate()).real / max(abs(voltage), 1.0)
     noise_a = float(np.linalg.norm(sequences(loads.noise)[1][:, 1]))
-    if lost_a < _SIGMAS * noise_a + levels.current_a / 3 + 0.005 * abs(load_a):
+    if lost_a < _SIGMAS * noise_a + levels.unbalance_a + levels.unbalance_share * abs(load_a):
         return False
     return is_flash or abs(negative_a) > _MOTOR_DROP_OUT * abs(positive_a)

@@ -9,6 +9,7 @@ from relay.core.recorder import OPEN_SHARE
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
 from relay.protection.classify import classify
+from relay.protection.elements.broken_conductor import standing_break
 from relay.protection.elements.inrush import NAMING_HARMONIC
 from relay.protection.superimposed import Hints
 from relay.protection.verdict import Verdict, harmless
@@ -26,6 +27,11 @@ def classify_alone(state: Complexes, feeder: Feeder, hints: Hints) -> Verdict:
     voltages_whole = max(zero_v, negative_v) < _VOLTAGE_ERROR * positive_v and positive_v > 0.9 * levels.voltage_v
     if voltages_whole and most_a - least_a < _most_load_a(feeder, levels) + _UNBALANCED / 2 * most_a:
         return harmless()
+    could_be_break = (
+        feeder.earthing != "solid" and negative_v < _VOLTAGE_ERROR * positive_v and most_a < levels.load_step_a
+    )
+    if could_be_break and is_abnormal(state, feeder, hints) and (verdict := standing_break(state, feeder)):
+        return verdict
     return _classify_against(likely_before(state, levels), state, feeder, hints)
 
 
