@@ -82,7 +82,7 @@ def backfeed(c: Superimposed) -> Verdict | None:
     to_earth_a = 3 * c.di[0] - charging_a
     if abs(to_earth_a) > 2 * abs(charging_a):
         return broken(phase, "load-side") if abs(to_earth_a / apart_a + 2) < 1 else None
-    # The feeder's own capacitance is too doubtful here. But no earth fault on a whole phase raises that phase's voltage.
+    # The feeder's capacitance is too doubtful here. But no earth fault on a whole phase raises that phase's voltage.
     rises = abs(c.voltages_during[phase]) > abs(c.voltages_before[phase]) + abs(c.du[0]) / 3
     clear = lone_phase_of(pairs) == phase and abs(apart_a) > 3 * c.noise_a + 3 * c.levels.mismatch * abs(charging_a)
     return broken(phase, "load-side") if rises and clear else None
