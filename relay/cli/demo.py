@@ -5,7 +5,6 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
-from importlib import resources
 from pathlib import Path
 
 from relay.cli.outputs import check_outputs
@@ -13,15 +12,19 @@ from relay.cli.terminal import print_json
 from relay.cli.truth import describe_truth, truth_of
 from relay.cli.wiring.board import simulated_relay
 from relay.formats.disk import write_bytes
-from relay.formats.settings_file import parse_settings
+from relay.formats.settings_file import load_settings
 from relay.model.errors import InputError
 from relay.model.feeder_builder import build_feeder
+from relay.report.figures import counted, length_text
 from relay.report.plain import printable
 from relay.report.text import describe
+from relay.report.walks import patrol_of, walks_of
 from relay.service.analyst import report_of
 from relay.service.event import Event
 from relay.service.inline import InlineRelay
+from relay.service.review.along import Place, apart_m
 
+_SETTINGS = Path(__file__).with_name("demo.toml")
 _REPORT_NAME = "faultrelay-demo.html"
 _LOAD_S, _STORY_S = 0.75, 30.0
 _PATIENCE_S = 10.0
@@ -36,10 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.report:
         check_outputs([arguments.report], [])
-    settings = parse_settings(resources.files("relay.cli").joinpath("demo.toml").read_text("utf-8"), "the demo")
+    settings = load_settings(_SETTINGS)
     feeder = build_feeder(settings)
     tell: Callable[[str], None] = (lambda _: None) if arguments.json else lambda line: print(line, flush=True)
-    tell(f"{feeder.name}: a simulated feeder of {settings.voltage_kv:g} kV and {feeder.length_m / 1e3:g} km.")
+    size = f"{len(feeder.segments)} points and {feeder.total_m / 1e3:.0f} km of line"
+    tell(f"{feeder.name}: a simulated feeder of {settings.voltage_kv:g} kV, with {size}.")
     tell("The instruments and the line data are off by as much as they may be in the field.\n")
 
     notice = threading.Timer(_PATIENCE_S, print, [_COMPILING], {"file": sys.stderr})
@@ -54,10 +58,12 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print_json({**event.document(), "truth": truth, "report": str(report)})
     if event.result:
-        tell(f"\n{describe(event.result)}")
+        tell(f"\n{describe(event.result, feeder)}")
     tell(f"\nThe true place: {describe_truth(truth)}.")
-    if event.result and event.result.distance_km is not None:
-        tell(f"The answer is {abs(event.result.distance_km - truth['distance_km']) * 1e3:.0f} m from it.")
+    for best in event.result.candidates[:1] if event.result else ():
+        found = Place(feeder.by_name[best.segment], best.distance_km * 1e3)
+        miss_m = apart_m(feeder, found, Place(feeder.by_name[truth["segment"]], truth["distance_km"] * 1e3))
+        tell(f"The likeliest place is {length_text(miss_m)} from it, along the line.")
     tell(f"\nReport: {printable(str(report))}")
     return 0
 
@@ -80,13 +86,14 @@ def _play(relay: InlineRelay, tell: Callable[[str], None]) -> Event:
     event = relay.events()[0]
     for time_s, text in _shots(event):
         note(event.time_utc_s - epoch_s + time_s, text)
-    candidates = event.result.candidates if event.result else []
-    places = " or ".join(f"{place.distance_km:.2f} km towards {place.segment}" for place in candidates)
-    note(clock.monotonic_s(), f"Lock-out: the fault is {event.outcome}. It lies at {places}.")
+    feeder = relay.view.feeder
+    walks = walks_of(patrol_of(event.result, feeder), feeder) if event.result else []
+    patrol = f"{length_text(sum(walk.length_m for walk in walks))} in {counted(len(walks), 'walk')}"
+    note(clock.monotonic_s(), f"Lock-out: the fault is {event.outcome}. The record alone leaves {patrol}.")
 
     relay.run_until(settled, _STORY_S)
     event = relay.events()[0]
-    passed = " and ".join(section for section, flag in event.telecontrol.fault_passed.items() if flag)
+    passed = ", ".join(section for section, flag in event.telecontrol.fault_passed.items() if flag)
     note(clock.monotonic_s(), f"The indicators of {passed} saw it pass, so it is in {event.telecontrol.section}.")
     return event
 
