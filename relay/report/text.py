@@ -9,6 +9,8 @@ from relay.report.plain import aligned, printable
 
 __all__ = ["describe", "finding", "headline", "interval_text", "kilometres", "other_foot"]
 
+_AS_SURE_AS_A_PATROL = 0.95
+
 
 def headline(result: Result) -> str:
     """The answer in a line. Danger to life comes before all else."""
@@ -24,7 +26,8 @@ def finding(result: Result) -> str:
         where = "outside this feeder"
     else:
         where = _where(result.distance_km, result.interval_km, result.section)
-    return printable(f"{subject(result)} {where}.") + " Other places fit too." * (len(result.candidates) > 1)
+    has_rivals = len(result.candidates) > 1 and round(result.candidates[0].probability or 0, 2) < _AS_SURE_AS_A_PATROL
+    return printable(f"{subject(result)} {where}.") + " Other places fit too." * has_rivals
 
 
 def describe(result: Result, feeder: Feeder | None = None) -> str:

@@ -72,6 +72,12 @@ def test_an_unlocated_fault_says_why_and_where_to_search():
     ]
 
 
+@pytest.mark.parametrize(("probability", "warns"), [(0.6, True), (0.98, False)])
+def test_the_headline_warns_of_other_places_that_matter(probability, warns):
+    result = replace(LOCATED, candidates=[replace(MAIN, probability=probability), LATERAL])
+    assert ("Other places fit too" in headline(result)) == warns
+
+
 def test_fault_names():
     assert [fault_name(kind) for kind in ("CAG", "ABC")] == [
         "Phases C and A to earth fault (CAG)",
