@@ -3,7 +3,7 @@
 from relay.model.feeder import Feeder
 from relay.model.result import Candidate, Interval, MethodOutcome, Result, SecondFoot, ShotOutcome
 from relay.report.directions import patrol_lines, whereabouts
-from relay.report.figures import interval_text, kilometres, percent
+from relay.report.figures import interval_text, kilometres
 from relay.report.kinds import DANGER, KIND_NAMES, fault_name, meaning, subject
 from relay.report.plain import aligned, printable
 
@@ -77,9 +77,9 @@ def other_foot(foot: SecondFoot) -> str:
 def _places(result: Result) -> list[tuple[str, str]]:
     facts = []
     for first in result.candidates[:1]:
-        is_in_doubt = first.probability is not None and len(result.candidates) > 1
-        doubt = f" ({percent(first.probability or 0)}, the likeliest of {len(result.candidates)} places)"
-        facts.append(("Where", whereabouts(first) + doubt * is_in_doubt))
+        # Its probability is that of its whole interval, and beside one spot it would promise too much.
+        doubt = f" (the likeliest of {len(result.candidates)} places)"
+        facts.append(("Where", whereabouts(first) + doubt * bool(result.patrol and result.candidates[1:])))
     if result.section is not None:
         facts.append(("Section", result.section))
     if result.resistance_ohm is not None:

@@ -20,7 +20,7 @@ def test_it_tells_the_story_and_ends_on_the_map(tmp_path, monkeypatch, capsys):
     assert "Warning" not in story
     [report] = tmp_path.iterdir()
     assert story.splitlines()[-1] == f"Report: {report}"
-    assert re.search(r'ridge_6.*href="geo:44\.\d+,-122\.', report.read_text(), re.DOTALL)
+    assert re.search(r'Ridge_6.*href="geo:44\.\d+,-122\.', report.read_text(), re.DOTALL)
 
 
 def test_its_answer_holds_the_truth_even_where_it_cannot_write(tmp_path, monkeypatch, capsys):
