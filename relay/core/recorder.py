@@ -9,7 +9,7 @@ import numpy as np
 from hal.jit import routine
 from relay.core.fourier import TICKS_PER_CYCLE, Register, Registers
 from relay.core.levels import Levels
-from relay.core.triggers import CURRENT, VOLTAGE, largest_current_a
+from relay.core.triggers import CURRENT, UNBALANCE, VOLTAGE, largest_current_a
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
 from relay.signals.arithmetic import magnitude
@@ -38,7 +38,8 @@ _RECORDER = np.dtype(
         ("was_open", "?"),
         ("seen_a", "f8"),  # the largest changes within the last capture
         ("seen_v", "f8"),
-        ("load_a", "f8"),  # this and the next three: from before the fault
+        ("load_a", "f8"),  # this and the next four: from before the fault
+        ("positive_a", "f8"),
         ("unbalance_a", "f8"),
         ("residual_a", "f8"),
         ("voltage_v", "f8"),
@@ -102,7 +103,9 @@ def _remember(recorder: Register, state: Complexes) -> None:
     load_a = largest_current_a(state)
     if np.isfinite(load_a):
         recorder["load_a"], recorder["voltage_v"] = load_a, magnitude(sequences(state, VA)[1])
-        recorder["unbalance_a"], recorder["residual_a"] = magnitude(sequences(state, IA)[2]), magnitude(state[IN])
+        _, positive, negative = sequences(state, IA)
+        recorder["positive_a"], recorder["unbalance_a"] = magnitude(positive), magnitude(negative)
+        recorder["residual_a"] = magnitude(state[IN])
 
 
 @routine
@@ -125,10 +128,15 @@ def _is_faulty(recorder: Register, triggers: Register, state: Complexes) -> bool
     """A rough test that only holds the capture open; relay.protection judges what it caught."""
     current_a = largest_current_a(state)
     margin_a = recorder["current_a"] + 0.05 * current_a
+    _, positive, negative = sequences(state, IA)
+    # A broken conductor takes a second or so to reach the ground, and which end does shows only beside the break.
+    fine_a = triggers["fixed"][UNBALANCE] + triggers["current_shares"][UNBALANCE] * current_a
+    lost_a, unbalanced_a = recorder["positive_a"] - magnitude(positive), magnitude(negative) - recorder["unbalance_a"]
     return bool(
         triggers["displaced"]
+        or (lost_a > fine_a and abs(unbalanced_a) > max(fine_a, lost_a / 4))
         or current_a > recorder["load_a"] + recorder["load_step_a"]
-        or magnitude(sequences(state, IA)[2]) > recorder["unbalance_a"] + margin_a
+        or unbalanced_a > margin_a
         or magnitude(state[IN]) > recorder["residual_a"] + margin_a
         or magnitude(sequences(state, VA)[1]) < recorder["voltage_v"] - recorder["sag_v"]
     )

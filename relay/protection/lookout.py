@@ -109,14 +109,14 @@ def look(records: Sequence[Record], feeder: Feeder) -> Lookout:
             shots, found.scanned = scan_signals(signals, feeder), True
             _sight_each(_vetted(record, signals, shots, feeder, found), shots, feeder, found)
     found.blinded = not found.on_feeder() and any(map(_currents_are_lost, found.sightings))
-    locatable = found.faults()
+    locatable, principal = found.faults(), found.principal
     for seen in locatable:
         if seen.measurement and _voltages_contradict(seen.measurement, feeder):
             found.distrust = "The voltages changed in a way that the currents cannot explain, as when a fuse blows"
         if seen.measurement and seen.shot.kind == "reverse" and set(VOLTAGES) & set(seen.measurement.spoilt):
             found.distrust = "The voltages are clipped"
     for seen in found.sightings:
-        if seen.shot.kind != "no-fault" and (seen in locatable or seen is found.principal):
+        if seen.shot.kind != "no-fault" and (seen in locatable or seen is principal):
             if seen.shot.reason:
                 found.warnings.append(f"{seen.shot.reason[0].upper()}{seen.shot.reason[1:]}.")
             found.warnings += seen.measurement.warnings if seen.measurement else ()

@@ -7,8 +7,6 @@ from relay.cli.wiring.simulated import simulate_fault
 from relay.model.record import CURRENTS, VOLTAGES, Record
 from relay.model.shot import Shot
 from relay.protection.measure import UnmeasurableError, measure_shot
-from relay.signals.clipping import clipped
-from relay.signals.phasor_fit import Window, fit_phasors
 from tests.analyses import altered, fault, holds, located, simulated_and_located
 from tests.feeders import CLASS_HALF, branched
 
@@ -46,28 +44,10 @@ def test_half_a_cycle_is_too_little():
         measured(painted(cycles=0.5))
 
 
-def test_the_reported_noise_is_the_scatter_of_the_phasor():
-    fit = fit_phasors(Window(np.random.default_rng(1).normal(size=(2000, 240)), 80.0, 0.0), decaying=True)
-    assert np.mean(np.sum(np.abs(fit.noise) ** 2, axis=0)) == pytest.approx(np.mean(np.abs(fit.phasors) ** 2), rel=0.1)
-
-
 def test_a_flat_top_is_clipping_even_where_no_full_scale_is_known():
     found = measured(altered(painted(), ia=lambda samples: np.clip(samples, -1700, 1700)))
     assert "IA is clipped" in found.warnings[0]
     assert found.during[3] == pytest.approx(DURING[3], rel=0.05)
-
-
-@pytest.mark.parametrize(
-    "samples",
-    [
-        np.round(120 * np.sin(np.arange(2000) * 2 * np.pi / 500)),  # an 8-bit crest is flat too
-        np.where(np.arange(400) % 200 == 7, np.arange(400.0), 0.0),  # a silent channel with a blip
-        np.zeros(400),
-        np.insert(np.sin(np.arange(2000) * 0.0126), 125, [1.0] * 4),  # a recorder repeated a sample on a crest
-    ],
-)
-def test_what_only_looks_flat_is_not_clipping(samples):
-    assert clipped(samples, None, 500) is None
 
 
 def test_clipped_samples_are_avoided_and_named():

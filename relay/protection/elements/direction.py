@@ -4,11 +4,11 @@ import cmath
 import math
 
 from relay.protection.elements.phase_selection import fault_type
-from relay.protection.superimposed import MEASURABLE, SAG, Superimposed
+from relay.protection.superimposed import MEASURABLE, SAG, STARTING_CURRENT, Superimposed
 from relay.protection.verdict import Verdict, harmless
 
 _INTO_FEEDER_DEG = (-30, 120)  # any mixture of line, load and machines, with the instruments' errors
-_LINE_SHARE = 0.3  # of the longest loop: the least that the feeder's own impedance can be
+_LINE_SHARE = 0.3  # of the longest loop: the least that lies between the relay and a far source
 
 
 def flows_into_feeder(c: Superimposed, sequence: int) -> bool:
@@ -16,7 +16,11 @@ def flows_into_feeder(c: Superimposed, sequence: int) -> bool:
     du, di = c.du[sequence], c.di[sequence]
     least_deg, most_deg = _INTO_FEEDER_DEG
     angle_deg = math.degrees(cmath.phase(du * di.conjugate()))
-    return bool(least_deg < angle_deg < most_deg and abs(du) > _LINE_SHARE * abs(di * c.levels.phase_loop_ohm))
+    if c.feeder.far_source:
+        is_small = abs(du) > _LINE_SHARE * abs(di * c.levels.phase_loop_ohm)
+    else:  # only its own machines feed back
+        is_small = abs(di) < STARTING_CURRENT * max(c.served_a, c.levels.load_step_a)
+    return bool(least_deg < angle_deg < most_deg and is_small)
 
 
 def behind(c: Superimposed) -> Verdict | None:
@@ -50,6 +54,6 @@ def lack_of_evidence(c: Superimposed, verdict: Verdict) -> str:
     to_earth = (verdict.fault_type or "").endswith("G")
     if not c.instruments.phase_currents and not to_earth:
         return "only the residual current was measured, and a fault between phases draws none"
-    if not c.instruments.zero_current and to_earth and len(verdict.fault_type or "") == 2:
+    if not c.instruments.zero_current and to_earth:
         return "no residual current was measured, so the earth fault may be on any feeder"
     return ""

@@ -107,8 +107,9 @@ def _bursts(jumps: list[_Jump], breaks: list[int], longest_pause: float) -> list
 
 
 def _strike(signals: Signals, first: int, cycle: float, feeder: Feeder) -> Strike:
-    added = signals.samples[first : first + math.ceil(cycle / 2), IN] - signals.samples[first - 1, IN]
-    peak = int(np.abs(np.nan_to_num(added)).argmax())
+    added = signals.samples[first : first + math.ceil(cycle / 2), IN] - signals.samples[first - 2, IN]
+    rise = np.abs(np.nan_to_num(added[: math.ceil(cycle / 8)]))
+    peak = int((rise >= rise.max() / 2).argmax())
     flowing = np.append(added[peak:] * added[peak] > 0, False)
     last = first + peak + max(int(flowing.argmin()) - 1, 0)
     return Strike(first, last, strike_direction(signals, first, cycle, feeder.earth_capacitance_f))
