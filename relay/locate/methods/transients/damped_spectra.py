@@ -9,6 +9,7 @@ import numpy as np
 
 from relay.locate.finding import NotApplicableError
 from relay.model.arrays import Complexes, Floats
+from relay.model.connections import sensor_signal
 from relay.model.measurement import Measurement
 from relay.model.record import Record
 
@@ -24,12 +25,12 @@ _TAIL_SIGMAS = 5.3
 def transform(
     record: Record, measurement: Measurement, smoothing_s: float, window_s: float
 ) -> tuple[Complexes, Complexes, Floats, Floats]:
-    """The complex frequencies, each channel's spectrum, the synthesis matrix and the times that its rows give.
+    """The complex frequencies, each sensor's spectrum, the synthesis matrix and the times that its rows give.
 
     Every signal passes one Gaussian low-pass filter, whose standard deviation is `smoothing_s`. The window is
     at least `window_s` long, if the fault lasts.
     """
-    shot, rate_hz, roles = measurement.shot, record.rate_hz, measurement.roles
+    shot, rate_hz, roles = measurement.shot, record.rate_hz, measurement.sensors
     tail_s = _TAIL_SIGMAS * smoothing_s
     # Start once our filter and the recorder's own have forgotten the inception.
     first_s = tail_s + max(5 / rate_hz, 2e-4)
@@ -45,7 +46,7 @@ def transform(
         max(shot.origin - round(_LEAD_SIGMAS * smoothing_s * rate_hz), 0),
         shot.inception + round((last_s + 2 * tail_s) * rate_hz),
     )
-    samples = np.array([record.signals[role][start:stop] for role in roles])
+    samples = np.array([sensor_signal(record, role)[start:stop] for role in roles])
     if shot.origin - start < min(cycle / 2, _LEAD_SIGMAS * smoothing_s * rate_hz / 2) or not np.isfinite(samples).all():
         raise NotApplicableError("it needs every sample from half a cycle before the inception onward")
 
@@ -84,5 +85,5 @@ def _steady_offsets(record: Record, roles: tuple[str, ...], inception: int, cycl
     if start < 0:
         return np.zeros(len(roles))
     window = np.sin(math.pi * np.minimum(np.arange(0.5, count) / (2 * cycle), 1)) ** 2
-    means = np.array([record.signals[role][start : start + count] for role in roles]) @ window / window.sum()
+    means = np.array([sensor_signal(record, role)[start : start + count] for role in roles]) @ window / window.sum()
     return np.where(np.isfinite(means), means, 0.0)

@@ -1,160 +1,180 @@
-"""An earth fault's voltage and current as waveforms at any point, carried there by the distributed line's operators."""
+"""An earth fault's voltage and current as waveforms at every node, carried there by the distributed line's operators."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from hal.jit import vector_kernel
-from relay.locate import causes
-from relay.locate.line import network
-from relay.locate.line.network import Lines, Network
-from relay.locate.line.trials import AERIAL_MODE, NUDGE, ZERO_MODE, Trials, instrument_errors, line_trials, load_scale
+from relay.circuit.modes import AERIAL, ZERO, Mode
+from relay.locate.finding import NotApplicableError
 from relay.locate.methods.transients.damped_spectra import transform
-from relay.locate.methods.transients.line_errors import Spot, line_errors
+from relay.locate.methods.transients.feeder_modes import FeederModes
+from relay.locate.methods.transients.state import State
+from relay.model import doubts
 from relay.model.arrays import Complexes, Floats
+from relay.model.connections import CURRENT_SENSORS, VOLTAGE_SENSORS, derivation, on_phases
 from relay.model.doubts import SIGMA_PER_LIMIT, Doubt
 from relay.model.feeder import Feeder
 from relay.model.measurement import Measurement
-from relay.model.record import RESIDUAL, Record
-from relay.signals.arithmetic import scaled
+from relay.model.record import CURRENTS, RESIDUAL, VOLTAGES, Record
+from relay.signals.arithmetic import reciprocal, scaled
 
 LOWEST_RATE_HZ = 2000
-# The rows of `EarthLoop.waveforms`: the fault's voltage and current, the part of that current which the feeder's
-# capacitance supplies, and what moving capacitance from beyond the fault to before it would add.
-VOLTAGE, CURRENT, CHARGING, SHIFTED = range(4)
-
 # The range of the low-pass filter's standard deviation: −3 dB at 220 and at 110 Hz. Less lets aliases in.
 _SMOOTHING_RANGE_S = (6e-4, 1.2e-3)
 # Where the neutral is not earthed, the current is small and takes cycles to settle.
 _WINDOW_S, _LONG_WINDOW_S = 0.03, 0.06
-_LOAD_SHAPE = Doubt(causes.LOAD_BEHAVIOUR, "above the power frequency")
+_MOST_VALUES = 600_000  # in one array: a larger feeder takes its frequencies in turns
+_UNBALANCE = Doubt("capacitance", "unbalance to earth")
+_USUAL_DROP = 0.03  # of the voltage along a loaded feeder
+
+
+class Spot(NamedTuple):
+    """Where a fault is thought to be, and its resistance."""
+
+    cell: int
+    passed: float  # the share of the cell that lies before it
+    resistance_ohm: float
 
 
 class EarthLoop:
-    """Spectra have the axes [zero or aerial mode, frequency]."""
+    """`voltage` and `current` are [node, time], and `residual` is the head's 3·i₀. Each has its mean taken off."""
 
-    def __init__(self, feeder: Feeder, record: Record, measurement: Measurement, phase: int) -> None:
+    def __init__(self, modes: FeederModes, record: Record, measurement: Measurement, phase: int) -> None:
+        feeder, sensors = modes.cells.feeder, measurement.sensors
+        to_phases, self._to_modes = _to_modes(sensors, phase)
         window_s = _LONG_WINDOW_S if feeder.earthing in ("isolated", "resonant") else _WINDOW_S
-        smoothing_s = _smoothing_s(feeder, record.rate_hz)
-        self._s, self._channels, self._synthesis, self.times_s = transform(record, measurement, smoothing_s, window_s)
-        s_per_omega = self._s / (2 * math.pi * measurement.frequency_hz)
-        self._to_modes = _to_modes(measurement.roles, phase)
-        self._head: Complexes = self._to_modes @ self._channels  # [voltage or current, ...]
-        channel_causes, self._channel_errors = _channel_errors(feeder, measurement.roles, s_per_omega)
-
-        self._trials = zero, aerial = _mode_trials(feeder)
-        self.causes = (*channel_causes, *zero.causes, *aerial.causes)
-        scale = load_scale(aerial, measurement, np.ones((1, 6), np.complex128))
-        self._loads = np.zeros((len(zero), len(self._s)), np.complex128), _load_admittance(aerial, scale, s_per_omega)
-        healthy = Network(aerial.mode_lines(self._s, self._loads[AERIAL_MODE][0]))
-        self._flow = healthy.walk(*self._head)
-        self._responses = healthy.walk(1.0, 0.0), healthy.walk(0.0, 1.0)
-        self._work = np.empty((4, len(self._s)), np.complex128)
-
-    def waveforms(self, segment: int, past_m: float) -> Floats:
-        """[row, time], for a fault at this point."""
-        flow, rows = self._flow, np.empty((4, len(self.times_s)))
-        _fault_spectra(flow.network.by_case, flow.by_case, self._head, segment, past_m, self._work)
-        _synthesise(self._work.view(np.float64), self._synthesis, rows)
-        return rows
-
-    def instrument_errors_v(self, spot: Spot) -> Floats:
-        """[cause, time]: the change in u_f − R_f·i_f."""
-        by_head = np.array([response.at(spot.segment, spot.past_m) for response in self._responses])
-        by_head[:, network.VOLTAGE, ZERO_MODE] -= 3 * spot.resistance_ohm * by_head[:, network.EXCESS, ZERO_MODE]
-        by_channel = self._to_modes.reshape(4, -1).T @ by_head[:, network.VOLTAGE].reshape(4, -1) * self._channels
-        return self._in_time((self._channel_errors[:, None] * by_channel).reshape(-1, len(self._s)))
-
-    def errors_v(self, spots: Sequence[Spot]) -> list[Floats]:
-        """The same for every cause, at each spot."""
-        zero, aerial = (
-            self._in_time(line_errors(trials, mode, self._s, self._loads[mode], self._head, spots))
-            for mode, trials in enumerate(self._trials)
+        smoothing_s = max(_smoothing_s(feeder), 1.7 / record.rate_hz)
+        s, self._channels, synthesis, self.times_s = transform(record, measurement, smoothing_s, window_s)
+        # A converter's offset may drift, so the fit is given no constant to explain.
+        self._synthesis = (synthesis - synthesis.mean(axis=0)).T
+        self._p = s / (2 * math.pi * feeder.frequency_hz)
+        self._state, self.modes = State(modes, measurement, phase), modes
+        self._head: Complexes = self._to_modes @ self._channels  # [voltage or current, mode, frequency]
+        # Phases with unlike capacitances to earth draw a zero-mode current from the aerial voltages.
+        unbalance_a = self._p * (modes.unbalance_s @ to_phases @ self._channels) / 3
+        self._head[1, ZERO] -= unbalance_a
+        share = math.hypot(feeder.accuracy.c_pct / 100 * SIGMA_PER_LIMIT, _USUAL_DROP, self._state.sag)
+        self._unbalance_a = share * unbalance_a
+        channel_doubts, self._channel_errors = _channel_errors(
+            feeder, sensors, s / (2 * math.pi * measurement.frequency_hz)
         )
-        return [np.concatenate((self.instrument_errors_v(spot), zero[k], aerial[k])) for k, spot in enumerate(spots)]
+        self.doubts = (*channel_doubts, _UNBALANCE, *self._state.doubts)
 
-    def _in_time(self, spectra: Complexes) -> Floats:
-        return spectra.view(np.float64) @ self._synthesis.T
+        step = max(_MOST_VALUES // len(modes.cells), 1)
+        self._bands = [slice(first, min(first + step, len(s))) for first in range(0, len(s), step)]
+        self._kept = self._state.solved(self._p) if len(self._bands) == 1 else None
+        waveforms = np.zeros((2, len(modes.cells), len(self.times_s)))
+        for band, (zero, aerial) in self._solved():
+            spectra = np.empty((2, *zero.share.shape), np.complex128)
+            _fault_spectra(
+                zero.share, zero.thevenin, aerial.share, aerial.thevenin, self._sent(band, zero, aerial), spectra
+            )
+            waveforms += self._in_time(spectra, band)
+        self.voltage, self.current = waveforms
+        self.residual = self._in_time(3 * self._head[1, ZERO], slice(0, len(s)))
+
+    def errors_v(self, spots: list[Spot], *, instruments_only: bool = False) -> Floats:
+        """[spot, doubt, time]: what each of `doubts` adds to u_f − R_f·i_f at the true place."""
+        errors_v = np.zeros((len(spots), len(self.doubts), len(self.times_s)))
+        for band, solved in self._solved():
+            sent = self._sent(band, *solved)
+            for own_v, spot in zip(errors_v, spots, strict=True):
+                adjoint = self._adjoint(spot, solved)
+                # What a volt and an ampere at the head add, in each mode.
+                by_head = np.array(
+                    [adjoint[:, 1] + adjoint[:, 0] * [mode.beyond[0] for mode in solved], -adjoint[:, 0]]
+                )
+                by_channel = self._to_modes.reshape(4, -1).T @ by_head.reshape(4, -1) * self._channels[:, band]
+                spectra = [
+                    (self._channel_errors[:, None, band] * by_channel).reshape(-1, by_channel.shape[1]),
+                    by_head[1, :1] * self._unbalance_a[band],
+                ]
+                if not instruments_only:
+                    heads = np.concatenate((sent, adjoint), axis=1)
+                    zero, aerial = (
+                        self._state.changes(mode, solved[mode], self._p[band], spot.cell, spot.passed, heads[mode])
+                        for mode in (ZERO, AERIAL)
+                    )
+                    spectra.append(-zero - aerial)  # the settings fall short of the plant
+                found_v = self._in_time(np.concatenate(spectra), band)
+                own_v[: len(found_v)] += found_v
+        return errors_v
+
+    def _solved(self) -> Iterator[tuple[slice, tuple[Mode, Mode]]]:
+        return ((band, self._kept or self._state.solved(self._p[band])) for band in self._bands)
+
+    def _sent(self, band: slice, *solved: Mode) -> Complexes:
+        """[mode, the head's voltage or its current beyond what the healthy feeder draws, frequency]"""
+        pairs = zip(*self._head[:, :, band], solved, strict=True)
+        return np.array([(voltage, current - mode.beyond[0] * voltage) for voltage, current, mode in pairs])
+
+    def _adjoint(self, spot: Spot, solved: tuple[Mode, Mode]) -> Complexes:
+        """The same for the adjoint of u_f − R_f·i_f, in which i_f is three times the zero mode's current."""
+        ends, weights = [self.modes.cells.parent[spot.cell], spot.cell], np.array([1 - spot.passed, spot.passed])
+        return np.array(
+            [
+                (weights @ ((mode.thevenin[ends] + ohm) / mode.share[ends]), weights @ mode.share[ends])
+                for mode, ohm in zip(solved, (3 * spot.resistance_ohm, 0), strict=True)
+            ]
+        )
+
+    def _in_time(self, spectra: Complexes, band: slice) -> Floats:
+        return spectra.view(np.float64) @ self._synthesis[2 * band.start : 2 * band.stop]
 
 
 @vector_kernel
-def _fault_spectra(trees: Lines, flow: Complexes, head: Complexes, k: int, past_m: float, spectra: Complexes) -> None:
-    count = spectra.shape[1]
-    for n in range(count):
-        zero_v, excess, arriving = network.probe(trees[n, k], flow[n, k], past_m)
-        aerial_v, _, _ = network.probe(trees[count + n, k], flow[count + n, k], past_m)
-        at_head = head[1, ZERO_MODE, n]
-        spectra[VOLTAGE, n], spectra[CURRENT, n] = zero_v + aerial_v, scaled(excess, 3.0)
-        spectra[CHARGING, n], spectra[SHIFTED, n] = scaled(excess - at_head, 3.0), scaled(arriving - at_head, 3.0)
-
-
-@vector_kernel
-def _synthesise(spectra: Floats, synthesis: Floats, rows: Floats) -> None:
-    alike, whole = 0.0, 1e-300
-    for time in range(len(synthesis)):
-        voltage = current = charging = shifted = 0.0
-        for n in range(synthesis.shape[1]):
-            voltage += spectra[VOLTAGE, n] * synthesis[time, n]
-            current += spectra[CURRENT, n] * synthesis[time, n]
-            charging += spectra[CHARGING, n] * synthesis[time, n]
-            shifted += spectra[SHIFTED, n] * synthesis[time, n]
-        rows[VOLTAGE, time], rows[CURRENT, time] = voltage, current
-        rows[CHARGING, time], rows[SHIFTED, time] = charging, shifted
-        alike, whole = alike + shifted * charging, whole + charging * charging
-    # The two sides' currents are nearly alike. As they are, each side's capacitance would pull on the distance.
-    for time in range(len(synthesis)):
-        rows[SHIFTED, time] -= alike / whole * rows[CHARGING, time]
-
-
-@lru_cache(maxsize=8)
-def _mode_trials(feeder: Feeder) -> tuple[Trials, Trials]:
-    trials = line_trials(feeder)
-    return trials.touching(ZERO_MODE), trials.touching(AERIAL_MODE).extended([_LOAD_SHAPE])
+def _fault_spectra(
+    zero_share: Complexes, zero_ohm: Complexes, share: Complexes, ohm: Complexes, sent: Complexes, spectra: Complexes
+) -> None:
+    for k in range(len(share)):
+        for n in range(share.shape[1]):
+            zero_a, aerial_a = (
+                sent[ZERO, 1, n] * reciprocal(zero_share[k, n]),
+                sent[AERIAL, 1, n] * reciprocal(share[k, n]),
+            )
+            zero_v = zero_share[k, n] * sent[ZERO, 0, n] - zero_ohm[k, n] * zero_a
+            spectra[0, k, n] = zero_v + share[k, n] * sent[AERIAL, 0, n] - ohm[k, n] * aerial_a
+            spectra[1, k, n] = scaled(zero_a, 3.0)
 
 
 @lru_cache
-def _to_modes(roles: tuple[str, ...], phase: int) -> Complexes:
-    """[voltage or current, mode, channel]"""
+def _to_modes(sensors: tuple[str, ...], phase: int) -> tuple[Floats, Floats]:
+    """From the sensors to the phases' voltages, and to [voltage or current, mode]."""
+    for family, lack in (
+        (VOLTAGE_SENSORS, "the voltages to earth"),
+        (CURRENT_SENSORS, "three currents, or two and the residual"),
+    ):
+        if np.linalg.matrix_rank([(0, 0, 0), *(on_phases(each) for each in sensors if each in family)]) < 3:
+            raise NotApplicableError(f"it needs {lack}, so that the zero sequence is measured")
+    terms = derivation(sensors)
+    phases = np.array(
+        [[[terms[role].get(each, 0) for each in sensors] for role in roles] for roles in (VOLTAGES, CURRENTS)]
+    )
     # Karenbauer's two aerial modes travel alike, so their sum serves: the faulted phase less the zero mode.
-    modes = np.zeros((2, 2, len(roles)), np.complex128)
-    modes[0, :, :3] = modes[1, :, 3:6] = np.full(3, 1 / 3), np.eye(3)[phase] - 1 / 3
-    if RESIDUAL in roles:
-        modes[1, ZERO_MODE] = np.eye(len(roles))[-1] / 3
-    return modes
+    modes = np.array([np.full(3, 1 / 3), np.eye(3)[phase] - 1 / 3]) @ phases
+    if RESIDUAL in sensors:
+        modes[1, ZERO] = np.eye(len(sensors))[sensors.index(RESIDUAL)] / 3
+    return phases[0], modes
 
 
-def _channel_errors(feeder: Feeder, roles: tuple[str, ...], s_per_omega: Complexes) -> tuple[list[Doubt], Complexes]:
-    """The instruments' causes, and the three relative errors [kind, frequency] that each channel has in turn."""
-    named, errors = instrument_errors(feeder, roles)
-    gain, angle = errors[0, 0].real, errors[-1, -1].imag
+def _channel_errors(feeder: Feeder, sensors: tuple[str, ...], p: Complexes) -> tuple[list[Doubt], Complexes]:
+    """The instruments' doubts, and the three relative errors [kind, frequency] that each sensor has in turn."""
+    gain, angle = SIGMA_PER_LIMIT * np.array([feeder.accuracy.gain_pct / 100, math.radians(feeder.accuracy.phase_deg)])
     # The phase tolerance is for the power frequency. Above it, an error may grow as a delay's does, or level off.
-    above = [Doubt(cause.group, f"{cause.member} above the power frequency") for cause in named[len(roles) :]]
-    kinds = np.full_like(s_per_omega, gain), angle * s_per_omega, angle * (_quadrature(s_per_omega) - s_per_omega)
-    return [*named, *above], np.array(kinds)
-
-
-def _quadrature(s_per_omega: Complexes) -> Complexes:
-    """j at the power frequency, causal, and of magnitude 1 at every other."""
-    return (s_per_omega - 1) / (s_per_omega + 1)
+    above = [Doubt(doubts.ANGLE, f"{each} above the power frequency", "fault") for each in sensors]
+    kinds = np.full_like(p, gain), angle * p, angle * ((p - 1) / (p + 1) - p)
+    return [*map(doubts.gain, sensors), *map(doubts.phase, sensors), *above], np.array(kinds)
 
 
 @lru_cache(maxsize=8)
-def _smoothing_s(feeder: Feeder, rate_hz: float) -> float:
+def _smoothing_s(feeder: Feeder) -> float:
     """Filter out the feeder's own ringing: near a resonance, a small error in the line data is a large one."""
-    inductance_h = max(sum(s.conductor.l0_h_m * s.length_m for s in route) for route in feeder.routes)
+    inductance_h = [0.0] * (len(feeder.segments) + 1)
+    for each in feeder.segments:
+        inductance_h[each.index] = inductance_h[each.parent] + each.conductor.l0_h_m * each.length_m
     shortest_s, longest_s = _SMOOTHING_RANGE_S
-    return max(min(2 * math.sqrt(inductance_h * feeder.earth_capacitance_f), longest_s), shortest_s, 1.7 / rate_hz)
-
-
-def _load_admittance(trials: Trials, scale: Complexes, s_per_omega: Complexes) -> Complexes:
-    """[trial, frequency]: R and L in series that draw `scale`. Whether they really lie in parallel is a doubt."""
-    conductance, susceptance = scale.real[:, None], scale.imag[:, None]
-    if scale[0].real <= 0 or scale[0].imag >= 0:
-        return conductance + susceptance * _quadrature(s_per_omega)
-    in_series: Complexes = np.abs(scale[:, None]) ** 2 / (conductance - susceptance * s_per_omega)
-    doubted = 1 + trials.causes.index(_LOAD_SHAPE)
-    in_parallel = conductance[doubted] - susceptance[doubted] / s_per_omega
-    in_series[doubted] += NUDGE * SIGMA_PER_LIMIT * (in_parallel - in_series[doubted])
-    return in_series
+    return max(min(2 * math.sqrt(max(inductance_h) * feeder.earth_capacitance_f), longest_s), shortest_s)

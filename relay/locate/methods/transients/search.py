@@ -1,157 +1,147 @@
-"""Fits the distance, the resistance and two capacitances to an earth fault's waveforms."""
+"""Fits the place, the resistance and the capacitance to earth in every cell at once, and keeps the misfit's minima.
 
-import math
+Within a cell the waveforms run straight from one node's to the next one's.
+"""
+
 from dataclasses import dataclass
-from functools import cache
-from itertools import pairwise
 
 import numpy as np
 
-from relay.locate.methods.transients.earth_loop import CHARGING, CURRENT, VOLTAGE, EarthLoop
-from relay.locate.methods.transients.line_errors import Spot
-from relay.model.arrays import Floats
+from hal.jit import vector_kernel
+from relay.locate.methods.transients.earth_loop import EarthLoop, Spot
+from relay.model.arrays import Floats, Integers
 from relay.model.doubts import SIGMA_PER_LIMIT
-from relay.model.feeder import Feeder, Segment, point_on
-from relay.signals.inverse import regular_inverse
 
-_SCAN_POINTS = 6
-_MOST_STARTS = 8
-_MOST_ITERATIONS = 12
-_CONVERGED_M = 0.2
-_NUDGE_M = 0.05
+_ROUNDS = 6
+_CONVERGED = 1e-4  # of a cell
 _MOST_HONEST_SHARPENING = 2.0
-# The capacitances are held to the settings' within their tolerance, but never more tightly than this share.
+# The capacitance is held to the settings' within its tolerance, but never more tightly than this share.
 _LEAST_CAPACITANCE_DOUBT = 0.005
 _LEAST_SYSTEMATIC = 5e-3  # of the voltage
-
-# The unknowns: distance, R_f, R_f times the weights of CHARGING and SHIFTED, and a constant for drifting offsets.
-UNKNOWNS = 5
-DISTANCE, RESISTANCE, BOTH_SIDES, ONE_SIDE, _OFFSET = range(UNKNOWNS)
+UNKNOWNS = 4  # the place, R_f, R_f times the share by which the capacitance is off, and a constant
+_WANTED, _RESISTANCE, _CHARGING, _MISFIT = range(4)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Fit:
-    route: tuple[Segment, ...]
-    unknowns: Floats
-    gain: Floats  # [unknown, time]: how each unknown answers to an error in u_f − R_f·i_f
-    misfit_v: float
-    line_ohm: float  # the whole feeder's loop impedance, as the fit sees it
-    flattery: float  # 1, or the factor by which noise makes the fit look sharper than the line's voltage drop allows
+class Fits:
+    """Each array has a row for each minimum, the best first. One beyond an end is a straight line's."""
+
+    cell: Integers
+    passed: Floats  # the share of the cell before it
+    distance_m: Floats
+    resistance_ohm: Floats
+    surplus: Floats  # the share by which the capacitance to earth exceeds the settings'
+    voltage: Floats  # [fit, time], as are the next two
+    left: Floats  # u_f − R_f·i_f
+    gain: Floats  # how the distance answers to an error in that
+    ohm_m: Floats  # the loop's impedance, as the fit sees it
+
+    def spot(self, row: int) -> Spot:
+        return Spot(int(self.cell[row]), float(self.passed[row]), float(self.resistance_ohm[row]))
 
 
-class Search:
-    def __init__(self, feeder: Feeder, loop: EarthLoop) -> None:
-        self.feeder, self.loop = feeder, loop
-        self._waveforms_at = cache(loop.waveforms)
-
-    def waveforms(self, route: tuple[Segment, ...], distance_m: float) -> Floats:
-        """Beyond the route's ends they go on in a straight line: an imagined line there would have false minima."""
-        distance_m = float(distance_m)
-        segment, past_m = _nearest_point(route, distance_m)
-        found = self._waveforms_at(segment, past_m)
-        if not 0 <= distance_m <= route[-1].end_m:
-            beyond_m = distance_m - (route[-1].end_m if distance_m > 0 else 0.0)
-            inward_m = -math.copysign(_NUDGE_M, beyond_m)
-            return found + (self._waveforms_at(segment, past_m + inward_m) - found) * (beyond_m / inward_m)
-        return found
-
-    def fits(self, route: tuple[Segment, ...]) -> list[Fit]:
-        """Each minimum of the misfit. Where load rivals the fault's current, a mirror image fits nearly as well."""
-        found: list[Fit] = []
-        for start in self._first_solutions(route):
-            fit = self._fit(route, start)
-            if all(abs(fit.unknowns[DISTANCE] - other.unknowns[DISTANCE]) > 10 * _CONVERGED_M for other in found):
-                found.append(fit)
-        return found
-
-    def _first_solutions(self, route: tuple[Segment, ...]) -> list[Floats]:
-        """From a coarse scan: wherever the voltage turns from leading the current to lagging it, or else the best."""
-        step_m = self.feeder.length_m / _SCAN_POINTS
-        evenly_m = (k * step_m for k in range(math.ceil(route[-1].end_m / step_m)))
-        scan_m = sorted({*evenly_m, *(segment.end_m for segment in route)})
-        waveforms = np.array([self.waveforms(route, point_m)[:CHARGING] for point_m in scan_m])
-        waveforms -= waveforms.sum(axis=2, keepdims=True) / waveforms.shape[2]
-        voltage, current = waveforms[:, VOLTAGE], waveforms[:, CURRENT]
-        resistance_ohm = np.maximum(np.vecdot(voltage, current) / (np.vecdot(current, current) + 1e-300), 0)
-        left = voltage - resistance_ohm[:, None] * current
-        leads = pairwise(np.vecdot(left[:, 1:-1], current[:, 2:] - current[:, :-2]).tolist())
-        turns = [k + one / (one - other) for k, (one, other) in enumerate(leads) if (one < 0) != (other < 0)]
-        points, best = turns[:_MOST_STARTS], int(np.vecdot(left, left).argmin())
-        if all(abs(point - best) > 1 for point in points):
-            points.append(best)
-        starts = np.zeros((len(points), UNKNOWNS))
-        for unknown, values in ((DISTANCE, scan_m), (RESISTANCE, resistance_ohm)):
-            starts[:, unknown] = np.interp(points, range(len(scan_m)), values)
-        return list(starts)
-
-    def _fit(self, route: tuple[Segment, ...], unknowns: Floats) -> Fit:
-        """Gauss-Newton, each step halved until it improves the fit."""
-        restraint = self._restraint(route, unknowns)
-        slopes = np.full((UNKNOWNS, len(self.loop.times_s)), -1.0)
-
-        def cost(trial: Floats) -> float:
-            left = residual_v(self.waveforms(route, trial[DISTANCE]), trial)
-            return float(left @ left + restraint @ trial**2)
-
-        for _ in range(_MOST_ITERATIONS):
-            waveforms = self.waveforms(route, unknowns[DISTANCE])
-            left = residual_v(waveforms, unknowns)
-            further = self.waveforms(route, unknowns[DISTANCE] + _NUDGE_M)
-            by_distance = residual_v(further, unknowns) - left
-            slopes[DISTANCE], slopes[RESISTANCE:_OFFSET] = by_distance / _NUDGE_M, -waveforms[CURRENT:]
-            inverse = _inverse_normal(slopes, restraint)
-            step = -inverse @ (slopes @ left + restraint * unknowns)
-            before = float(left @ left + restraint @ unknowns**2)
-            while abs(step[DISTANCE]) > _CONVERGED_M and cost(unknowns + step) > before:
-                step /= 2
-            unknowns = unknowns + step
-            if abs(step[DISTANCE]) <= _CONVERGED_M:
-                break
-        left = residual_v(self.waveforms(route, unknowns[DISTANCE]), unknowns)
-        line_ohm = self.feeder.length_m * _size(slopes[DISTANCE]) / _size(waveforms[CURRENT])
-        # The line beyond rings with the record's noise, differently at each distance, and R_f magnifies that.
-        by_voltage = slopes.copy()
-        by_voltage[DISTANCE] = (further[VOLTAGE] - waveforms[VOLTAGE]) / _NUDGE_M
-        flattery = math.sqrt(_inverse_normal(by_voltage, restraint)[0, 0] / inverse[0, 0])
-        return Fit(
-            route=route,
-            unknowns=unknowns,
-            gain=-inverse @ slopes,
-            misfit_v=math.sqrt(left @ left / (len(left) - len(unknowns))),
-            line_ohm=float(line_ohm),
-            flattery=flattery if flattery > _MOST_HONEST_SHARPENING else 1.0,
-        )
-
-    def _restraint(self, route: tuple[Segment, ...], unknowns: Floats) -> Floats:
-        """The weights that keep the capacitances from soaking up the instruments' errors, which do not average out."""
-        errors_v = self.loop.instrument_errors_v(spot_of(route, unknowns))
-        waveforms = self.waveforms(route, unknowns[DISTANCE])
-        left = residual_v(waveforms, unknowns)
-        variance = left @ left / len(left) - (left.sum() / len(left)) ** 2
-        systematic = np.vdot(errors_v, errors_v) + variance + (_LEAST_SYSTEMATIC * _size(waveforms[VOLTAGE])) ** 2
-        doubt = max(self.feeder.accuracy.c_pct / 100 * SIGMA_PER_LIMIT, _LEAST_CAPACITANCE_DOUBT)
-        restraint = np.zeros(UNKNOWNS)
-        restraint[BOTH_SIDES:_OFFSET] = systematic / (doubt * max(unknowns[RESISTANCE], 1e-3)) ** 2
-        return restraint
+def search(loop: EarthLoop) -> Fits:
+    cells = loop.modes.cells
+    lines = np.flatnonzero(loop.modes.can_fault)
+    found = np.zeros((4, len(cells)))
+    waveforms = loop.voltage, loop.current, loop.residual
+    _fit_cells(cells.parent, lines, *waveforms, np.full(len(cells), 1e100), found)
+    restraint = _restraint(loop, lines, found)
+    _fit_cells(cells.parent, lines, *waveforms, restraint, found)
+    minima, at_end = _minima(cells.parent, lines, found[_WANTED])
+    order = np.argsort(found[_MISFIT, minima], kind="stable")
+    return _fits(loop, minima[order], at_end[order], found[:, minima[order]], restraint[minima[order]])
 
 
-def _nearest_point(route: tuple[Segment, ...], distance_m: float) -> tuple[int, float]:
-    return point_on(route, min(max(distance_m, 0.0), route[-1].end_m))
+def _restraint(loop: EarthLoop, lines: Integers, found: Floats) -> Floats:
+    """The weight that keeps the capacitance from soaking up the instruments' errors, which do not average out."""
+    wanted, resistance_ohm, _, misfit = found
+    best = int(lines[misfit[lines].argmin()])
+    spot = Spot(best, min(max(wanted[best], 0), 1), max(resistance_ohm[best], 0))
+    errors_v, voltage = loop.errors_v([spot], instruments_only=True), loop.voltage[best]
+    systematic = np.vdot(errors_v, errors_v) + misfit / len(voltage) + _LEAST_SYSTEMATIC**2 * voltage @ voltage
+    doubt = max(loop.modes.cells.feeder.accuracy.c_pct / 100 * SIGMA_PER_LIMIT, _LEAST_CAPACITANCE_DOUBT)
+    return np.asarray(systematic / (doubt * np.maximum(resistance_ohm, 1e-3)) ** 2)
 
 
-def spot_of(route: tuple[Segment, ...], unknowns: Floats) -> Spot:
-    return Spot(*_nearest_point(route, unknowns[DISTANCE]), unknowns[RESISTANCE])
+def _minima(parent: Integers, lines: Integers, wanted: Floats) -> tuple[Integers, Integers]:
+    """The cells that hold a minimum, within them or at an end; and whether the feeder stops at that end."""
+    line_at = np.maximum(parent, 0)
+    line_at[lines] = lines
+    while ((further := line_at[line_at]) != line_at).any():
+        line_at = further
+    before, wanted_here = line_at[parent[lines]], wanted[lines]
+    onward, downhill = (np.bincount(before, each, len(parent)) > 0 for each in (np.ones(len(lines)), wanted_here > 0))
+    # A minimum at a node can show just inside the cells on both sides of it.
+    within = (wanted_here > 0) & (wanted_here < 1) & ((before == 0) | (wanted[before] >= 1) | (wanted_here > 0.1))
+    at_node = (wanted_here >= 1) & ~downhill[lines]
+    at_head = (before == 0) & ~downhill[0] & (wanted_here == wanted_here[before == 0].max())
+    kept = within | at_node | at_head
+    return lines[kept], (at_head | (at_node & ~onward[lines]))[kept]
 
 
-def residual_v(waveforms: Floats, unknowns: Floats) -> Floats:
-    left: Floats = waveforms[VOLTAGE] - unknowns[RESISTANCE:_OFFSET] @ waveforms[CURRENT:] - unknowns[_OFFSET]
-    return left
-
-
-def _size(values: Floats) -> np.float64:
-    """A NumPy number, by which one may divide when it is zero."""
-    return np.float64(math.sqrt(values @ values))
+def _fits(loop: EarthLoop, cell: Integers, at_end: Integers, found: Floats, restraint: Floats) -> Fits:
+    cells, (wanted, resistance_ohm, charging_ohm, _) = loop.modes.cells, found
+    length_m, passed = (cells.end_m - cells.start_m)[cell], np.clip(wanted, 0, 1)
+    voltage_step, current_step = (each[cell] - each[cells.parent[cell]] for each in (loop.voltage, loop.current))
+    voltage = loop.voltage[cell] - (1 - passed[:, None]) * voltage_step
+    current = loop.current[cell] - (1 - passed[:, None]) * current_step
+    by_place = (voltage_step - (resistance_ohm + charging_ohm)[:, None] * current_step) / length_m[:, None]
+    slopes = np.stack((by_place, -current, loop.residual - current), axis=1)
+    left = voltage + resistance_ohm[:, None] * slopes[:, 1] + charging_ohm[:, None] * slopes[:, 2]
+    inverse = _inverse_normal(slopes, restraint)
+    # The line beyond rings with the record's noise, differently at each distance, and R_f magnifies that.
+    by_voltage = np.concatenate(((voltage_step / length_m[:, None])[:, None], slopes[:, 1:]), axis=1)
+    flattery = np.sqrt(_inverse_normal(by_voltage, restraint)[:, 0, 0] / inverse[:, 0, 0])
+    flattery[flattery <= _MOST_HONEST_SHARPENING] = 1
+    beyond = ((wanted - passed) * length_m * at_end / inverse[:, 0, 0])[:, None] * inverse[:, 0]
+    return Fits(
+        cell,
+        passed,
+        distance_m=cells.start_m[cell] + passed * length_m + beyond[:, 0],
+        resistance_ohm=resistance_ohm + beyond[:, 1],
+        surplus=(charging_ohm + beyond[:, 2]) / np.maximum(resistance_ohm, 1e-3),
+        voltage=voltage,
+        left=left + np.vecmat(beyond, slopes),
+        gain=-np.vecmat(inverse[:, 0], slopes) * flattery[:, None],
+        ohm_m=np.sqrt(np.vecdot(by_place, by_place) / (np.vecdot(current, current) + 1e-300)),
+    )
 
 
 def _inverse_normal(slopes: Floats, restraint: Floats) -> Floats:
-    return regular_inverse(slopes @ slopes.T + np.diag(restraint), 1e-12, 1e-200)
+    normal = slopes @ slopes.mT * (1 + 1e-12 * np.eye(3)) + 1e-100 * np.eye(3)
+    normal[:, 2, 2] += restraint
+    return np.linalg.inv(normal)
+
+
+@vector_kernel
+def _fit_cells(
+    parent: Integers, lines: Integers, voltage: Floats, current: Floats, head: Floats, restraint: Floats, found: Floats
+) -> None:
+    """Gauss-Newton on the place, kept within each cell. `found` gets the share of the cell that the last step wanted.
+
+    The sums are of products of u, the current i, its charging part c, the misfit r and that one's slope d.
+    """
+    for k in lines:
+        near_v, far_v, near_a, far_a = voltage[parent[k]], voltage[k], current[parent[k]], current[k]
+        passed = min(max(found[_WANTED, k], 0.0), 1.0)
+        for _ in range(_ROUNDS):
+            ii, ic, cc, iu, cu = 1e-100, 0.0, restraint[k] + 1e-100, 0.0, 0.0
+            for t in range(len(head)):
+                u, i = near_v[t] + passed * (far_v[t] - near_v[t]), near_a[t] + passed * (far_a[t] - near_a[t])
+                c = i - head[t]
+                ii, ic, cc, iu, cu = ii + i * i, ic + i * c, cc + c * c, iu + i * u, cu + c * u
+            determinant = ii * cc - ic * ic
+            ohm, charging = (cc * iu - ic * cu) / determinant, (ii * cu - ic * iu) / determinant
+            rr = dr = dd = di = dc = 0.0
+            for t in range(len(head)):
+                u, i = near_v[t] + passed * (far_v[t] - near_v[t]), near_a[t] + passed * (far_a[t] - near_a[t])
+                c = i - head[t]
+                r, d = u - ohm * i - charging * c, far_v[t] - near_v[t] - (ohm + charging) * (far_a[t] - near_a[t])
+                rr, dr, dd, di, dc = rr + r * r, dr + d * r, dd + d * d, di + d * i, dc + d * c
+            curvature = dd - (cc * di * di - 2 * ic * di * dc + ii * dc * dc) / determinant
+            wanted = passed - dr / max(curvature, 1e-12 * dd + 1e-100)
+            found[_WANTED, k], found[_RESISTANCE, k], found[_CHARGING, k], found[_MISFIT, k] = wanted, ohm, charging, rr
+            before, passed = passed, min(max(wanted, 0.0), 1.0)
+            if abs(passed - before) < _CONVERGED:
+                break
