@@ -4,13 +4,16 @@ import hashlib
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
+import numpy as np
 from msgspec import Meta, Struct
 
 from relay.model.arrays import Floats
+from relay.model.conductor import Conductor
 from relay.model.feeder import Feeder
 from relay.model.settings.table import Finite, NotNegative, Positive
 
 Range = tuple[NotNegative, Positive]
+_TYPED_DECIMALS = 12
 
 
 class Readings(Struct, frozen=True):
@@ -70,14 +73,32 @@ class Formulas(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 
 def fingerprint(feeder: Feeder) -> str:
-    """Changes with whatever makes this another line. Names, loads and tolerances do not."""
-    numbers: list[object] = [feeder.frequency_hz, feeder.voltage_v]
+    """Changes with whatever makes this another line. Names, loads and tolerances do not.
+
+    Saved files hold it, so for a feeder of balanced lines alone these words must stay as they are.
+    """
+    numbers: list[float] = [feeder.frequency_hz, feeder.voltage_v]
+    values = {each: _sequence_values(each) for each in {segment.conductor for segment in feeder.segments}}
     for segment in feeder.segments:
-        c = segment.conductor
-        numbers += segment.parent, segment.length_m, c.r1_ohm_m, c.l1_h_m, c.c1_f_m, c.r0_ohm_m, c.l0_h_m, c.c0_f_m
+        numbers += segment.parent, segment.length_m, *values[segment.conductor]
+        if segment.reactor_ohm is not None:
+            numbers += segment.reactor_ohm.view(np.float64).ravel().tolist()
     words = [
         feeder.earthing,
         *(f"{number:.6g}" for number in numbers),
         *(each.section or "" for each in feeder.segments),
     ]
     return hashlib.sha256("\n".join(words).encode()).hexdigest()[:16]
+
+
+def _sequence_values(conductor: Conductor) -> list[float]:
+    """R, L and C in the positive and then the zero sequence; and the matrices too, where those do not give them."""
+    c, matrices = conductor, np.array([conductor.r_ohm_m, conductor.l_h_m, conductor.c_f_m])
+    r1, r0, c1, c0 = (
+        # Back to the number that was typed: the matrices' rounding would turn a zero, or a last digit of 5, either way.
+        round(value / unit, _TYPED_DECIMALS) * unit + 0.0
+        for value, unit in ((c.r1_ohm_m, 1e-3), (c.r0_ohm_m, 1e-3), (c.c1_f_m, 1e-9), (c.c0_f_m, 1e-9))
+    )
+    values = [r1, c.l1_h_m, c1, r0, c.l0_h_m, c0]
+    transposed = np.allclose(matrices, np.roll(matrices, 1, axis=(1, 2)), rtol=1e-9, atol=0)
+    return values if transposed else [*values, *matrices.ravel().tolist()]

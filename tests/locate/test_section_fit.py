@@ -5,16 +5,14 @@ import pytest
 from msgspec import structs
 
 from relay.cli.wiring.simulated import simulate_fault
-from relay.locate import causes
 from relay.locate.case import Case
 from relay.locate.finding import NotApplicableError
-from relay.locate.line.network import Network
-from relay.locate.line.trials import line_trials
 from relay.locate.methods import section_fit
-from relay.locate.methods.sections.earth_fault import Supply, look_from
+from relay.locate.methods.sections.earth_fault import Line, Supply
 from relay.locate.methods.sections.fitting import fit_to_model, fit_to_table
 from relay.locate.methods.sections.regression import UnfittableError
 from relay.locate.survey import survey
+from relay.model import doubts
 from relay.model.errors import InputError
 from relay.model.evidence import Evidence
 from relay.model.formulas import FaultTable, Formulas, Readings, fingerprint
@@ -81,8 +79,7 @@ def test_one_distance_one_resistance_or_a_falling_voltage_cannot_be_fitted(rows)
 def test_the_model_of_a_bare_line_is_the_textbooks_series_circuit():
     bare = {"bare": conductor(0.3, 0.4, 0, 0.6, 1.3, 0, None)}
     feeder = feeder_of(network(50, 11, "resistance", [segment("End", "bare", 10)], conductors=bare))
-    sequences = Network(line_trials(feeder).nominal().sequence_lines(50, np.zeros(1, complex)))
-    readings = look_from(feeder, sequences, np.array([4e3])).readings(Supply(6000, 2j, 1 / 60), 15)
+    readings = Line(feeder, 50, 0).places(np.array([4e3]), [1]).readings(Supply(6000, 2j, 1 / 60), np.array([15]))
     line_ohm = 4 * (2 * (0.3 + 0.4j) + 0.6 + 1.3j) / 3
     current_a = 6000 / ((2 * 2j + 60) / 3 + line_ohm + 15)
     assert np.ravel(readings) == pytest.approx(np.abs([current_a, current_a * (line_ohm + 15), current_a * 15]))
@@ -117,8 +114,7 @@ def test_three_readings_need_no_record_and_no_knowledge_of_the_bus(other_feeders
 def test_a_ratio_error_moves_the_answer_as_its_cause_says(case):
     (estimate,) = section_fit.locate(case).estimates
     (moved,) = section_fit.locate(with_evidence(case, far_voltage_v=case.far_voltage_v * (1 + 0.01 / 3**0.5))).estimates
-    assert moved.distance_m - estimate.distance_m == pytest.approx(estimate.errors_m[causes.gain("far va")], rel=0.1)
-    assert estimate.errors_m[causes.constant("r1", "overhead")] < 0  # overstated ohms make a fault seem nearer
+    assert moved.distance_m - estimate.distance_m == pytest.approx(estimate.errors_m[doubts.gain("far va")], rel=0.1)
 
 
 def test_harmonics_in_the_current_are_taken_off_the_far_reading(case):

@@ -49,6 +49,10 @@ class Ruler:
         index = self._line_at[segment.parent]
         return self._feeder.segments[index] if index >= 0 else None
 
+    def chain(self, line: Segment) -> list[Segment]:
+        """The branch that this line is a part of, from where it leaves a longer one to its end."""
+        return self._chain[line.index]
+
     def place(self, through: Segment, value: float) -> tuple[Segment, float]:
         """The line and the distance of a value, on the longest way through a line. Its ends are taken to go on."""
         chain = self._chain[through.index]

@@ -12,6 +12,7 @@ from msgspec.structs import astuple
 
 from relay.locate.case import Case
 from relay.locate.finding import Estimate, Finding, NotApplicableError
+from relay.locate.methods.ruler import earth_loop_ruler
 from relay.locate.methods.sections.errors import errors_m, excursion
 from relay.locate.methods.sections.fitting import sections_of
 from relay.locate.methods.sections.regression import UnfittableError, fit_section
@@ -19,6 +20,7 @@ from relay.locate.methods.sections.situation import Situation, situation_of
 from relay.model.chart import Chart, Curve
 from relay.model.doubts import Doubt
 from relay.model.errors import InputError
+from relay.model.feeder import Segment
 from relay.model.formulas import Formulas, SectionFormula, fingerprint
 
 _ALONG_LATERAL = Doubt("the place along the lateral")
@@ -28,6 +30,7 @@ _WORST_MISFIT, _WORST_EXCURSION = math.log(1.4), math.log(2)
 _HEAVIEST_LOAD = 1.2
 # The resistance is reported if its formula is good to this share.
 _USEFUL_RESISTANCE = 0.25
+_TEE_SIGMAS = 3  # a lateral whose tee lies further from the reading is no candidate
 
 
 def locate(case: Case) -> Finding:
@@ -80,8 +83,9 @@ def _apply(situation: Situation, formula: SectionFormula, saved: Formulas | None
     if resistance_ohm <= 0:
         return Finding("unlocated", reason="The fault's resistance is too low for the far end's voltage to show it.")
     distance_m = float(formula.distance(current_a, head_v, far_v)) * 1e3
+    route = feeder.route_to(feeder.far_end)
     on_route = Estimate(
-        feeder.route_to(feeder.far_end),
+        route,  # SHIM
         distance_m,
         errors_m(situation, formula, distance_m, saved),
         resistance_ohm if formula.rms_residual_ohm < _USEFUL_RESISTANCE * resistance_ohm else None,
@@ -89,31 +93,35 @@ def _apply(situation: Situation, formula: SectionFormula, saved: Formulas | None
     z_ohm = float((head_v - far_v) / current_a)
     return Finding(
         "located",
-        (on_route, *_on_laterals(situation, on_route)),
+        (on_route, *_on_laterals(situation, route, on_route)),
         details={"z_ohm": z_ohm, "rms_residual_km": formula.rms_residual_km},
         charts=partial(_charts, situation, formula, distance_m),
     )
 
 
-def _on_laterals(situation: Situation, on_route: Estimate) -> Iterator[Estimate]:
+def _on_laterals(situation: Situation, route: tuple[Segment, ...], on_route: Estimate) -> Iterator[Estimate]:
     """A fault anywhere on a lateral reads as one at its tee."""
-    members = set(sections_of(situation.feeder)[situation.section]) - set(on_route.route)
-    for route in situation.feeder.routes if members else ():
-        if lateral := [segment for segment in route if segment in members]:
-            tee_m = next(segment.start_m for segment in route if segment not in on_route.route)
-            sigmas = (on_route.distance_m - tee_m) / on_route.sigma_m
-            if abs(sigmas) < 3:
-                start_m, end_m = lateral[0].start_m, lateral[-1].end_m
-                spread = {_ALONG_LATERAL: (end_m - start_m) / math.sqrt(12)}
-                yield Estimate(
-                    route, (start_m + end_m) / 2, spread, on_route.resistance_ohm, 1 + sigmas**2, (start_m, end_m)
-                )
+    feeder, ruler = situation.feeder, earth_loop_ruler(situation.feeder)
+    tee_m = {-1: 0.0} | {each.index: each.end_m for each in route}
+    for each in feeder.segments:
+        tee_m.setdefault(each.index, tee_m[each.parent])
+    members = set(sections_of(feeder)[situation.section]) - set(route)
+    for last in ruler.last_lines:
+        lateral = tuple(each for each in ruler.chain(last) if each in members)
+        if lateral and abs(sigmas := (on_route.distance_m - tee_m[last.index]) / on_route.sigma_m) < _TEE_SIGMAS:
+            start_m, end_m = lateral[0].start_m, lateral[-1].end_m
+            middle_m, spread = (start_m + end_m) / 2, {_ALONG_LATERAL: (end_m - start_m) / math.sqrt(12)}
+            yield Estimate(
+                feeder.route_to(last), middle_m, spread, on_route.resistance_ohm, 1 + sigmas**2, (start_m, end_m)
+            )  # SHIM
 
 
 def _charts(situation: Situation, formula: SectionFormula, distance_m: float) -> tuple[Chart, ...]:
     current_a, head_v, far_v = np.array(astuple(situation.readings))
     z_ohm, distances_km = (head_v - far_v) / current_a, situation.distances_m / 1e3
-    modelled_a, modelled_head_v, modelled_far_v = situation.faults_along_section()
+    modelled_a, modelled_head_v, modelled_far_v = (
+        each[: len(distances_km)] for each in situation.faults_along_section()
+    )
     curves = (
         Curve("formula", distances_km, z_ohm + (distances_km - distance_m / 1e3) / formula.k_z),
         Curve("model", distances_km, (modelled_head_v - modelled_far_v) / modelled_a),

@@ -7,25 +7,29 @@ from dataclasses import replace
 import numpy as np
 from msgspec.structs import astuple
 
-from relay.locate import causes
-from relay.locate.line.trials import NUDGE, effects, line_trials
-from relay.locate.methods.sections.earth_fault import look_from
+from relay.locate.finding import model_sigma_m
 from relay.locate.methods.sections.regression import UnfittableError, fit_section
 from relay.locate.methods.sections.situation import Situation
+from relay.locate.methods.sections.slopes import reading_slopes
+from relay.locate.methods.sections.supply import has_zero_sequence
+from relay.model import doubts
+from relay.model.arrays import Floats
+from relay.model.connections import derivation
 from relay.model.doubts import SIGMA_PER_LIMIT, Doubt
 from relay.model.formulas import Formulas, SectionFormula
-from relay.model.measurement import Measurement
+from relay.model.record import CURRENTS, SENSORS, VOLTAGES
 
 _RESIDUAL = Doubt("the formula's residual")
 _EXTRAPOLATION = Doubt("extrapolation of the formula")
 _HARMONICS = Doubt("harmonics in the far end's reading")
+_NOISE = doubts.noise("readings")
 _SUPPLY = "the unknown supply and load"
 _LOAD_OR_BUS = Doubt(_SUPPLY, "load or other feeders")
 # From a fifth of the installed load to all of it, as factors on the half that is assumed.
 _OTHER_LOADS = (0.4, 1.5, 2.0)
 _PLAUSIBLE_MISFIT = 0.1
 # One standard deviation of each, relative: of the load's size and angle, the voltage, the source and the earthing.
-_UNKNOWN = {"load": 0.5, "power factor": 0.15j, "voltage": 0.03, "source": 0.7, "earthing": 0.15}
+_UNKNOWN = {"load": 0.5, "power factor": 0.15, "voltage": 0.03, "source": 0.7, "earthing": 0.15}
 # A table with fewer distances than this cannot show how the line bends between them; this share of it is allowed.
 _ENOUGH_PLACES, _UNSEEN_BEND = 5, 0.04
 
@@ -43,7 +47,7 @@ def errors_m(
         **({} if saved or situation.measurement else {_LOAD_OR_BUS: _other_loads_m(situation, distance_m)}),
         _RESIDUAL: math.hypot(formula.rms_residual_km * 1e3, unseen_m),
         _EXTRAPOLATION: max(_extrapolation_m(situation, formula, distance_m), miss_m),
-        causes.MODEL: causes.model_sigma_m(situation.feeder),
+        doubts.MODEL: model_sigma_m(situation.feeder),
     }
 
 
@@ -53,47 +57,54 @@ def excursion(value: float, fitted: tuple[float, float]) -> float:
 
 
 def _reading_errors_m(situation: Situation, formula: SectionFormula) -> dict[Doubt, float]:
-    letter, gain = "abc"[situation.phase], situation.feeder.accuracy.gain_pct / 100 * SIGMA_PER_LIMIT
-    named = [causes.gain(channel) for channel in (f"i{letter}", f"v{letter}", f"far v{letter}")]
-    changes = list(gain * np.eye(3))
-    if situation.measurement:
-        noise = _relative_noise(situation.measurement, situation.phase)
-        named += [causes.noise(f"phasors {k}") for k in range(len(noise))]
-        changes += [np.array([current, voltage, 0]) for current, voltage in noise]
-        # The far end's meter may or may not count harmonics, and the line changes them on the way.
-        named.append(_HARMONICS)
-        changes.append(np.array([0, 0, 0.7 * situation.harmonic_share]))
-    readings = np.array(astuple(situation.readings)) * (1 + NUDGE * np.array([np.zeros(3), *changes]))
-    return dict(zip(named, effects(formula.distance(*readings.T) * 1e3).tolist(), strict=True))
+    gain, measurement = situation.feeder.accuracy.gain_pct / 100 * SIGMA_PER_LIMIT, situation.measurement
+    current, voltage = CURRENTS[situation.phase], VOLTAGES[situation.phase]
+    by_current, by_head, by_far = slopes_m = _slopes_m(formula, np.array(astuple(situation.readings)))
+    errors_m = {doubts.gain(f"far {voltage}"): gain * by_far}
+    if measurement is None:
+        return errors_m | {doubts.gain(current): gain * by_current, doubts.gain(voltage): gain * by_head}
+    channels, terms = [3 + situation.phase, situation.phase], derivation(measurement.sensors)
+    angle = math.radians(situation.feeder.accuracy.phase_deg) * SIGMA_PER_LIMIT
+    for role, phasor, slope_m in zip((current, voltage), measurement.during[channels], slopes_m, strict=False):
+        for sensor, weight in terms[role].items():
+            share = weight * (measurement.during @ SENSORS[sensor]) / phasor
+            errors_m[doubts.gain(sensor)] = gain * slope_m * share.real
+            errors_m[doubts.phase(sensor)] = -angle * slope_m * share.imag
+    noise_m = (measurement.noise[:, channels] / measurement.during[channels]).real @ slopes_m[:2]
+    # The far end's meter may or may not count harmonics, and the line changes them on the way.
+    return errors_m | {_NOISE: math.hypot(*noise_m), _HARMONICS: 0.7 * situation.harmonic_share * by_far}
 
 
-def _relative_noise(measurement: Measurement, phase: int) -> list[list[float]]:
-    channels = [3 + phase, phase]
-    return list((measurement.noise[:, channels] / measurement.during[channels]).real.tolist())
+def _slopes_m(formula: SectionFormula, readings: Floats) -> Floats:
+    """Of the distance, by the logarithms of I1, U1 and U2."""
+    current_a, head_v, far_v = readings
+    by_resistance = formula.k_r * formula.a * far_v / (formula.a * far_v + formula.b) ** 2
+    return np.asarray(
+        1e3 * (formula.k_z / current_a * np.array([far_v - head_v, head_v, -far_v]) - [0, 0, by_resistance])
+    )
 
 
 def _network_errors_m(
     situation: Situation, formula: SectionFormula, distance_m: float, *, fitted_now: bool
 ) -> dict[Doubt, float]:
-    """The formula is fed the readings of a network that is a little off."""
-    named = [Doubt(_SUPPLY, name) for name in _UNKNOWN]
-    trials = line_trials(situation.feeder).extended(named)
-    known = situation.measurement is not None and situation.measurement.healthy is not None and fitted_now
-    sizes = np.array([size * (not known or name == "source") for name, size in _UNKNOWN.items()])
-    load, angle, voltage, source, earthing = trials.nudges(named, np.diag(sizes)).T
-    network = situation.network(trials, 1 + load + angle)
-    within_m = min(max(distance_m, formula.distance_km[0] * 1e3), formula.distance_km[1] * 1e3)
-    places = look_from(situation.feeder, network, np.array([within_m]))
-    supply = situation.supply
-    supply = replace(
-        supply,
-        voltage_v=supply.voltage_v * (1 + voltage.real),
-        source_ohm=supply.source_ohm * (1 + source),
-        earthing_s=supply.earthing_s + earthing * (supply.earthing_s + places.head_s[0, 0]),
-    )
-    shifts_m = effects(formula.distance(*places.readings(supply, situation.resistance_ohm))[0] * 1e3)
-    # Where the settings overstate a constant, the true network is off the other way.
-    return dict(zip(trials.causes, (-shifts_m).tolist(), strict=True))
+    """What the formula makes of the readings of a network that is a little off."""
+    line, measurement = situation.line, situation.measurement
+    loaded = measurement is not None and measurement.healthy is not None
+    earthed = loaded and measurement is not None and has_zero_sequence(measurement)
+    known = {"load": loaded, "power factor": loaded, "voltage": loaded, "earthing": earthed, "source": False}
+    sigmas = {name: size * (not (known[name] and fitted_now)) for name, size in _UNKNOWN.items()}
+    within_m = min(max(distance_m, situation.distances_m[0]), situation.distances_m[-1])
+    slopes = reading_slopes(line, situation.supply, within_m, situation.phases[0], situation.resistance_ohm)
+    slopes_m = _slopes_m(formula, slopes.readings)
+    by_pattern, by_load = slopes_m @ slopes.by_pattern, slopes_m @ slopes.by_load
+    if loaded:
+        # Whatever else is off, the load is still what gives the head's current before the fault.
+        by_pattern += by_load @ slopes.load_for_pattern
+    errors_m = {doubt: float(by_pattern @ amounts) for doubt, amounts in line.doubts().items()}
+    unknown_m = (*by_load, *(slopes_m @ slopes.by_supply))
+    return errors_m | {
+        Doubt(_SUPPLY, name): float(sigmas[name] * m) for name, m in zip(_UNKNOWN, unknown_m, strict=True)
+    }
 
 
 def _other_loads_m(situation: Situation, distance_m: float) -> float:
@@ -109,7 +120,7 @@ def _other_loads_m(situation: Situation, distance_m: float) -> float:
 
 def _model_miss_m(situation: Situation, formula: SectionFormula) -> float:
     """How far a saved formula misses the model's faults with this supply and resistance, beyond its own residual."""
-    misses_m = formula.distance(*situation.faults_along_section()) * 1e3 - situation.distances_m
+    misses_m = formula.distance(*situation.faults_along_section()) * 1e3 - situation.places.distances_m
     return math.sqrt(max(float(np.mean(misses_m**2)) - (formula.rms_residual_km * 1e3) ** 2, 0))
 
 

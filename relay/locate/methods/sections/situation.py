@@ -8,16 +8,22 @@ from msgspec.structs import astuple
 
 from relay.locate.case import Case
 from relay.locate.finding import NotApplicableError
-from relay.locate.line.network import Network
-from relay.locate.line.trials import Trials, line_trials
-from relay.locate.methods.sections.earth_fault import Places, Supply, look_from
+from relay.locate.methods.sections.earth_fault import Line, Places, Supply, line_drawing, usual_load
 from relay.locate.methods.sections.fitting import modelled_table, sections_of, trial_distances_m
-from relay.locate.methods.sections.supply import likeliest_resistance, likeliest_supply, measured_supply
-from relay.model.arrays import Complexes, Floats
+from relay.locate.methods.sections.supply import (
+    assumed_supply,
+    has_zero_sequence,
+    likeliest_resistance,
+    likeliest_supply,
+    measured_supply,
+)
+from relay.locate.methods.sensors import sees_all_phases
+from relay.model.arrays import Floats
+from relay.model.connections import CURRENT_SENSORS, VOLTAGE_SENSORS
 from relay.model.feeder import Feeder
 from relay.model.formulas import FaultTable, Readings
 from relay.model.measurement import Measurement
-from relay.model.record import CURRENTS, POWER_ROLES, Record
+from relay.model.record import CURRENTS, POWER_ROLES, VOLTAGES, Record
 from relay.signals.components import faulted_phases, sequences
 
 # A formula that is fitted for one fault needs only the resistances around that fault's.
@@ -36,11 +42,30 @@ class Situation:
     load_factor: float = 1.0  # on the load that is assumed where none was measured
 
     @cached_property
+    def line(self) -> Line:
+        measurement = self.measurement
+        frequency_hz = measurement.frequency_hz if measurement else self.feeder.frequency_hz
+        if measurement is None or measurement.healthy is None or not measurement.healthy[:3].any():
+            return Line(self.feeder, frequency_hz, usual_load(self.feeder) * self.load_factor)
+        voltage, current = sequences(measurement.healthy)
+        return line_drawing(self.feeder, frequency_hz, complex(current[1] / voltage[1]))
+
+    @cached_property
+    def phases(self) -> tuple[int, ...]:
+        """Three readings do not say which phase they are of."""
+        return (self.phase,) if self.measurement else self.line.unlike_phases()
+
+    @cached_property
     def supply(self) -> Supply:
-        if self.measurement:
-            return measured_supply(self.feeder, self.measurement)
-        middle = look_from(self.feeder, self._nominal_network, self.distances_m.mean(keepdims=True))
-        return likeliest_supply(self.feeder, middle, self.readings)
+        known = measured_supply(self.feeder, self.measurement) if self.measurement else assumed_supply(self.feeder)
+        if self.measurement and has_zero_sequence(self.measurement):
+            return known
+        middle = self.line.places(np.median(self.distances_m, keepdims=True), self.phases)
+        return likeliest_supply(self.feeder, known, middle, self.readings)
+
+    @cached_property
+    def places(self) -> Places:
+        return self.line.places(self.distances_m, self.phases)
 
     @property
     def resistance_ohm(self) -> float:
@@ -52,34 +77,16 @@ class Situation:
         """By what share the likeliest earth fault in the section misses the readings."""
         return self._likeliest[1]
 
-    def network(self, trials: Trials, nudged: Complexes | float = 1.0) -> Network:
-        frequency_hz, head_s = self.feeder.frequency_hz, None
-        if self.measurement:
-            frequency_hz = self.measurement.frequency_hz
-            if self.measurement.healthy is not None:
-                voltage, current = sequences(self.measurement.healthy)
-                head_s = np.array([current[1] / voltage[1]])
-        scale = trials.load_scale(frequency_hz, head_s) * nudged * self.load_factor
-        return Network(trials.sequence_lines(frequency_hz, scale))
-
     def similar_faults(self) -> FaultTable:
-        return modelled_table(self.distances_m, self._places, self.supply, self.resistance_ohm * _AROUND)
+        return modelled_table(self.places, self.supply, self.resistance_ohm * _AROUND)
 
     def faults_along_section(self) -> list[Floats]:
-        """I1, U1 and U2 at each of `distances_m`, for this fault's resistance."""
-        return [each.ravel() for each in self._places.readings(self.supply, self.resistance_ohm)]
-
-    @cached_property
-    def _nominal_network(self) -> Network:
-        return self.network(line_trials(self.feeder).nominal())
-
-    @cached_property
-    def _places(self) -> Places:
-        return look_from(self.feeder, self._nominal_network, self.distances_m)
+        """I1, U1 and U2 at each of `places`, for this fault's resistance."""
+        return [each.ravel() for each in self.places.readings(self.supply, np.array([self.resistance_ohm]))]
 
     @cached_property
     def _likeliest(self) -> tuple[float, float]:
-        return likeliest_resistance(self._places, self.supply, self.readings)
+        return likeliest_resistance(self.places, self.supply, self.readings)
 
 
 def situation_of(case: Case) -> Situation:
@@ -104,6 +111,13 @@ def _measured(case: Case) -> tuple[Readings, Measurement, int, float]:
     if far_v is None:
         raise NotApplicableError("it needs the far end's voltage on the faulted phase")
     (phase,) = faulted_phases(measurement.shot.fault_type)
+    if phase not in case.feeder.far_end.phases:
+        raise NotApplicableError(f"it needs the faulted phase to reach {case.feeder.far_end.name}")
+    for role, family in (VOLTAGES[phase], VOLTAGE_SENSORS), (CURRENTS[phase], CURRENT_SENSORS):
+        if role not in measurement.sensors and not sees_all_phases(measurement.sensors, family):
+            raise NotApplicableError(
+                f"it needs the faulted phase's own current and voltage, and {role} was not measured"
+            )
     # U2 is nearly R_f times the fault's current, so its RMS value holds the same share of harmonics.
     share = _harmonic_share(case.record, measurement, CURRENTS[phase])
     current_a, voltage_v = np.abs(measurement.during[[3 + phase, phase]]).tolist()

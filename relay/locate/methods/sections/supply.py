@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from relay.locate.methods.sections.earth_fault import Places, Supply
+from relay.locate.methods.sensors import sees_all_phases
 from relay.model.arrays import Floats
+from relay.model.connections import CURRENT_SENSORS, VOLTAGE_SENSORS
 from relay.model.feeder import Feeder
 from relay.model.formulas import Readings
 from relay.model.measurement import Measurement
@@ -41,20 +43,23 @@ def measured_supply(feeder: Feeder, measurement: Measurement) -> Supply:
     return Supply(
         assumed.voltage_v if loaded is None else float(abs(sequences(loaded)[0][1])),
         source_ohm if trusted and source_ohm else assumed.source_ohm,
-        complex(-current[0] / voltage[0]) if voltage[0] else assumed.earthing_s,
+        complex(-current[0] / voltage[0]) if has_zero_sequence(measurement) and voltage[0] else assumed.earthing_s,
     )
 
 
-def likeliest_supply(feeder: Feeder, middle: Places, readings: Readings) -> Supply:
+def has_zero_sequence(measurement: Measurement) -> bool:
+    return all(sees_all_phases(measurement.sensors, family) for family in (VOLTAGE_SENSORS, CURRENT_SENSORS))
+
+
+def likeliest_supply(feeder: Feeder, assumed: Supply, middle: Places, readings: Readings) -> Supply:
     """The assumed supply, with as much of a neutral or of other feeders as gives the current that was read."""
-    assumed = assumed_supply(feeder)
     if feeder.earthing == "isolated":
         own_s = 2j * math.pi * feeder.frequency_hz * feeder.earth_capacitance_f
         choices_s = own_s * (_EARTHING_FACTORS - _EARTHING_FACTORS[0])
     else:
         choices_s = assumed.earthing_s * _EARTHING_FACTORS
-    misfits = _misfits(middle.readings(replace(assumed, earthing_s=choices_s), _RESISTANCES_OHM[:, None]), readings)
-    return replace(assumed, earthing_s=complex(choices_s[misfits.min(axis=0).argmin()]))
+    misfits = _misfits(middle.readings(replace(assumed, earthing_s=choices_s), _RESISTANCES_OHM), readings)
+    return replace(assumed, earthing_s=complex(choices_s[misfits.min(axis=(1, 2)).argmin()]))
 
 
 def likeliest_resistance(places: Places, supply: Supply, readings: Readings) -> tuple[float, float]:

@@ -10,12 +10,13 @@ import numpy as np
 from hal.jit import vector_kernel
 from relay.circuit.modes import AERIAL, ZERO, Mode
 from relay.locate.finding import NotApplicableError
+from relay.locate.methods.sensors import sees_all_phases
 from relay.locate.methods.transients.damped_spectra import transform
 from relay.locate.methods.transients.feeder_modes import FeederModes
 from relay.locate.methods.transients.state import State
 from relay.model import doubts
 from relay.model.arrays import Complexes, Floats
-from relay.model.connections import CURRENT_SENSORS, VOLTAGE_SENSORS, derivation, on_phases
+from relay.model.connections import CURRENT_SENSORS, VOLTAGE_SENSORS, derivation
 from relay.model.doubts import SIGMA_PER_LIMIT, Doubt
 from relay.model.feeder import Feeder
 from relay.model.measurement import Measurement
@@ -148,7 +149,7 @@ def _to_modes(sensors: tuple[str, ...], phase: int) -> tuple[Floats, Floats]:
         (VOLTAGE_SENSORS, "the voltages to earth"),
         (CURRENT_SENSORS, "three currents, or two and the residual"),
     ):
-        if np.linalg.matrix_rank([(0, 0, 0), *(on_phases(each) for each in sensors if each in family)]) < 3:
+        if not sees_all_phases(sensors, family):
             raise NotApplicableError(f"it needs {lack}, so that the zero sequence is measured")
     terms = derivation(sensors)
     phases = np.array(

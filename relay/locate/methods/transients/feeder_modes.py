@@ -143,7 +143,7 @@ def _reduced(feeder: Feeder, phase: int) -> FeederModes:
         susceptance_doubts=capacitances
         + [({Doubt("switched capacitors", str(k)): 0.5}, s) for k, s in enumerate(banks)],
         load_doubts=[
-            ({Doubt(LOAD, f"band {k}", "fault"): float(spread)}, loading(_sum(patterns, "shunt", [number])))
+            ({Doubt(LOAD, f"transient, band {k}"): float(spread)}, loading(_sum(patterns, "shunt", [number])))
             for k, (number, spread) in enumerate(zip(patterns.named("band"), patterns.load_spread, strict=True))
         ],
     )

@@ -13,12 +13,13 @@ import numpy as np
 from relay.circuit.modes import AERIAL, ZERO, Mode, adjoint_products, solve_mode
 from relay.locate.methods.transients.feeder_modes import FeederModes, Shares
 from relay.model.arrays import Complexes, Floats, Integers
-from relay.model.doubts import LOAD, LOAD_BEHAVIOUR, SIGMA_PER_LIMIT, Doubt, pair
+from relay.model.doubts import LOAD, LOAD_BEHAVIOUR, SIGMA_PER_LIMIT, Doubt
 from relay.model.measurement import Measurement
 
 # The shapes: 1, p, the two of a load's series R and L, 1/p, and one that is 1 at the power frequency and fades away.
 _FLAT, _RISING, _LOAD, _LOAD_RISING, _FALLING, _NARROW = range(6)
-_LEVEL, _ANGLE = pair(LOAD, "as a whole")  # these two are fitted, and are no doubts in the end
+_LEVEL, _ANGLE = Doubt(LOAD, "level"), Doubt(LOAD, "angle")  # these two are fitted, and are no doubts in the end
+_COUPLING = "coupling between the phases"
 _LOAD_ROUNDS = 3
 _LOAD_LAG_RAD = (0.05, 1.2)
 
@@ -109,13 +110,8 @@ class State:
         self._add(
             "shunt", AERIAL, {Doubt("generation", "transient"): SIGMA_PER_LIMIT / 2}, {_NARROW: modes.generation_s}
         )
-        for turn, fitted, in_sag, coupled in zip(
-            (1, 1j),
-            (_LEVEL, _ANGLE),
-            pair(LOAD_BEHAVIOUR, "transient"),
-            pair("coupling between the phases", "transient"),
-            strict=True,
-        ):
+        for turn, fitted in (1, _LEVEL), (1j, _ANGLE):
+            in_sag, coupled = (Doubt(group, f"transient, {fitted.member}") for group in (LOAD_BEHAVIOUR, _COUPLING))
             self._add_load({fitted: 1.0}, turn * modes.load_s)
             self._add_load({in_sag: self.sag * SIGMA_PER_LIMIT}, turn * modes.unruly_s)
             ohm = turn * modes.coupling_ohm
