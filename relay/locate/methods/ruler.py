@@ -49,6 +49,10 @@ class Ruler:
         index = self._line_at[segment.parent]
         return self._feeder.segments[index] if index >= 0 else None
 
+    def line_to(self, segment: Segment) -> Segment | None:
+        """The same for its end."""
+        return segment if segment.length_m else self.before(segment)
+
     def chain(self, line: Segment) -> list[Segment]:
         """The branch that this line is a part of, from where it leaves a longer one to its end."""
         return self._chain[line.index]

@@ -73,7 +73,7 @@ def _search(case: Case, record: Record, timetable: Timetable) -> Search:
 
 def _charts(search: Search, timetable: Timetable, estimates: tuple[Estimate, ...]) -> tuple[Chart, ...]:
     round_trips_s, coefficients = search.correlation()
-    distances_km = timetable.distances_m(estimates[0].route, round_trips_s) / 1e3
+    distances_km = timetable.distances_m(estimates[0].segment, round_trips_s) / 1e3
     correlation = Chart(
         "Correlation of the waves",
         "Each echo gives a peak, or a trough if it is inverted, at the distance that its delay stands for.",

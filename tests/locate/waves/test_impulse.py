@@ -1,14 +1,13 @@
+import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from relay.cli.wiring.simulated import simulate_impulse
-from relay.locate import causes
 from relay.locate.analysis import analyse
 from relay.locate.finding import NotApplicableError
 from relay.model.evidence import Evidence
-from relay.model.feeder import segment_at
 from relay.model.settings.sim import Fault
 from tests.feeders import CONDUCTORS, EXACT, conductor, dead_cable, feeder_of, network, segment
 from tests.wave_models import ImpulseTest, holds, locate_in
@@ -93,8 +92,10 @@ def test_each_segment_has_its_own_speed_and_a_joint_is_not_the_fault():
     (estimate,) = shoot(ImpulseTest(1000, surges_ohm=(("paper", 17),), bits=8).record(feeder), feeder).estimates
     assert estimate.distance_m == pytest.approx(1000, abs=8)
     sigma = 0.01 / np.sqrt(3)
-    assert estimate.errors_m[causes.wave_speed("paper")] == pytest.approx(600 * sigma, rel=0.02)
-    assert estimate.errors_m[causes.wave_speed("cable")] == pytest.approx(400 * 150 / 168 * sigma, rel=0.02)
+    common, *by_kind = (error_m for doubt, error_m in estimate.errors_m.items() if doubt.group == "wave speed")
+    in_each_m = np.array([600, 400 * 150 / 168])  # a faster wave seems to come from nearer
+    assert common == pytest.approx(-(0.2**0.5) * sigma * in_each_m.sum(), rel=0.02)
+    assert math.hypot(*by_kind) == pytest.approx(0.8**0.5 * sigma * math.hypot(*in_each_m), rel=0.02)
 
 
 def tee(spur_km):
@@ -111,7 +112,7 @@ def test_a_tee_is_not_the_fault_and_the_echoes_tell_the_branch(branch, fault_m):
     feeder = tee(0.65)
     record = ImpulseTest(fault_m, segment=feeder.segments[branch], bits=8).record(feeder)
     estimate = shoot(record, feeder).estimates[0]
-    assert segment_at(estimate.route, estimate.distance_m).index == branch
+    assert estimate.segment.index == branch
     assert holds(estimate, fault_m)
     assert estimate.sigma_m < 20
 
@@ -119,7 +120,7 @@ def test_a_tee_is_not_the_fault_and_the_echoes_tell_the_branch(branch, fault_m):
 def test_branches_that_ring_alike_each_get_an_estimate_at_their_own_speed():
     feeder = tee(0.9 * 150 / 168)
     record = ImpulseTest(700, segment=feeder.segments[2], surges_ohm=(("paper", 32),)).record(feeder)
-    places_m = {each.route[-1].name: each.distance_m for each in shoot(record, feeder).estimates}
+    places_m = {each.segment.name: each.distance_m for each in shoot(record, feeder).estimates}
     assert places_m == pytest.approx({"Spur": 700, "End": 300 + 400 * 168 / 150}, abs=20)
 
 

@@ -33,9 +33,7 @@ def fitted_lines(feeder: Feeder, section: str) -> list[Segment]:
         raise UnfittableError("it needs a steady fault current, which a resonant neutral cancels")
     route, members = feeder.route_to(feeder.far_end), set(sections_of(feeder)[section])
     if stepped := next((each for each in route if each.transformer or each.regulators), None):
-        raise UnfittableError(
-            f"it needs U1 − U2 to be a line's drop, and {stepped.name} has a regulator or transformer"
-        )
+        raise UnfittableError(f"it needs U1 − U2 to be a line's drop, and the plant at {stepped.name} steps it")
     if not (lines := [each for each in route if each in members and each.length_m]):
         raise UnfittableError(f"it needs a section on the way from the head to {feeder.far_end.name}")
     return lines

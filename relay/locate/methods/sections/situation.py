@@ -115,9 +115,7 @@ def _measured(case: Case) -> tuple[Readings, Measurement, int, float]:
         raise NotApplicableError(f"it needs the faulted phase to reach {case.feeder.far_end.name}")
     for role, family in (VOLTAGES[phase], VOLTAGE_SENSORS), (CURRENTS[phase], CURRENT_SENSORS):
         if role not in measurement.sensors and not sees_all_phases(measurement.sensors, family):
-            raise NotApplicableError(
-                f"it needs the faulted phase's own current and voltage, and {role} was not measured"
-            )
+            raise NotApplicableError(f"it needs the faulted phase's current and voltage, and {role} was not measured")
     # U2 is nearly R_f times the fault's current, so its RMS value holds the same share of harmonics.
     share = _harmonic_share(case.record, measurement, CURRENTS[phase])
     current_a, voltage_v = np.abs(measurement.during[[3 + phase, phase]]).tolist()

@@ -1,4 +1,4 @@
-"""An earth fault's voltage and current as waveforms at every node, carried there by the distributed line's operators."""
+"""An earth fault's voltage and current as waveforms at every node, carried there along the distributed line."""
 
 import math
 from collections.abc import Iterator

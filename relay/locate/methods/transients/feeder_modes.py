@@ -25,7 +25,7 @@ Shares = dict[Doubt, float]  # how much of something one standard deviation of e
 
 @dataclass(frozen=True, slots=True, eq=False)
 class FeederModes:
-    """Values are at the nominal frequency and the head's voltage, [mode, cell] or, for the aerial mode alone, [cell]."""
+    """Values are at the nominal frequency and the head's voltage, [mode, cell] or, if aerial alone, [cell]."""
 
     cells: Cells
     can_fault: Flags

@@ -13,6 +13,10 @@ from relay.model.result import Status
 SAMPLING = Doubt("sampling and rise time")
 DISPERSION = Doubt("dispersion of the wave")
 OVERLAP = Doubt("overlapping echoes")
+INSTRUMENTS = Doubt("delay in the current transformers and their leads")
+# Of a live line's round trip. The earth slows one aerial mode by up to about 0.5 % against the other, and an echo is
+# another mix of the two than the first front.
+LIVE_DISPERSION = 0.003
 CLIPPING = Doubt("clipped samples")
 # The χ² against a place that explains e times less of the waves than another: as if they held eight free values.
 UNEXPLAINED_DOUBT = 8
@@ -35,7 +39,8 @@ class Echo:
     coefficient: float
     doubt: float = 0.0
     from_far_end: bool = False
-    route: tuple[Segment, ...] | None = None  # where the waves tell the branches apart
+    line: Segment | None = None  # where the waves tell the branches apart
+    holds_speed: bool = False  # its errors include those of the wave's speed
 
     @classmethod
     def from_samples(cls, lag: float, errors: Mapping[Doubt, float], rate_hz: float, coefficient: float) -> "Echo":

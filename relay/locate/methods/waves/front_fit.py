@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay.locate import causes
 from relay.locate.methods.waves import fronts
 from relay.locate.methods.waves.breakdown import Breakdown
 from relay.locate.methods.waves.correlation import correlate, summit
 from relay.locate.methods.waves.couplers import Waves
 from relay.locate.methods.waves.echo import CLIPPING, DISPERSION, OVERLAP, SAMPLING
+from relay.model import doubts
 from relay.model.arrays import Floats
 from relay.model.doubts import Doubt
 
@@ -121,7 +121,7 @@ class _Window:
             SAMPLING: math.hypot(0.25 * self._step, 0.03 * self._breakdown.front.width),
             OVERLAP: math.hypot(0.7 * worst_shift, leaky * 0.1 * self._span),
             CLIPPING: self._breakdown.clipped * 0.6,
-            causes.noise("echo"): worst_shift / 2,
+            doubts.noise("echo"): worst_shift / 2,
         }
 
 

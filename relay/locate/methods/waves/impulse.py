@@ -66,7 +66,7 @@ class _Shot:
         self._breakdown = breakdown = find_breakdown(waves, round_trip * (1 + timetable.leeway))
         self._complete = breakdown.spike_end + breakdown.longest_lag < len(waves.forward)
         self._mixed = timetable.is_mixed
-        irregular = self._mixed or len(timetable.feeder.routes) > 1
+        irregular = self._mixed or len(timetable.ruler.last_lines) > 1
         self._tree = TreeModel(waves, breakdown, timetable, rate_hz) if irregular else None
         self._sure = likely and self._complete and not breakdown.passive and self._tree is None
         self._returned, self._sent = self._long_window()

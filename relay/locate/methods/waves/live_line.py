@@ -6,16 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay.locate import causes
 from relay.locate.finding import NotApplicableError
-from relay.locate.methods.waves import fronts
+from relay.locate.methods.waves import fronts, live_tree
 from relay.locate.methods.waves.correlation import correlate, maxima, summit
-from relay.locate.methods.waves.echo import DISPERSION, OVERLAP, SAMPLING, Echo, NoEchoError, Search
+from relay.locate.methods.waves.echo import (
+    DISPERSION,
+    INSTRUMENTS,
+    LIVE_DISPERSION,
+    OVERLAP,
+    SAMPLING,
+    Echo,
+    NoEchoError,
+    Search,
+)
 from relay.locate.methods.waves.fronts import NOISE_MARGIN, Front
 from relay.locate.methods.waves.pairing import Arrival, explain
 from relay.locate.methods.waves.timetable import Timetable
 from relay.model.arrays import Floats
 from relay.model.chart import Chart, Curve
+from relay.model.doubts import SIGMA_PER_LIMIT, noise
+from relay.model.feeder import Feeder
 from relay.model.record import CURRENTS, Record
 
 _CLARKE = np.array([[2, -1, -1], [0, math.sqrt(3), -math.sqrt(3)]]) / 3
@@ -49,7 +59,7 @@ def search(record: Record, timetable: Timetable, inception: int | None) -> Searc
     longest = round(timetable.longest_round_trip_s * (1 + timetable.leeway) * record.rate_hz)
     if inception is not None:
         reach = round(_INCEPTION_S * record.rate_hz)
-        around = slice(max(inception - reach, 0), inception + reach + longest)
+        around = slice(max(inception - reach, 0), inception + reach + 2 * longest)
         modes, missing = modes[:, around], missing[around]
     found = _first_front(modes, width)
     if found is None:
@@ -57,12 +67,13 @@ def search(record: Record, timetable: Timetable, inception: int | None) -> Searc
             raise NoEchoError("no-fault", "The currents show only load and noise, and no travelling wave.")
         raise NotApplicableError("it needs the first front of a travelling wave, and the currents show none")
     wave, front = found
-    if timetable.irregular_s > _NEGLIGIBLE_S:
-        reason = "One end cannot tell a fault's echoes from those of tees, or of changes from cable to overhead line."
-        raise NoEchoError("unlocated", reason)
+    if obstacle := _obstacle(timetable.feeder):
+        raise NoEchoError("unlocated", f"One end cannot tell a fault's echoes from those of {obstacle}.")
     if missing[max(front.start - _SLOW * width, 0) : front.end + longest].mean() > 0.02:
         raise NoEchoError("unlocated", "Samples are missing where the echoes would be.")
     line = _Correlator(wave, front, max(width, front.width // 2), longest, record.rate_hz)
+    if timetable.irregular_s > _NEGLIGIBLE_S:
+        return Search(live_tree.echoes(wave, front, timetable, record.rate_hz), line.chart, line.correlation)
     echoes, warnings = explain(line.arrivals(), timetable)
     if not echoes and front.end + longest > len(wave):
         raise NoEchoError("unlocated", "The record ends before the first front's echo could return.")
@@ -71,18 +82,34 @@ def search(record: Record, timetable: Timetable, inception: int | None) -> Searc
     return Search(echoes, line.chart, line.correlation, warnings)
 
 
+def _obstacle(feeder: Feeder) -> str | None:
+    """Plant whose answer to a steep wave lies in stray values that no settings give. At an end it is the bus's."""
+    if feeder.loops:
+        return f"the closed tie {feeder.loops[0].name}"
+    leads_on = [False] * (len(feeder.segments) + 1)
+    for each in reversed(feeder.segments):
+        leads_on[each.parent] |= leads_on[each.index] or each.length_m > 0
+        in_line = each.transformer or each.regulators or each.reactor_ohm is not None
+        if leads_on[each.index] and (in_line or (each.capacitors and each.end_m > 0)):
+            return f"the plant at {each.name}"
+    return None
+
+
 def _first_front(modes: Floats, width: int) -> tuple[Floats, Front] | None:
     """The mix of the two aerial modes that carries the first front, signed to make it rise; and that front."""
     edge = _SLOW * width + 1  # where the averages run out of samples
     if modes.shape[1] < 6 * edge:
         return None
-    changes = np.array([fronts.slope(mode, width) - fronts.slope(mode, _SLOW * width) for mode in modes])
-    noise = max(fronts.noise_of(mode[edge:-edge]) for mode in changes)
-    changes[:, :edge] = changes[:, -edge:] = 0
+    # The slow slope is that of just before, or a run of fronts would cast a shadow ahead of itself.
+    changes = np.array(
+        [fronts.slope(mode, width) - np.roll(fronts.slope(mode, _SLOW * width), _SLOW * width) for mode in modes]
+    )
+    rough_noise = max(fronts.noise_of(mode[2 * edge : -edge]) for mode in changes)
+    changes[:, : 2 * edge] = changes[:, -edge:] = 0
     size = np.hypot(*changes)
     # Without noise, the floor is set by the converter's steps, or by a thousandth of the current itself.
     steps = fronts.slope_noise(fronts.resolution_of(modes[0]), width)
-    floor = max(2 * NOISE_MARGIN * noise, NOISE_MARGIN * steps, 1e-3 * np.abs(modes).max() / width)
+    floor = max(2 * NOISE_MARGIN * rough_noise, NOISE_MARGIN * steps, 1e-3 * np.abs(modes).max() / width)
     rough = fronts.first_front(size, max(floor, size.max() / 4))
     if rough is None or rough.start < 3 * edge or size[: rough.start - edge].max() > size[rough.top] / 2:
         return None  # with no quiet before it, this is some later wave
@@ -136,10 +163,13 @@ class _Correlator:
     def _echo(self, peak: _Peak) -> Echo:
         worst_shift = peak.width * math.sqrt(1 / peak.coefficient**2 - 1)
         errors = {
-            SAMPLING: math.hypot(0.2, 0.1 * self._front.width),
-            DISPERSION: 0.001 * peak.lag,
+            SAMPLING: 0.2,
+            # The delay of a transformer and its leads is the same for every front only if the fronts are alike. An
+            # echo has spread, so it may be read early or late by half of their rise time.
+            INSTRUMENTS: SIGMA_PER_LIMIT * self._front.width / 2,
+            DISPERSION: LIVE_DISPERSION * peak.lag,
             OVERLAP: worst_shift / 2,
-            causes.noise("echo"): worst_shift / 2,
+            noise("echo"): worst_shift / 2,
         }
         return Echo.from_samples(peak.lag, errors, self._rate_hz, peak.coefficient)
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from relay.locate.methods.waves.echo import UNEXPLAINED_DOUBT, Echo, NoEchoError
-from relay.locate.methods.waves.timetable import Timetable
-from relay.model.doubts import Doubt
+from relay.locate.methods.waves.timetable import MOST_SAG, Timetable
+from relay.model.doubts import SIGMA_PER_LIMIT, Doubt
 
 _CLEAR_COEFFICIENT = 0.8
 # A substation rings with echoes of its own for about this long.
@@ -19,12 +19,15 @@ _STATION_S = 30e-6
 _RIVAL_SHARE = 0.7
 _MOST_PLACES = 4
 # A bus with other lines returns the front upright, and the far bus's echo comes through the fault inverted. Taking
-# that to hold nine times in ten gives this χ² against the other signs.
-_ODD_SIGNS_DOUBT = 2 * math.log(9)
+# that to hold three times in four gives this χ² against the other signs: a fault to earth mixes the modes, a far bus
+# may have only a transformer, and ringing leads can turn an echo over. Any impedance should outweigh it.
+_ODD_SIGNS_DOUBT = 2 * math.log(3)
 # A bus answers only once its capacitance has charged: some nF through some 100 Ω. The other sign means a bus with
 # only a transformer, which charges more slowly.
 _BUS_CHARGING = Doubt("capacitance of the bus")
 _CHARGING_S, _ODD_CHARGING_S = 1e-6, 2.5e-6
+# A place that is read from the far end inherits the error of the line's length: up to a span of 400 m, or 1 %.
+_LENGTH, _SPAN_S = Doubt("length of the line", span="lasting"), 2 * 400 / 3e8
 _MIRROR = "One end's echoes cannot tell a place from its mirror image: patrol every candidate."
 _ONE_ECHO = "Only one echo is clear, and one end's currents cannot rule out a fault on another line of the bus."
 
@@ -70,7 +73,7 @@ def explain(arrivals: list[Arrival], timetable: Timetable) -> tuple[tuple[Echo, 
 
 class _Line:
     def __init__(self, arrivals: list[Arrival], timetable: Timetable) -> None:
-        self._whole_s, self._tolerance = timetable.far_round_trip_s, timetable.speed_tolerance + 0.005
+        self._whole_s, self._tolerance = timetable.far_round_trip_s, timetable.speed_tolerance + MOST_SAG
         self._arrivals = [each for each in arrivals if not self._at(each.echo, self._whole_s)]
         self.crossed = len(self._arrivals) < len(arrivals)
 
@@ -107,6 +110,8 @@ class _Line:
             **echo.errors_s,
             _BUS_CHARGING: _ODD_CHARGING_S if _is_odd(echo, echo.from_far_end) else _CHARGING_S,
         }
+        if echo.from_far_end:
+            errors_s[_LENGTH] = min(_SPAN_S, self._whole_s / 100) * SIGMA_PER_LIMIT
         judged = replace(echo, errors_s=errors_s, doubt=_ODD_SIGNS_DOUBT * odd / direct)
         return _Place(judged, head_s, direct + repeats / 2, confirmed=len(heard) == 2, repeated=repeats > 0)
 

@@ -2,137 +2,138 @@
 
 import math
 from collections import defaultdict
+from functools import cached_property
 
 import numpy as np
 
-from relay.locate import causes
+from relay.circuit.kinds import kinds_of
 from relay.locate.finding import Estimate, NotApplicableError
+from relay.locate.methods.ruler import Ruler
 from relay.locate.methods.waves.echo import Echo
 from relay.model.arrays import Floats
 from relay.model.conductor import Conductor
 from relay.model.doubts import SIGMA_PER_LIMIT, Doubt
-from relay.model.feeder import Feeder, Segment, segment_at
+from relay.model.feeder import Feeder, Segment
 
 # The aerial wave of any overhead line travels at between 96 and 100 % of the speed of light.
 _OVERHEAD_M_S = 293.8e6
 _OVERHEAD_PCT = 2.0
+_ANY_OVERHEAD = Doubt("wave speed", "overhead lines whose speed is not given", "lasting")
+# A wire that sags by f in a span s is longer by 8/3·(f/s)², which is this much at the usual limit of 5 %.
+MOST_SAG = 8 / 3 * 0.05**2
+_SAG = Doubt("sag of the conductors", span="lasting")
 # A place may lie this many standard deviations beyond the end of its route.
 _OVERRUN_SIGMAS = 3
-
-Route = tuple[Segment, ...]
+_MOST_NAMED = 5
 
 
 class Timetable:
+    """`ruler` counts the seconds of the round trip from the head."""
+
     def __init__(self, feeder: Feeder) -> None:
         self.feeder = feeder
-        self._unknown = list(dict.fromkeys(each.conductor for each in feeder.segments if not each.conductor.wave_m_s))
-        cables = ", ".join(f"[conductors.{each.name}]" for each in self._unknown if each.is_cable)
-        if cables:
+        self._unknown = {each.conductor for each in feeder.segments if each.length_m and not each.conductor.wave_m_s}
+        if cables := _named({each for each in self._unknown if each.is_cable}):
             # A cable's inductance at 50 Hz is no guide: the speed that it gives can be a third too low.
             raise NotApplicableError(f"it needs wave_m_us in {cables}: measure it on a healthy core of known length")
-        self._end_s: list[float] = []
-        for segment in feeder.segments:
-            start_s = self._end_s[segment.parent] if segment.parent >= 0 else 0.0
-            self._end_s.append(start_s + _round_trip_s(segment) / 2)
+        self.ruler = Ruler(feeder, lambda conductor: 2 / speed_m_s(conductor))
+        self.longest_round_trip_s = max(map(self.ruler.end, self.ruler.last_lines))
+        self.far_round_trip_s = self.ruler.end(feeder.far_end)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(
-            f"[conductors.{each.name}] has no wave_m_us, so that of any overhead line is used: "
-            f"{_OVERHEAD_M_S / 1e6:g} m/µs ± {_OVERHEAD_PCT:g} %."
-            for each in self._unknown
-        )
+        used = f"so that of any overhead line is used: {_OVERHEAD_M_S / 1e6:g} m/µs ± {_OVERHEAD_PCT:g} %"
+        return (f"There is no wave_m_us in {_named(self._unknown)}, {used}.",) * bool(self._unknown)
 
-    @property
-    def longest_round_trip_s(self) -> float:
-        return 2 * max(self._end_s)
-
-    @property
+    @cached_property
     def is_mixed(self) -> bool:
         """Between cable and overhead line, the surge impedance changes tenfold."""
-        return len({segment.conductor.is_cable for segment in self.feeder.segments}) > 1
+        return len({line.conductor.is_cable for line in self.ruler.lines}) > 1
 
-    @property
+    @cached_property
     def first_echo_s(self) -> float:
         """The round trip to the nearest tee, end, or change between cable and overhead line."""
         onward = defaultdict(list)
-        for segment in self.feeder.segments:
-            onward[segment.parent].append(segment.conductor.is_cable)
-        reflecting = (each for each in self.feeder.segments if onward[each.index] != [each.conductor.is_cable])
-        return min(map(self.round_trip_s, reflecting))
-
-    @property
-    def far_round_trip_s(self) -> float:
-        return self.round_trip_s(self.feeder.far_end)
-
-    def round_trip_s(self, segment: Segment) -> float:
-        """From the head to this segment's end and back."""
-        return 2 * self._end_s[segment.index]
+        for line in self.ruler.lines:
+            onward[self.ruler.before(line)].append(line.conductor.is_cable)
+        return min(self.ruler.end(each) for each in self.ruler.lines if onward[each] != [each.conductor.is_cable])
 
     @property
     def irregular_s(self) -> float:
         """The round trips on laterals, and on the route's cable or its overhead line, whichever is the lesser."""
         route = self.feeder.route_to(self.feeder.far_end)
         cable_s = sum(_round_trip_s(each) for each in route if each.conductor.is_cable)
-        laterals_s = sum(map(_round_trip_s, self.feeder.segments)) - self.far_round_trip_s
+        laterals_s = sum(map(_round_trip_s, self.ruler.lines)) - self.far_round_trip_s
         return laterals_s + min(cable_s, self.far_round_trip_s - cable_s)
 
     @property
     def speed_tolerance(self) -> float:
-        return max(self._limit_pct(each.conductor) for each in self.feeder.segments) / 100
+        return max(self.feeder.accuracy.wave_pct, _OVERHEAD_PCT * bool(self._unknown)) / 100
 
     @property
     def leeway(self) -> float:
         """The share by which an echo may come late: the speed's tolerance, dispersion, and a length that is off."""
         return self.speed_tolerance + 0.02
 
-    def distances_m(self, route: Route, round_trips_s: Floats) -> Floats:
-        """The first and the last segment are taken to go on beyond the route's ends."""
-        times_s = [0.0, *(self._end_s[segment.index] for segment in route)]
-        one_way_s = round_trips_s / 2
-        within_m = np.interp(one_way_s, times_s, [0.0, *(segment.end_m for segment in route)])
-        before_m = np.minimum(one_way_s, 0) * speed_m_s(route[0].conductor)
-        beyond_m = np.maximum(one_way_s - times_s[-1], 0) * speed_m_s(route[-1].conductor)
-        distances: Floats = before_m + within_m + beyond_m
-        return distances
+    def distances_m(self, through: Segment, round_trips_s: Floats) -> Floats:
+        return np.array([self.ruler.place(through, each_s)[1] for each_s in round_trips_s.tolist()])
 
     def estimates(self, echo: Echo) -> list[Estimate]:
         """A place on each branch that is long enough for the echo."""
-        routes = (self.feeder.route_to(self.feeder.far_end),) if echo.from_far_end else self.feeder.routes
-        places: dict[int, Estimate] = {}
-        for route in (echo.route,) if echo.route else routes:
-            estimate = self._estimate(route, echo)
-            reach_m = _OVERRUN_SIGMAS * estimate.sigma_m
-            if -reach_m <= estimate.distance_m <= route[-1].end_m + reach_m:
-                places.setdefault(segment_at(route, estimate.distance_m).index, estimate)
-        return list(places.values())
+        ruler, far_end = self.ruler, self.feeder.far_end
+        at_s = self.far_round_trip_s - echo.round_trip_s if echo.from_far_end else echo.round_trip_s
+        through = echo.line or (echo.from_far_end and ruler.line_to(far_end))
+        most_s = _OVERRUN_SIGMAS * (echo.sigma_s + self.leeway * echo.round_trip_s)
+        estimates = []
+        for line, distance_m in (
+            ruler.place(each, at_s) for each in ([through] if through else ruler.crossings(at_s, most_s))
+        ):
+            errors_s = dict(echo.errors_s)
+            if not echo.holds_speed:
+                errors_s |= self._speed_errors_s(line, at_s, from_far_end=echo.from_far_end)
+            errors_m = {cause: error_s * speed_m_s(line.conductor) / 2 for cause, error_s in errors_s.items()}
+            if max(-at_s, at_s - ruler.end(line)) <= _OVERRUN_SIGMAS * math.hypot(*errors_s.values()):
+                estimates.append(ruler.estimate(line, distance_m, errors_m, method="waves", doubt=echo.doubt))
+        return estimates
 
-    def _estimate(self, route: Route, echo: Echo) -> Estimate:
-        direction = -1 if echo.from_far_end else 1
-        round_trip_s = self.far_round_trip_s * echo.from_far_end + direction * echo.round_trip_s
-        distance_m = float(self.distances_m(route, np.array([round_trip_s]))[0])
-        errors_s: dict[Doubt, float] = defaultdict(float, echo.errors_s)
-        from_m, to_m = sorted((distance_m, route[-1].end_m * echo.from_far_end))
-        for segment in route:
-            crossed_m = max(min(to_m, segment.end_m) - max(from_m, segment.start_m), 0)
-            conductor = segment.conductor
-            share = self._limit_pct(conductor) / 100 * SIGMA_PER_LIMIT
-            errors_s[causes.wave_speed(conductor.name)] += 2 * crossed_m / speed_m_s(conductor) * share
-        # Across a change from cable to overhead line, the errors are carried at the mean speed over the interval.
-        reach_s = 2 * math.hypot(*errors_s.values())
-        near_m, far_m = self.distances_m(route, round_trip_s + np.array([-reach_s, reach_s])).tolist()
-        metres_per_s = direction * (far_m - near_m) / (2 * reach_s)
-        errors_m = {cause: error_s * metres_per_s for cause, error_s in errors_s.items() if error_s}
-        return Estimate(route, distance_m, errors_m, doubt=echo.doubt)
+    def _speed_errors_s(self, line: Segment, at_s: float, *, from_far_end: bool) -> dict[Doubt, float]:
+        """How much later the place seems: a wave that is faster than the settings' seems to come from nearer."""
+        doubts, per_s, until_s = self._delays
+        late_s = until_s[line.index] - per_s[line.index] * (self.ruler.end(line) - at_s)
+        if from_far_end:
+            late_s -= until_s[self.feeder.far_end.index]
+        return dict(zip(doubts, late_s.tolist(), strict=True))
 
-    def _limit_pct(self, conductor: Conductor) -> float:
-        limit_pct = self.feeder.accuracy.wave_pct
-        return limit_pct if conductor.wave_m_s else max(limit_pct, _OVERHEAD_PCT)
+    @cached_property
+    def _delays(self) -> tuple[list[Doubt], Floats, Floats]:
+        """[segment, doubt]: the share by which each delays a wave there, and the delay of the round trip to its end."""
+        feeder, kinds = self.feeder, kinds_of(self.feeder)
+        typed_pct = feeder.accuracy.wave_pct
+        untyped = math.sqrt(max(_OVERHEAD_PCT**2 - typed_pct**2, 0)) / 100 * SIGMA_PER_LIMIT
+        shares = {doubt: -each[kinds.of_segment] for doubt, each in kinds.doubts("wave speed", typed_pct).items()}
+        shares[_ANY_OVERHEAD] = -untyped * np.array([each.conductor in self._unknown for each in feeder.segments])
+        # A speed that was measured on the line has the sag in it already, so none is taken off.
+        shares[_SAG] = MOST_SAG * SIGMA_PER_LIMIT * np.array([is_overhead(each.conductor) for each in feeder.segments])
+        per_s, until_s = np.transpose(list(shares.values())), np.zeros((len(feeder.segments) + 1, len(shares)))
+        for each in feeder.segments:
+            until_s[each.index] = until_s[each.parent] + per_s[each.index] * _round_trip_s(each)
+        return list(shares), per_s, until_s
+
+
+def speed_m_s(conductor: Conductor) -> float:
+    return conductor.wave_m_s or _OVERHEAD_M_S
+
+
+def is_overhead(conductor: Conductor) -> bool:
+    """Even where the settings give no capacitance, only air lets a wave go this fast."""
+    return not conductor.is_cable and speed_m_s(conductor) > 0.9 * _OVERHEAD_M_S
 
 
 def _round_trip_s(segment: Segment) -> float:
     return 2 * segment.length_m / speed_m_s(segment.conductor)
 
 
-def speed_m_s(conductor: Conductor) -> float:
-    return conductor.wave_m_s or _OVERHEAD_M_S
+def _named(conductors: set[Conductor]) -> str:
+    names = sorted({each.name for each in conductors})
+    others = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    return ", ".join(f"[conductors.{name}]" for name in names[:_MOST_NAMED]) + others
