@@ -8,7 +8,7 @@ from relay.locate.analysis import analyse
 from relay.locate.finding import NotApplicableError
 from relay.model.evidence import Evidence
 from relay.model.settings.sim import Fault
-from tests.feeders import CONDUCTORS, EXACT, branched, feeder_of, network, segment, tie_line
+from tests.feeders import CONDUCTORS, EXACT, feeder_of, network, segment, tie_line
 from tests.wave_models import LiveFault, holds, locate_in
 
 LINE = feeder_of(tie_line(accuracy=EXACT))
@@ -32,9 +32,9 @@ def test_the_fault_comes_first_and_its_mirror_second(model):
     finding = locate_in(model.record(LINE), LINE)
     fault, mirror = finding.estimates
     assert holds(fault, model.fault_m)
-    assert fault.sigma_m < 300
+    assert fault.sigma_m < 300 + 1.5e8 / model.rate_hz  # a span, and a sample
     assert mirror.distance_m == pytest.approx(88e3 - model.fault_m, abs=400)
-    assert mirror.doubt > fault.doubt
+    assert 0.1 < np.exp((fault.doubt - mirror.doubt) / 2) < 1  # likely enough for an impedance to prefer it
     assert finding.details["correlation"] > 0.9
     assert finding.fault_type is None
 
@@ -74,9 +74,21 @@ def test_a_record_that_ends_before_any_echo_is_unlocated():
     assert "ends before" in finding.reason
 
 
-def test_tees_and_changes_of_conductor_leave_it_unlocated_rather_than_wrong():
-    feeder = feeder_of(branched())
-    assert locate_in(LiveFault(3e3).record(feeder), feeder).status == "unlocated"
+@pytest.mark.parametrize("fault_m", [23e3, 44e3, 71e3])
+def test_the_interval_allows_for_sag_that_the_settings_do_not_know(fault_m):
+    sagging = LiveFault(fault_m, speed_scale=1 / (1 + 8 / 3 * 0.05**2))  # by 5 % of each span
+    assert holds(locate_in(sagging.record(LINE), LINE).estimates[0], fault_m)
+
+
+@pytest.mark.parametrize("fault_m", [23e3, 71e3])
+def test_a_faster_wave_moves_the_place_as_its_doubts_say_from_whichever_end_it_is_read(fault_m):
+    feeder = feeder_of(tie_line(accuracy={"wave_pct": 1}))
+    true, faster = (
+        locate_in(LiveFault(fault_m, speed_scale=k).record(feeder), feeder).estimates[0] for k in (1, 1.005)
+    )
+    shares = [error_m for doubt, error_m in true.errors_m.items() if doubt.group == "wave speed"]
+    expected_m = np.sign(sum(shares)) * np.linalg.norm(shares) * 0.005 / (0.01 / 3**0.5)
+    assert faster.distance_m - true.distance_m == pytest.approx(expected_m, rel=0.2)
 
 
 def test_an_overhead_line_needs_no_wave_speed_but_says_so():

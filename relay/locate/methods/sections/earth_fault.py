@@ -108,7 +108,7 @@ class Line:
     def doubts(self) -> dict[Doubt, Floats]:
         """The amount of each pattern that one standard deviation adds; for a load, as a share of today's."""
         patterns, feeder = self.patterns, self.patterns.cells.feeder
-        each, found = np.eye(len(patterns)), {}
+        each, found = np.eye(len(patterns)), dict[Doubt, Floats]()
         for quantity, group in QUANTITIES.items():
             limit, own = limit_pct(feeder, quantity), each[patterns.named(quantity)]
             whole = {Doubt(group, quantity, "lasting"): np.array([limit / 100 * SIGMA_PER_LIMIT])}

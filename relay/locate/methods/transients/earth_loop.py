@@ -124,7 +124,7 @@ class EarthLoop:
         )
 
     def _in_time(self, spectra: Complexes, band: slice) -> Floats:
-        return spectra.view(np.float64) @ self._synthesis[2 * band.start : 2 * band.stop]
+        return np.asarray(spectra.view(np.float64) @ self._synthesis[2 * band.start : 2 * band.stop])
 
 
 @vector_kernel

@@ -11,7 +11,7 @@ from relay.circuit.modes import AERIAL, ZERO, series_modes, shunt_modes
 from relay.circuit.patterns import Part, Patterns, patterns_of
 from relay.circuit.windings import OTHER_SEQUENCES
 from relay.locate.finding import NotApplicableError
-from relay.model.arrays import Complexes, Flags, Floats
+from relay.model.arrays import Complexes, Flags, Floats, Integers
 from relay.model.doubts import LOAD, SIGMA_PER_LIMIT, Doubt
 from relay.model.feeder import Feeder
 from relay.model.plant import EARTH
@@ -93,18 +93,18 @@ def _reduced(feeder: Feeder, phase: int) -> FeederModes:
     near = ((turns[:, 0] == 0) & [*(not each.transformer for each in feeder.segments), True])[cells.segment]
     squared = turns[cells.segment, 1] ** 2
 
-    def series(matrices: Complexes, where: slice | Flags = slice(None)) -> Complexes:
+    def series(matrices: Complexes, where: slice | Integers = slice(None)) -> Complexes:
         found = np.zeros((2, len(cells)), np.complex128)
         found[:, where] = series_modes(matrices, phase, wires[where])
-        return found * [near, 1 / squared]
+        return np.asarray(found * [near, 1 / squared])
 
     def shunt(matrices: Complexes) -> Complexes:
-        return shunt_modes(matrices) * [near, squared]
+        return np.asarray(shunt_modes(matrices) * [near, squared])
 
     def loading(matrices: Complexes) -> Complexes:
         """What the faulted phase draws from balanced voltages, which an earth fault leaves nearly as they were."""
         own = matrices @ BALANCED @ OTHER_SEQUENCES[phase] / BALANCED[phase]
-        return np.where(near, own, shunt(matrices)[AERIAL])
+        return np.asarray(np.where(near, own, shunt(matrices)[AERIAL]))
 
     loads, fixed = _sum(patterns, "shunt", patterns.named("load")), shunt(patterns.fixed_s)
     banks = [shunt(_sum(patterns, "shunt", [number])).imag for number in patterns.named("bank")]

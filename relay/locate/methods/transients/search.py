@@ -111,7 +111,7 @@ def _fits(loop: EarthLoop, cell: Integers, at_end: Integers, found: Floats, rest
 def _inverse_normal(slopes: Floats, restraint: Floats) -> Floats:
     normal = slopes @ slopes.mT * (1 + 1e-12 * np.eye(3)) + 1e-100 * np.eye(3)
     normal[:, 2, 2] += restraint
-    return np.linalg.inv(normal)
+    return np.asarray(np.linalg.inv(normal), np.float64)
 
 
 @vector_kernel

@@ -113,13 +113,13 @@ class State:
         for turn, fitted in (1, _LEVEL), (1j, _ANGLE):
             in_sag, coupled = (Doubt(group, f"transient, {fitted.member}") for group in (LOAD_BEHAVIOUR, _COUPLING))
             self._add_load({fitted: 1.0}, turn * modes.load_s)
-            self._add_load({in_sag: self.sag * SIGMA_PER_LIMIT}, turn * modes.unruly_s)
+            self._add_load({in_sag: self.sag * SIGMA_PER_LIMIT}, turn * modes.unruly_s.astype(np.complex128))
             ohm = turn * modes.coupling_ohm
             self._add(
                 "series", AERIAL, {coupled: others_per_aerial / math.sqrt(2)}, {_FLAT: ohm.real, _RISING: ohm.imag}
             )
 
-    def _add_load(self, shares: Shares, siemens: Complexes | Floats) -> None:
+    def _add_load(self, shares: Shares, siemens: Complexes) -> None:
         turned_s = siemens * self._lag
         self._add("shunt", AERIAL, shares, {_LOAD: turned_s.real, _LOAD_RISING: turned_s.imag})
 
