@@ -7,7 +7,7 @@ from functools import cached_property
 
 from relay.model.chart import Chart
 from relay.model.doubts import SIGMA_PER_LIMIT, Doubt
-from relay.model.feeder import Feeder, Segment, segment_at
+from relay.model.feeder import Feeder, Segment
 from relay.model.result import Status
 from relay.model.shot import FaultType
 
@@ -28,16 +28,12 @@ class NotApplicableError(Exception):
 class Estimate:
     """A place on one branch."""
 
-    route: tuple[Segment, ...]  # from the head to an end of the tree, through the place
-    distance_m: float  # it may lie a little beyond the route's ends
-    errors_m: Mapping[Doubt, float]  # the signed shift in distance when each cause is off by one standard deviation
+    segment: Segment
+    distance_m: float  # from the head; it may lie beyond an end of the feeder
+    errors_m: Mapping[Doubt, float]  # the signed shift from the truth when each doubt is +1
     resistance_ohm: float | None = None
     doubt: float = 0.0  # χ² of what else speaks against this place; the lowest is the likeliest
     bounds_m: tuple[float, float] | None = None  # the interval, where it is not simply two standard deviations
-
-    @property
-    def segment(self) -> Segment:
-        return segment_at(self.route, self.distance_m)
 
     @cached_property
     def sigma_m(self) -> float:

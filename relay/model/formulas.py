@@ -82,7 +82,7 @@ def fingerprint(feeder: Feeder) -> str:
     for segment in feeder.segments:
         numbers += segment.parent, segment.length_m, *values[segment.conductor]
         if segment.reactor_ohm is not None:
-            numbers += segment.reactor_ohm.view(np.float64).ravel().tolist()
+            numbers += sorted(np.abs(segment.reactor_ohm).ravel().tolist())
     words = [
         feeder.earthing,
         *(f"{number:.6g}" for number in numbers),
@@ -101,4 +101,5 @@ def _sequence_values(conductor: Conductor) -> list[float]:
     )
     values = [r1, c.l1_h_m, c1, r0, c.l0_h_m, c0]
     transposed = np.allclose(matrices, np.roll(matrices, 1, axis=(1, 2)), rtol=1e-9, atol=0)
-    return values if transposed else [*values, *matrices.ravel().tolist()]
+    # In order of size, because a network that turns A, C, B is located with two of its phases exchanged.
+    return values if transposed else [*values, *np.sort(matrices.reshape(3, -1)).ravel().tolist()]

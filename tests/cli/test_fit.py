@@ -40,6 +40,25 @@ def test_it_prints_each_sections_coefficients_and_residuals():
         assert printed == pytest.approx([formula[key] for key in keys], rel=1e-4, abs=1e-3)
 
 
+def test_formulas_that_the_first_release_saved_still_locate_and_are_fitted_alike():
+    settings, saved = (Path(__file__).with_name("released") / name for name in ("line.toml", "formulas.json"))
+    old = json.loads(saved.read_text())
+    (new,) = faultrelay("fit", "--settings", settings, "--json").objects
+    assert new["fingerprint"] == old["fingerprint"]
+    for key in ("a", "k_z", "rms_residual_km"):
+        assert [each[key] for each in new["sections"]] == pytest.approx(
+            [each[key] for each in old["sections"]], rel=0.01
+        )
+
+    east, current_a, head_v, far_v = old["sections"][1], 5.0, 300.0, 250.0
+    readings = ("--section", "East", "--head-current", current_a, "--head-voltage", head_v, "--far-voltage", far_v)
+    (result,) = faultrelay("locate", "--settings", settings, "--formulas", saved, *readings, "--json").objects
+    printed_km = (
+        east["k_z"] * (head_v - far_v) / current_a + east["k_r"] / (east["a"] * far_v + east["b"]) + east["k_0"]
+    )
+    assert result["distance_km"] == pytest.approx(printed_km, abs=0.1)
+
+
 def test_formulas_from_a_table_are_saved_and_locate_three_readings():
     assert faultrelay("fit", *SETTINGS, "--table", "table.csv", "--out", "formulas.json").status == 0
     (result,) = faultrelay("locate", *SETTINGS, "--formulas", "formulas.json", *READINGS, "--json").objects

@@ -9,7 +9,7 @@ from relay.locate.case import Case
 from relay.locate.finding import NotApplicableError
 from relay.locate.methods import section_fit
 from relay.locate.methods.sections.earth_fault import Line, Supply
-from relay.locate.methods.sections.fitting import fit_to_model, fit_to_table
+from relay.locate.methods.sections.fitting import fit_to_model, fit_to_table, trial_distances_m
 from relay.locate.methods.sections.regression import UnfittableError
 from relay.locate.survey import survey
 from relay.model import doubts
@@ -17,7 +17,8 @@ from relay.model.errors import InputError
 from relay.model.evidence import Evidence
 from relay.model.formulas import FaultTable, Formulas, Readings, fingerprint
 from relay.model.settings.sim import Fault
-from tests.feeders import EXACT, conductor, feeder_of, network, segment
+from tests.feeders import CONDUCTORS, EXACT, conductor, feeder_of, network, segment
+from tests.real_feeders import LINES, rural
 from tests.section_tables import ROWS, branch_line, papers_line
 from tests.wave_models import holds
 
@@ -117,6 +118,48 @@ def test_a_ratio_error_moves_the_answer_as_its_cause_says(case):
     assert moved.distance_m - estimate.distance_m == pytest.approx(estimate.errors_m[doubts.gain("far va")], rel=0.1)
 
 
+@pytest.mark.parametrize(("key", "limit_pct"), [("r1_ohm_km", 5), ("x0_ohm_km", 15), ("c0_uf_km", 10)])
+def test_a_plant_above_its_settings_moves_the_answer_as_its_doubts_say(case, key, limit_pct):
+    factor = 1 + limit_pct / 100 / 3**0.5
+    raised = {name: values | {key: values[key] * factor} for name, values in CONDUCTORS.items()}
+    true = recorded(branch_line(conductors=raised), Fault(type="AG", distance_km=25, resistance_ohm=60))
+    (estimate,), (moved,) = (
+        section_fit.locate(with_evidence(each, feeder=case.feeder)).estimates for each in (case, true)
+    )
+    # All kinds rise together here, as they do by a fifth of the variance for the doubt that they share.
+    shared_m = sum(m / 0.2**0.5 for doubt, m in estimate.errors_m.items() if doubt.member == f"{key[:2]} of all lines")
+    expected_m = shared_m or estimate.errors_m[doubts.Doubt("capacitance", "c0", "lasting")]
+    assert moved.distance_m - estimate.distance_m == pytest.approx(expected_m, rel=0.1, abs=3)
+
+
+def untransposed(turns=0):
+    """The far part has two wires, and a lone wire leaves the tee. `turns` rotates the phases."""
+    matrices = {name: dict(zip(("r_ohm_km", "x_ohm_km", "c_uf_km"), rows, strict=True)) for name, rows in LINES.items()}
+    a, b, c = ("ABC" * 2)[turns : turns + 3]
+    spans = [
+        segment("Tee", "flat", 9, "West", 30) | {"phases": a + b + c},
+        segment("End", "pair", 8, "East", 10) | {"phases": a + c},
+        segment("Spur", "lone", 2, "West", origin="Tee") | {"phases": b},
+    ]
+    return network(60, 11, "resistance", spans, conductors=matrices, accuracy=EXACT)
+
+
+def test_an_untransposed_line_is_fitted_on_the_faulted_phase_whatever_it_is_called():
+    cases = [recorded(untransposed(k), Fault(type=f"{'ABC'[k]}G", distance_km=13, resistance_ohm=15)) for k in range(2)]
+    (first,), (turned,) = (section_fit.locate(each).estimates for each in cases)
+    assert first.distance_m == pytest.approx(13e3, abs=50)
+    assert turned.distance_m == pytest.approx(first.distance_m, abs=5)
+    one, other = (section_fit.locate(with_evidence(typed(cases[0]), feeder=each.feeder)).estimates[0] for each in cases)
+    assert holds(one, 13e3)
+    assert other.interval_m == pytest.approx(one.interval_m)
+
+
+def test_no_fault_is_modelled_where_another_section_interrupts_this_one():
+    spans = [segment(f"P{k}", "overhead", 4, section) for k, section in enumerate(("S1", "S2", "S1"))]
+    distances_m = trial_distances_m(feeder_of(network(50, 10, "isolated", spans)), "S1")
+    assert distances_m == pytest.approx([*np.linspace(0, 4e3, 9), *np.linspace(8.5e3, 12e3, 8)])
+
+
 def test_harmonics_in_the_current_are_taken_off_the_far_reading(case):
     record = case.record
     fifth = np.sin(2 * np.pi * 300 * np.arange(record.sample_count) / record.rate_hz)
@@ -195,6 +238,9 @@ def test_on_a_heavily_loaded_line_only_a_record_will_do():
         ({"test": "ac"}, "in service"),
         ({"feeder": feeder_of(branch_line(far_source={}))}, "one end"),
         ({"feeder": feeder_of(branch_line("resonant"))}, "resonant"),
+        ({"feeder": feeder_of(branch_line(generators=[{"at": "Halt", "kw": 50}]))}, "no generation"),
+        ({"feeder": feeder_of(rural()), "section": None}, "the plant at Boost"),
+        ({"feeder": feeder_of(rural(looped=True)), "section": None}, "no closed loop"),
         ({"formulas": saved(feeder_of(branch_line()))}, "formula for section East"),
     ],
 )

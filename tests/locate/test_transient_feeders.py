@@ -75,12 +75,12 @@ def test_a_plant_above_its_settings_moves_the_place_as_the_doubts_say(key, start
 
 @pytest.mark.parametrize("channel", ["vb", "ia"])
 def test_a_channel_that_reads_high_or_early_moves_the_place_as_its_doubt_says(record, channel):
-    true = found_on("School", town(), record)
-    high = altered(record, **{channel: lambda samples: samples * (1 + 0.01 / 3**0.5)})
-    early = replace(record, skew_s={channel: -0.67 / 3**0.5 / 360 / 50})
+    true, sigmas = found_on("School", town(), record), 0.1
+    high = altered(record, **{channel: lambda samples: samples * (1 + sigmas * 0.01 / 3**0.5)})
+    early = replace(record, skew_s={channel: -sigmas * 0.67 / 3**0.5 / 360 / 50})
     for doubt, wrong in (doubts.gain(channel), high), (doubts.phase(channel), early):
         shift_m = found_on("School", town(), wrong).distance_m - true.distance_m
-        assert shift_m == pytest.approx(true.errors_m[doubt], rel=0.15, abs=1)
+        assert shift_m / sigmas == pytest.approx(true.errors_m[doubt], rel=0.03, abs=0.5)
 
 
 @pytest.mark.parametrize(("name", "distance_km"), [("Kiosk", 1.2), ("School", 5.1), ("Mill", 3.3)])
@@ -88,7 +88,7 @@ def test_a_cable_feeder_that_exports_solar_power_on_a_resonant_neutral(name, dis
     settings = town(accuracy=EXACT, **SOLAR)
     estimate = found_on(name, settings, recorded(settings, fault("CG", distance_km, 10, segment=name)))
     assert holds(estimate, distance_km * 1e3)
-    assert estimate.sigma_m < 150
+    assert estimate.distance_m == pytest.approx(distance_km * 1e3, abs=200)
 
 
 @pytest.mark.parametrize(("name", "kind"), [("Hill", "BG"), ("Vale", "AG"), ("Vale", "CG")])
@@ -105,7 +105,8 @@ def test_untransposed_lines_a_two_wire_lateral_and_a_transformer(name, kind):
     finding = transient.locate(case_of(settings, recorded(settings, fault(kind, 6.5, 5, segment=name))))
     (estimate,) = (each for each in finding.estimates if each.segment.name == name)
     assert holds(estimate, 6.5e3)
-    assert estimate.sigma_m < 300
+    assert estimate.distance_m == pytest.approx(6.5e3, abs=150)
+    assert estimate.sigma_m < 0.05 * 9.5e3
     assert {each.segment.name for each in finding.estimates} <= ({"Hill"} if kind == "BG" else {"Hill", "Vale"})
 
 

@@ -88,24 +88,21 @@ class Ruler:
             abs(self.place(line, value + sigmas * local_m * per_m)[1] - distance_m) for sigmas in (-2, 2)
         )
         sigma_m = (below_m + above_m) / 4
-        carried = {cause: error_m * min(sigma_m / local_m, 1) for cause, error_m in errors_m.items() if error_m}
+        shrunk = min(sigma_m / local_m, 1)
+        carried = {cause: error_m * shrunk for cause, error_m in errors_m.items() if error_m}
         if sigma_m > 1.001 * local_m:
             # No longer in proportion to the causes, so no other evidence can cancel it.
-            carried[Doubt("a stretch where distance shows little", method)] = math.sqrt(sigma_m**2 - local_m**2)
+            carried[Doubt("a stretch where distance shows little", method, "fault")] = math.sqrt(
+                sigma_m**2 - local_m**2
+            )
         if with_model:
             carried[MODEL] = model_sigma_m(self._feeder)
             below_m, above_m = (math.hypot(side_m, 2 * carried[MODEL]) for side_m in (below_m, above_m))
         bounds_m = distance_m - below_m, distance_m + above_m
-        return Estimate(
-            _route(self._feeder, self._chain[line.index][-1]), distance_m, carried, resistance_ohm, doubt, bounds_m
-        )  # SHIM
+        return Estimate(line, distance_m, carried, resistance_ohm, doubt, bounds_m)
 
 
 @lru_cache(maxsize=4)
 def earth_loop_ruler(feeder: Feeder) -> Ruler:
     """In henries, of one phase with its return through the earth."""
     return Ruler(feeder, lambda conductor: float(conductor.l_h_m.trace()) / len(conductor.phases))
-
-
-def _route(feeder: Feeder, line: Segment) -> tuple[Segment, ...]:  # SHIM
-    return feeder.route_to(line)  # SHIM

@@ -20,10 +20,10 @@ from relay.locate.methods.sections.situation import Situation, situation_of
 from relay.model.chart import Chart, Curve
 from relay.model.doubts import Doubt
 from relay.model.errors import InputError
-from relay.model.feeder import Segment
+from relay.model.feeder import Segment, segment_at
 from relay.model.formulas import Formulas, SectionFormula, fingerprint
 
-_ALONG_LATERAL = Doubt("the place along the lateral")
+_ALONG_LATERAL = Doubt("the place along the lateral", span="fault")
 # Readings are refused when the model misses them, or a saved formula's range does, by this logarithm of a ratio.
 _WORST_MISFIT, _WORST_EXCURSION = math.log(1.4), math.log(2)
 # The most installed load, as a multiple of I1, with which three readings alone still give a distance.
@@ -85,7 +85,7 @@ def _apply(situation: Situation, formula: SectionFormula, saved: Formulas | None
     distance_m = float(formula.distance(current_a, head_v, far_v)) * 1e3
     route = feeder.route_to(feeder.far_end)
     on_route = Estimate(
-        route,  # SHIM
+        segment_at(tuple(each for each in route if each.length_m), distance_m),
         distance_m,
         errors_m(situation, formula, distance_m, saved),
         resistance_ohm if formula.rms_residual_ohm < _USEFUL_RESISTANCE * resistance_ohm else None,
@@ -112,8 +112,13 @@ def _on_laterals(situation: Situation, route: tuple[Segment, ...], on_route: Est
             start_m, end_m = lateral[0].start_m, lateral[-1].end_m
             middle_m, spread = (start_m + end_m) / 2, {_ALONG_LATERAL: (end_m - start_m) / math.sqrt(12)}
             yield Estimate(
-                feeder.route_to(last), middle_m, spread, on_route.resistance_ohm, 1 + sigmas**2, (start_m, end_m)
-            )  # SHIM
+                segment_at(lateral, middle_m),
+                middle_m,
+                spread,
+                on_route.resistance_ohm,
+                1 + sigmas**2,
+                (start_m, end_m),
+            )
 
 
 def _charts(situation: Situation, formula: SectionFormula, distance_m: float) -> tuple[Chart, ...]:

@@ -31,7 +31,7 @@ _MISFIT_DEGREES = 2
 _FLOOR = 5e-6
 # The adjoint of one place passes over every cell. So many cells are passed in all, whatever the count of places.
 _MOST_CELL_PASSES = 2500
-_BORROWED = Doubt("conductors that differ between the branches", "transient")
+_BORROWED = Doubt("conductors that differ between the branches", "transient", "fault")
 _OVERRUN_SIGMAS = 4  # a fit that lies further beyond an end says nothing for that branch
 _CLEARLY_WORSE = 4.0  # as a χ²
 
@@ -127,11 +127,8 @@ def _noise_m(left_v: Floats, gain: Floats) -> Floats:
 def _capacitances_uf(modes: FeederModes, fits: Fits, row: int) -> dict[str, float]:
     """Per phase, to earth: of all that lies beyond the fault, and of the rest of the feeder."""
     cells, cell = modes.cells, int(fits.cell[row])
-    beyond = [False] * len(cells)
-    for k, parent in enumerate(cells.parent.tolist()[cell + 1 :], start=cell + 1):
-        beyond[k] = parent == cell or beyond[parent]
     each_uf = modes.line_s[ZERO] * (1 + fits.surplus[row]) * 1e6 / (2 * np.pi * cells.feeder.frequency_hz)
-    far_uf = float(each_uf @ beyond + each_uf[cell] * (1 - fits.passed[row]))
+    far_uf = float(each_uf @ cells.beyond(cell) - each_uf[cell] * fits.passed[row])
     return {"capacitance_before_uf": float(each_uf.sum()) - far_uf, "capacitance_beyond_uf": far_uf}
 
 

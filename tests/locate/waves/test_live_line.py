@@ -118,3 +118,13 @@ def test_a_fast_record_of_the_simulated_board_is_located_unasked():
     assert analysis.result.method == "travelling-wave"
     assert sorted(each.distance_km for each in analysis.result.candidates) == pytest.approx([31, 57], abs=0.5)
     assert [chart.x_label for chart in analysis.charts()["travelling-wave"]][1] == "distance (km)"
+
+
+def test_the_same_records_impedance_overrules_echoes_whose_signs_favour_the_mirror():
+    settings, event = tie_line(), Fault(type="BC", distance_km=31, resistance_ohm=5)
+    slow = simulate_fault(settings, event).head
+    fast = replace(LiveFault(31e3, bus_ohm=2000).record(LINE), offset_s=1.0)  # a bus with only a transformer
+    alone, both = (analyse(Evidence(feeder_of(settings), records)).result for records in ((fast,), (slow, fast)))
+    assert [each.distance_km for each in alone.candidates] == pytest.approx([57, 31], abs=0.6)
+    assert both.candidates[0].probability > 0.9
+    assert both.interval_km[0] < 31 < both.interval_km[1] < both.interval_km[0] + 2.5

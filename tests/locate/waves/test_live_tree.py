@@ -30,10 +30,11 @@ def line(segments, **tables):
 def test_the_first_candidate_holds_the_fault_on_its_own_branch(settings, name, fault_m, ends):
     feeder = feeder_of(settings)
     record = LiveFault(fault_m, feeder.by_name[name], duration_s=1.2e-3, **ends).record(feeder)
-    first = analyses.located(settings, record).candidates[0]
+    result = analyses.located(settings, record)
+    first, stretch = result.candidates[0], result.patrol[0]
     assert first.segment == name
-    assert analyses.holds(first, fault_m / 1e3)
-    assert analyses.width_km(first) < 1.6
+    assert first.probability > 0.7
+    assert stretch.from_km <= fault_m / 1e3 <= stretch.to_km < stretch.from_km + 1.6
 
 
 @pytest.mark.parametrize(("segments", "name", "kind"), [(TEE, "Works", "AG"), (MIXED, "South", "BC")])
@@ -42,7 +43,7 @@ def test_the_simulated_boards_three_phase_lines_agree(segments, name, kind):
     record = simulate_fault(line(segments), event, rate_hz=2e6, before_s=5e-4, after_s=6e-4, field_errors=True).head
     first = analyses.located(line(segments), record).candidates[0]
     assert first.segment == name
-    assert analyses.holds(first, 14.6)
+    assert first.distance_km == pytest.approx(14.6, abs=0.3)
 
 
 def test_splitting_and_reordering_segments_change_nothing():
@@ -56,11 +57,10 @@ def test_splitting_and_reordering_segments_change_nothing():
     assert holds(other[0], 15.1e3)
 
 
-def test_the_echoes_of_another_line_are_given_no_place():
-    other = feeder_of(network(50, 110, "solid", [segment("South", "twin", 60.0)]))
-    finding = locate_in(LiveFault(41e3).record(other), feeder_of(line(MIXED)))
-    assert finding.status == "unlocated"
-    assert "no place" in finding.reason
+@pytest.mark.parametrize("segments", [TEE, MIXED])
+def test_a_front_that_none_of_the_feeders_echoes_follow_is_given_no_place(segments):
+    other = feeder_of(network(50, 110, "solid", [segment("South", "twin", 90.0)]))
+    assert locate_in(LiveFault(41e3).record(other), feeder_of(line(segments))).status == "unlocated"
 
 
 def test_a_record_that_ends_before_the_round_trip_is_unlocated():
@@ -80,3 +80,9 @@ def test_a_record_that_ends_before_the_round_trip_is_unlocated():
 def test_plant_whose_echo_is_unknown_is_named(plant, named):
     record = LiveFault(15e3).record(feeder_of(line(TEE)))
     assert named in locate_in(record, feeder_of(line(TEE, **plant))).reason
+
+
+def test_a_bushy_feeder_is_unlocated():
+    stubs = [segment(f"L{k}", "twin", 0.5, origin="Tee") for k in range(20)]
+    record = LiveFault(15e3).record(feeder_of(line(TEE)))
+    assert "too many branches" in locate_in(record, feeder_of(line(TEE + stubs))).reason

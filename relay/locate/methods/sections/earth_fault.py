@@ -115,8 +115,10 @@ class Line:
             shares = whole if quantity[0] == "c" else kinds_of(feeder).doubts(quantity, limit)
             found |= {doubt: share @ own for doubt, share in shares.items() if len(own)}
         for band, spread in zip(patterns.named("band"), patterns.load_spread, strict=True):
-            found[Doubt(LOAD, f"section, band {band}")] = spread * each[band]
-        return found | {Doubt("switched capacitors", str(bank)): each[bank] / 2 for bank in patterns.named("bank")}
+            found[Doubt(LOAD, f"section, band {band}", "fault")] = spread * each[band]
+        return found | {
+            Doubt("switched capacitors", f"section, {bank}", "fault"): each[bank] / 2 for bank in patterns.named("bank")
+        }
 
 
 def positive_sequence(by_phase: Complexes) -> Complexes:

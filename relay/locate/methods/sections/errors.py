@@ -19,12 +19,12 @@ from relay.model.doubts import SIGMA_PER_LIMIT, Doubt
 from relay.model.formulas import Formulas, SectionFormula
 from relay.model.record import CURRENTS, SENSORS, VOLTAGES
 
-_RESIDUAL = Doubt("the formula's residual")
-_EXTRAPOLATION = Doubt("extrapolation of the formula")
-_HARMONICS = Doubt("harmonics in the far end's reading")
+_RESIDUAL = Doubt("the formula's residual", span="fault")
+_EXTRAPOLATION = Doubt("extrapolation of the formula", span="fault")
+_HARMONICS = Doubt("harmonics in the far end's reading", span="fault")
 _NOISE = doubts.noise("readings")
 _SUPPLY = "the unknown supply and load"
-_LOAD_OR_BUS = Doubt(_SUPPLY, "load or other feeders")
+_LOAD_OR_BUS = Doubt(_SUPPLY, "load or other feeders", "fault")
 # From a fifth of the installed load to all of it, as factors on the half that is assumed.
 _OTHER_LOADS = (0.4, 1.5, 2.0)
 _PLAUSIBLE_MISFIT = 0.1
@@ -103,7 +103,7 @@ def _network_errors_m(
     errors_m = {doubt: float(by_pattern @ amounts) for doubt, amounts in line.doubts().items()}
     unknown_m = (*by_load, *(slopes_m @ slopes.by_supply))
     return errors_m | {
-        Doubt(_SUPPLY, name): float(sigmas[name] * m) for name, m in zip(_UNKNOWN, unknown_m, strict=True)
+        Doubt(_SUPPLY, name, "fault"): float(sigmas[name] * m) for name, m in zip(_UNKNOWN, unknown_m, strict=True)
     }
 
 

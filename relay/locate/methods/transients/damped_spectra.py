@@ -62,7 +62,7 @@ def transform(
     spectra = spectra * np.exp(-1j * sample_s[0] * s.imag)
     for spectrum, role in zip(spectra, roles, strict=True):
         if role in record.skew_s:
-            spectrum *= np.exp(-1j * record.skew_s[role] * s.imag)
+            spectrum *= np.exp(-record.skew_s[role] * s)
 
     times_s = np.arange(first_s, last_s, 1.5 * smoothing_s)
     synthesis = np.empty((len(times_s), bins), np.complex128)

@@ -20,7 +20,7 @@ from relay.model.connections import CURRENT_SENSORS, VOLTAGE_SENSORS, derivation
 from relay.model.doubts import SIGMA_PER_LIMIT, Doubt
 from relay.model.feeder import Feeder
 from relay.model.measurement import Measurement
-from relay.model.record import CURRENTS, RESIDUAL, VOLTAGES, Record
+from relay.model.record import CURRENTS, RESIDUAL, SENSORS, VOLTAGES, Record
 from relay.signals.arithmetic import reciprocal, scaled
 
 LOWEST_RATE_HZ = 2000
@@ -29,7 +29,7 @@ _SMOOTHING_RANGE_S = (6e-4, 1.2e-3)
 # Where the neutral is not earthed, the current is small and takes cycles to settle.
 _WINDOW_S, _LONG_WINDOW_S = 0.03, 0.06
 _MOST_VALUES = 600_000  # in one array: a larger feeder takes its frequencies in turns
-_UNBALANCE = Doubt("capacitance", "unbalance to earth")
+_UNBALANCE = Doubt("capacitance", "unbalance to earth", "fault")
 _USUAL_DROP = 0.03  # of the voltage along a loaded feeder
 
 
@@ -63,6 +63,13 @@ class EarthLoop:
         channel_doubts, self._channel_errors = _channel_errors(
             feeder, sensors, s / (2 * math.pi * measurement.frequency_hz)
         )
+        voltage, current = self._to_modes[:, AERIAL] * (
+            np.array([SENSORS[each] for each in sensors]) @ measurement.before
+        )
+        by_sensor_s = (
+            (current - voltage * current.sum() / voltage.sum()) / voltage.sum() if voltage.sum() else 0 * current
+        )
+        self._misread_s = np.append(_channel_errors(feeder, sensors, np.array([1j]))[1] * by_sensor_s, 0)
         self.doubts = (*channel_doubts, _UNBALANCE, *self._state.doubts)
 
         step = max(_MOST_VALUES // len(modes.cells), 1)
@@ -75,6 +82,8 @@ class EarthLoop:
                 zero.share, zero.thevenin, aerial.share, aerial.thevenin, self._sent(band, zero, aerial), spectra
             )
             waveforms += self._in_time(spectra, band)
+        across_v = (to_phases[(phase + 1) % 3] - to_phases[(phase + 2) % 3]) @ self._channels
+        waveforms[0] -= self._state.coupled @ self._in_time(np.array([across_v, self._p * across_v]), slice(0, len(s)))
         self.voltage, self.current = waveforms
         self.residual = self._in_time(3 * self._head[1, ZERO], slice(0, len(s)))
 
@@ -90,19 +99,14 @@ class EarthLoop:
                     [adjoint[:, 1] + adjoint[:, 0] * [mode.beyond[0] for mode in solved], -adjoint[:, 0]]
                 )
                 by_channel = self._to_modes.reshape(4, -1).T @ by_head.reshape(4, -1) * self._channels[:, band]
-                spectra = [
-                    (self._channel_errors[:, None, band] * by_channel).reshape(-1, by_channel.shape[1]),
-                    by_head[1, :1] * self._unbalance_a[band],
-                ]
-                if not instruments_only:
-                    heads = np.concatenate((sent, adjoint), axis=1)
-                    zero, aerial = (
-                        self._state.changes(mode, solved[mode], self._p[band], spot.cell, spot.passed, heads[mode])
-                        for mode in (ZERO, AERIAL)
-                    )
-                    spectra.append(-zero - aerial)  # the settings fall short of the plant
-                found_v = self._in_time(np.concatenate(spectra), band)
-                own_v[: len(found_v)] += found_v
+                spectra = np.zeros((len(self.doubts), by_channel.shape[1]), np.complex128)
+                own = len(self._misread_s) - 1
+                spectra[:own] = (self._channel_errors[:, None, band] * by_channel).reshape(own, -1)
+                spectra[own] = by_head[1, ZERO] * self._unbalance_a[band]
+                place = self._p[band], spot.cell, spot.passed
+                for mode, heads in enumerate(() if instruments_only else np.concatenate((sent, adjoint), axis=1)):
+                    spectra += self._state.changes(mode, solved[mode], *place, heads, self._misread_s)
+                own_v += self._in_time(spectra, band)
         return errors_v
 
     def _solved(self) -> Iterator[tuple[slice, tuple[Mode, Mode]]]:

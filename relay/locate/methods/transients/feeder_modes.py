@@ -141,9 +141,9 @@ def _reduced(feeder: Feeder, phase: int) -> FeederModes:
         unbalance_s=to_earth_s - to_earth_s.mean(),
         series_doubts=series_doubts,
         susceptance_doubts=capacitances
-        + [({Doubt("switched capacitors", str(k)): 0.5}, s) for k, s in enumerate(banks)],
+        + [({Doubt("switched capacitors", f"transient, {k}", "fault"): 0.5}, s) for k, s in enumerate(banks)],
         load_doubts=[
-            ({Doubt(LOAD, f"transient, band {k}"): float(spread)}, loading(_sum(patterns, "shunt", [number])))
+            ({Doubt(LOAD, f"transient, band {k}", "fault"): float(spread)}, loading(_sum(patterns, "shunt", [number])))
             for k, (number, spread) in enumerate(zip(patterns.named("band"), patterns.load_spread, strict=True))
         ],
     )

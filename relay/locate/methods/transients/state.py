@@ -20,11 +20,14 @@ from relay.model.measurement import Measurement
 _FLAT, _RISING, _LOAD, _LOAD_RISING, _FALLING, _NARROW = range(6)
 _LEVEL, _ANGLE = Doubt(LOAD, "level"), Doubt(LOAD, "angle")  # these two are fitted, and are no doubts in the end
 _COUPLING = "coupling between the phases"
+_LOAD_ASTRAY = 0.25  # the share of the load that is elsewhere, or on other phases, than the model has it
 _LOAD_ROUNDS = 3
 _LOAD_LAG_RAD = (0.05, 1.2)
 
 
 class State:
+    """`coupled` is [node, 2]: the faulted phase's drop for each volt between the other two, in the shapes 1 and p."""
+
     def __init__(self, modes: FeederModes, measurement: Measurement, phase: int) -> None:
         self.modes, self._parent = modes, modes.cells.parent
         before, during = (_aerial(each, phase) for each in (measurement.before, measurement.during))
@@ -35,26 +38,35 @@ class State:
         self._lag, self._load_s, healthy = self._fit_load(head_s, p)
 
         self._terms: dict[tuple[int, int], list[tuple[Shares, Floats, int]]] = defaultdict(list)
-        self._add_doubts(float(abs(during[3]) / (abs(during[1]) + 1e-12)))
+        # Untransposed lines add a drop from the current between the other two phases, which is the healthy load's.
+        coupled = modes.coupling_ohm * healthy.beyond[:, 0] * healthy.share[:, 0]
+        self.coupled = np.transpose([modes.cells.summed(part) for part in (coupled.real, coupled.imag)])
+        unexplained_a = abs(during[3] - head_s * during[2]) + _LOAD_ASTRAY * abs(during[3])
+        self._add_doubts(float(unexplained_a / (abs(during[1]) + 1e-12)))
         doubts = list(
             dict.fromkeys([_LEVEL, _ANGLE, *(d for each in self._terms.values() for t in each for d in t[0])])
         )
         self._sums = {key: _stacked(terms, doubts) for key, terms in self._terms.items()}
         # Whatever else is off, the load is still what gives the head's current before the fault.
         moved_s = self._changes(AERIAL, healthy, p, 0, 1.0, np.array([[1], [0], [1], [0]], np.complex128))[:, 0]
-        by_load = np.linalg.pinv([moved_s[:2].real, moved_s[:2].imag], 1e-9)
-        self._refit, self.doubts = -(by_load @ [moved_s[2:].real, moved_s[2:].imag]).T, doubts[2:]
+        self._load_per_s = np.linalg.pinv([moved_s[:2].real, moved_s[:2].imag], 1e-9)
+        self._moved_s, self.doubts = moved_s[2:], doubts[2:]
 
     def solved(self, p: Complexes) -> tuple[Mode, Mode]:
         return self._solved(ZERO, p, self._lag, self._load_s), self._solved(AERIAL, p, self._lag, self._load_s)
 
-    def changes(self, mode: int, solved: Mode, p: Complexes, cell: int, passed: float, heads: Complexes) -> Complexes:
-        """[doubt, frequency]: what each adds to a quantity at a place, with the head's voltage and current held.
+    def changes(
+        self, mode: int, solved: Mode, p: Complexes, cell: int, passed: float, heads: Complexes, misread_s: Complexes
+    ) -> Complexes:
+        """[doubt, frequency]: the error that each leaves in a quantity at a place, as the settings carry it there.
 
-        `heads` are the head's voltage and excess current, and then the same of that quantity's adjoint.
+        `heads` are as for `adjoint_products`. The first rows are for the caller's own doubts, which misread the head's
+        admittance before the fault by `misread_s`, and so the load.
         """
-        changes = self._changes(mode, solved, p, cell, passed, heads)
-        return np.asarray(changes[2:] + self._refit @ changes[:2])
+        changes, seen_s = self._changes(mode, solved, p, cell, passed, heads), np.append(misread_s, self._moved_s)
+        errors: Complexes = (self._load_per_s @ [seen_s.real, seen_s.imag]).T @ changes[:2]
+        errors[len(misread_s) :] -= changes[2:]  # the settings fall short of the plant
+        return errors
 
     def _changes(self, mode: int, solved: Mode, p: Complexes, cell: int, passed: float, heads: Complexes) -> Complexes:
         on_route = np.zeros(len(self._parent))
@@ -105,13 +117,18 @@ class State:
         # Whether a load's R and L lie in series or in parallel shows only away from the power frequency.
         turned_s = self._load_s * self._lag
         in_parallel = {_FLAT: self._load_s.real, _FALLING: -self._load_s.imag}
-        shares = {Doubt(LOAD_BEHAVIOUR, "above the power frequency"): SIGMA_PER_LIMIT}
+        shares = {Doubt(LOAD_BEHAVIOUR, "above the power frequency", "fault"): SIGMA_PER_LIMIT}
         self._add("shunt", AERIAL, shares, in_parallel | {_LOAD: -turned_s.real, _LOAD_RISING: -turned_s.imag})
         self._add(
-            "shunt", AERIAL, {Doubt("generation", "transient"): SIGMA_PER_LIMIT / 2}, {_NARROW: modes.generation_s}
+            "shunt",
+            AERIAL,
+            {Doubt("generation", "transient", "fault"): SIGMA_PER_LIMIT / 2},
+            {_NARROW: modes.generation_s},
         )
         for turn, fitted in (1, _LEVEL), (1j, _ANGLE):
-            in_sag, coupled = (Doubt(group, f"transient, {fitted.member}") for group in (LOAD_BEHAVIOUR, _COUPLING))
+            in_sag, coupled = (
+                Doubt(group, f"transient, {fitted.member}", "fault") for group in (LOAD_BEHAVIOUR, _COUPLING)
+            )
             self._add_load({fitted: 1.0}, turn * modes.load_s)
             self._add_load({in_sag: self.sag * SIGMA_PER_LIMIT}, turn * modes.unruly_s.astype(np.complex128))
             ohm = turn * modes.coupling_ohm

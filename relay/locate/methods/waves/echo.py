@@ -10,14 +10,15 @@ from relay.model.doubts import Doubt
 from relay.model.feeder import Segment
 from relay.model.result import Status
 
-SAMPLING = Doubt("sampling and rise time")
-DISPERSION = Doubt("dispersion of the wave")
-OVERLAP = Doubt("overlapping echoes")
-INSTRUMENTS = Doubt("delay in the current transformers and their leads")
+# Every shot at one fault repeats these, so that only noise averages out.
+SAMPLING = Doubt("sampling and rise time", span="fault")
+DISPERSION = Doubt("dispersion of the wave", span="fault")
+OVERLAP = Doubt("overlapping echoes", span="fault")
+INSTRUMENTS = Doubt("delay in the current transformers and their leads", span="fault")
 # Of a live line's round trip. The earth slows one aerial mode by up to about 0.5 % against the other, and an echo is
 # another mix of the two than the first front.
 LIVE_DISPERSION = 0.003
-CLIPPING = Doubt("clipped samples")
+CLIPPING = Doubt("clipped samples", span="fault")
 # The χ² against a place that explains e times less of the waves than another: as if they held eight free values.
 UNEXPLAINED_DOUBT = 8
 

@@ -42,6 +42,7 @@ _MOST_ARRIVALS = 6
 _INCEPTION_S = 4e-3
 # A tee, or a change from cable to overhead line, is no matter if the round trip beyond it is shorter than this.
 _NEGLIGIBLE_S = 3e-6
+_UNDIRECTED = "The place explains the echoes best, but one end's currents cannot rule out a fault on another line."
 
 
 class _Peak(NamedTuple):
@@ -73,7 +74,8 @@ def search(record: Record, timetable: Timetable, inception: int | None) -> Searc
         raise NoEchoError("unlocated", "Samples are missing where the echoes would be.")
     line = _Correlator(wave, front, max(width, front.width // 2), longest, record.rate_hz)
     if timetable.irregular_s > _NEGLIGIBLE_S:
-        return Search(live_tree.echoes(wave, front, timetable, record.rate_hz), line.chart, line.correlation)
+        echoes = live_tree.echoes(wave, front, timetable, record.rate_hz)
+        return Search(echoes, line.chart, line.correlation, (_UNDIRECTED,) * (inception is None))
     echoes, warnings = explain(line.arrivals(), timetable)
     if not echoes and front.end + longest > len(wave):
         raise NoEchoError("unlocated", "The record ends before the first front's echo could return.")

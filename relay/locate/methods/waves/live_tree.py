@@ -13,13 +13,12 @@ from relay.locate.methods.waves.echo import (
     INSTRUMENTS,
     LIVE_DISPERSION,
     OVERLAP,
-    UNEXPLAINED_DOUBT,
     Echo,
     NoEchoError,
 )
 from relay.locate.methods.waves.fronts import Front
 from relay.locate.methods.waves.timetable import MOST_SAG, Timetable
-from relay.locate.methods.waves.tree import Summit, WaveTree, surge_admittance_s
+from relay.locate.methods.waves.tree import TOO_MANY_BRANCHES, Summit, WaveTree, surge_admittance_s
 from relay.model.arrays import Complexes, Floats
 from relay.model.doubts import SIGMA_PER_LIMIT, Doubt
 from relay.model.feeder import Segment
@@ -30,19 +29,25 @@ _BUS_OHM, _BUS_F = (10.0, 40.0, 130.0, 2000.0), 5e-9
 _FAULT_OHM = (3.0, 30.0, 300.0)
 _LOSSES = (0.1, 0.7)  # of the usual skin effect: a large cable's, and a small one's
 _SPEEDS_TRIED = (-1.4, -0.7, 0.0, 0.7, 1.4)  # standard deviations, for all lines together
+# Each tee passes two thirds of a wave, so little comes back through many; and their own echoes fit any record.
+_MOST_BRANCHES = 12
 _FINEST_S = 1e-6
+_FRONT_WIDTHS = 3  # an echo that comes sooner is a part of the first front
 _MOST_STEPS = 300  # of the finest width, in the longest round trip
 _HORIZON = 1.2  # longest round trips
 _SLOW = 3  # slopes this many times wider than a step's are the power frequency's, or a recorder's droop
 _DAMPING = 6.0  # nepers over the transform's length
-_LEAST_COEFFICIENT = 0.7
+_LEAST_COEFFICIENT = 0.6
 _PERFECT_FIT = 0.05  # the guessed ends leave about this share unexplained at the true place too
-_MOST_DOUBT = 12.0
-_SPEED = Doubt("wave speed", "between the fault and the nearest tees and ends")
+# A misfit has one free value for each strong echo, of which a round trip with a tee or a cable holds about this many.
+_MISFIT_DEGREES, _MOST_DOUBT = 16, 14.0
+_SPEED = Doubt("wave speed", "between the fault and the nearest tees and ends", "fault")
 
 
 def echoes(wave: Floats, front: Front, timetable: Timetable, rate_hz: float) -> tuple[Echo, ...]:
     """The likeliest first. `wave` rises at its first front."""
+    if len(timetable.ruler.last_lines) > _MOST_BRANCHES:
+        raise NoEchoError("unlocated", TOO_MANY_BRANCHES)
     longest_s = timetable.longest_round_trip_s
     width_s = max(front.width / rate_hz / 2, 1 / rate_hz, _FINEST_S, longest_s / _MOST_STEPS)
     spread = math.hypot(timetable.speed_tolerance, MOST_SAG) * SIGMA_PER_LIMIT
@@ -50,21 +55,24 @@ def echoes(wave: Floats, front: Front, timetable: Timetable, rate_hz: float) -> 
     lags_s, widths_s = _lags_s(width_s, spread, min(_HORIZON * longest_s + 10 * width_s, last_s))
     if not len(lags_s) or lags_s[-1] < longest_s:
         raise NoEchoError("unlocated", "The record ends before the first front's echo could return.")
-    # Each bounce is off a guessed end, so the later an echo comes, the less of it can be foreseen.
-    weights = 1 / (1 + (2 * lags_s / longest_s) ** 2)
+    weighting = _weighting(lags_s, widths_s, longest_s)
     stretches = 1 + spread * np.array(_SPEEDS_TRIED)
-    seen = np.array([weights * _steps(wave, front, lags_s * rate_hz * each, widths_s * rate_hz) for each in stretches])
+    seen = (
+        np.array([_steps(wave, front, lags_s * rate_hz * each, widths_s * rate_hz) for each in stretches]) @ weighting
+    )
     seen /= np.linalg.norm(seen, axis=1, keepdims=True) + 1e-300
 
     period_s = 1.5 * (lags_s[-1] + 4 * _SLOW * widths_s[-1])
     s = (_DAMPING + 2j * math.pi * np.arange(math.ceil(4 / width_s * period_s / (2 * math.pi)))) / period_s
     tree = WaveTree(timetable, width_s / 2, s)
     summits = sorted(
-        tree.summits(_likeness(tree, timetable, s, weights * _synthesis(s, lags_s, widths_s), seen)),
+        tree.summits(_likeness(tree, timetable, s, _synthesis(s, lags_s, widths_s) @ weighting, seen)),
         key=lambda each: -each.height,
     )
     if not summits or summits[0].height < _LEAST_COEFFICIENT:
         raise NoEchoError("unlocated", "A travelling wave arrived, but no place on the feeder explains its echoes.")
+    if summits[0].round_trip_s < _FRONT_WIDTHS * width_s:
+        raise NoEchoError("unlocated", "The echoes are the feeder's own: the wave began at the head, or behind it.")
     found = (_echo(each, summits[0], width_s, spread) for each in summits if each.height > 0)
     kept: list[Echo] = []
     for echo in found:
@@ -84,12 +92,28 @@ def _same_place(echo: Echo, better: Echo, timetable: Timetable) -> bool:
 
 def _lags_s(width_s: float, spread: float, last_s: float) -> tuple[Floats, Floats]:
     """Where the steps are looked at, and how widely: a later echo's time is less sure."""
-    lag_s, found = 3 * width_s, []
+    lag_s, found = _FRONT_WIDTHS * width_s, []
     while lag_s + 4 * _SLOW * (own_s := math.hypot(width_s, spread * lag_s)) < last_s:
         found.append((lag_s, own_s))
         lag_s += own_s
     lags_s, widths_s = np.reshape(found, (-1, 2)).T
     return lags_s, widths_s
+
+
+def _weighting(lags_s: Floats, widths_s: Floats, longest_s: float) -> Floats:
+    """A matrix that fades the late steps, and takes off what the first front leaves in the early ones.
+
+    Each bounce is off a guessed end, so a late echo is hard to foresee. The first front fits any place.
+    """
+    weights = 1 / (1 + (2 * lags_s / longest_s) ** 2)
+    traces = [weights * _window((lags_s - k * widths_s[0]) / widths_s) for k in (-1, 0, 1)]
+    basis = np.linalg.qr(np.transpose(traces))[0]
+    return np.asarray(weights[:, None] * (np.eye(len(weights)) - basis @ basis.T))
+
+
+def _window(widths: Floats) -> Floats:
+    """A bell less a wider one of the same area, so that a steady slope counts for nothing."""
+    return np.asarray(np.exp(-(widths**2) / 2) - np.exp(-((widths / _SLOW) ** 2) / 2) / _SLOW)
 
 
 def _steps(wave: Floats, front: Front, lags: Floats, widths: Floats) -> Floats:
@@ -98,8 +122,7 @@ def _steps(wave: Floats, front: Front, lags: Floats, widths: Floats) -> Floats:
     middle = np.average(np.arange(front.start, front.end), weights=np.abs(rises[front.start : front.end]) + 1e-300)
     for k, (centre, width) in enumerate(zip(middle + lags, widths, strict=True)):
         near = np.arange(max(round(centre - 4 * _SLOW * width), 0), min(round(centre + 4 * _SLOW * width), len(rises)))
-        squared = ((near - centre) / width) ** 2 / 2
-        steps[k] = rises[near] @ (np.exp(-squared) - np.exp(-squared / _SLOW**2) / _SLOW)
+        steps[k] = rises[near] @ _window((near - centre) / width)
     return steps
 
 
@@ -144,5 +167,5 @@ def _echo(summit: Summit, best: Summit, width_s: float, spread: float) -> Echo:
         DISPERSION: LIVE_DISPERSION * summit.round_trip_s,
         _SPEED: spread * summit.round_trip_s,
     }
-    doubt = UNEXPLAINED_DOUBT * math.log(misfit / least)
+    doubt = _MISFIT_DEGREES * math.log(misfit / least)
     return Echo(summit.round_trip_s, errors_s, min(summit.height, 1), doubt, line=summit.line, holds_speed=True)

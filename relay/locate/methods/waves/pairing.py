@@ -24,7 +24,7 @@ _MOST_PLACES = 4
 _ODD_SIGNS_DOUBT = 2 * math.log(3)
 # A bus answers only once its capacitance has charged: some nF through some 100 Ω. The other sign means a bus with
 # only a transformer, which charges more slowly.
-_BUS_CHARGING = Doubt("capacitance of the bus")
+_BUS_CHARGING = Doubt("capacitance of the bus", span="fault")
 _CHARGING_S, _ODD_CHARGING_S = 1e-6, 2.5e-6
 # A place that is read from the far end inherits the error of the line's length: up to a span of 400 m, or 1 %.
 _LENGTH, _SPAN_S = Doubt("length of the line", span="lasting"), 2 * 400 / 3e8

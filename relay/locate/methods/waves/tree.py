@@ -18,6 +18,7 @@ from relay.model.feeder import Segment
 _SKIN = {False: 1e-5, True: 2e-6}
 _USUAL_CAPACITANCE_F_M = {False: 0.25e-9, True: 10e-12}
 _MOST_VALUES = 2_500_000  # in one array of cells and frequencies
+TOO_MANY_BRANCHES = "The feeder has too many branches for one end to tell their echoes apart."
 
 
 class Summit(NamedTuple):
@@ -48,7 +49,7 @@ class WaveTree:
                 node = len(parent) - 1
             self._node_of[line] = node
         if len(parent) * len(s) > _MOST_VALUES:
-            raise NoEchoError("unlocated", "The feeder has too many branches for one end to tell their echoes apart.")
+            raise NoEchoError("unlocated", TOO_MANY_BRANCHES)
         self._parent, self._places, self._times_s = np.array(parent), np.array(places, np.int64), np.array(times_s)
         self.round_trips_s = self._times_s[self._places]
 

@@ -1,1 +1,0 @@
-"""The feeder as a circuit, with its tolerances: what the impedance methods share."""
