@@ -30,7 +30,7 @@ def with_scipy(template, wave):
     return lag, coefficients[lag]
 
 
-@pytest.mark.parametrize(("scale", "case", "faster"), [(1, "4 km at 100 MS/s", 5), (10, "ten times the size", 2)])
+@pytest.mark.parametrize(("scale", "case", "faster"), [(1, "4 km at 100 MS/s", 15), (10, "ten times the size", 15)])
 def test_correlation(race, scale, case, faster):
     template, wave, echo = waves(scale)
     ours, theirs = race(

@@ -38,6 +38,13 @@ def test_the_coarse_search_ends_on_the_exact_sample(lag):
     assert best.coefficient == pytest.approx(correlate(pulse(500)[:4000], signal).max())
 
 
+def test_several_matches_come_best_first_and_no_more_than_there_are():
+    template = np.array([1.0, 3, 1])
+    signal = np.array([1.0, 2, 1, 0, 0, 1, 3, 1, 0, 0, 1, 1, 1])
+    assert [peak.lag for peak in best_matches(template, signal, 2)] == [5, 0]
+    assert [peak.lag for peak in best_matches(template, signal, 9)] == [5, 0, 10]
+
+
 def test_maxima_come_highest_first_and_include_the_ends():
     assert maxima(np.array([2.0, 1, 5, 5, 0, 3])) == [2, 5, 0]
 

@@ -30,11 +30,13 @@ def correlate(template: Floats, signal: Floats) -> Floats:
 
 def best_matches(template: Floats, signal: Floats, count: int = 1) -> list[Peak]:
     """Up to `count` maxima of φ, the highest first: found on block sums, then refined to the sample."""
-    template, signal = np.ascontiguousarray(template), np.ascontiguousarray(signal)
+    if len(signal) < len(template):
+        return []
     stride = max(len(template) // _COARSE_POINTS, 1)
-    coarse = correlate(_block_sums(template, stride), _block_sums(signal, stride))
-    peaks = {Peak(*_climb(template, signal, int(lag) * stride, stride)) for lag in maxima(coarse)[:count]}
-    return sorted(peaks, key=lambda peak: -peak.coefficient)
+    work, found = np.empty(2 * (len(signal) // stride) + 1), np.empty((count, 2))
+    count = _match(np.ascontiguousarray(template), np.ascontiguousarray(signal), stride, work, found)
+    peaks = {int(lag): coefficient for lag, coefficient in found[:count].tolist()}
+    return [Peak(lag, peaks[lag]) for lag in sorted(peaks, key=peaks.__getitem__, reverse=True)]
 
 
 def maxima(values: Floats) -> list[int]:
@@ -55,24 +57,59 @@ def summit(values: Floats, place: int) -> tuple[float, float]:
 
 
 @vector_kernel
-def _correlate(template: Floats, signal: Floats, coefficients: Floats) -> None:
-    size = len(template)
-    template_energy, silence = dot(template, template), _SILENT_ENERGY * dot(signal, signal)
-    energy = dot(signal[: size - 1], signal)
-    for lag in range(len(coefficients)):
-        energy += signal[lag + size - 1] ** 2
-        audible = energy > silence and template_energy > 0
-        coefficients[lag] = dot(template, signal[lag:]) / math.sqrt(template_energy * energy) if audible else 0.0
-        energy -= signal[lag] ** 2
-
-
-def _block_sums(signal: Floats, stride: int) -> Floats:
-    sums = np.empty(len(signal) // stride)
-    _sum_blocks(signal, stride, sums)
-    return sums
+def _match(template: Floats, signal: Floats, stride: int, work: Floats, found: Floats) -> int:
+    """Fills rows of `found` with a lag and its φ, and says how many."""
+    short, long = len(template) // stride, len(signal) // stride
+    few, many, coarse = work[:short], work[short : short + long], work[short + long :]
+    _sum_blocks(template, stride, few)
+    _sum_blocks(signal, stride, many)
+    _correlate(few, many, coarse)
+    ceiling, last = math.inf, len(coarse) - 1
+    for row in range(len(found)):
+        best, height = -1, -math.inf
+        for lag in range(len(coarse)):
+            value = coarse[lag]
+            if (
+                height < value < ceiling
+                and (lag == 0 or value > coarse[lag - 1])
+                and value >= coarse[min(lag + 1, last)]
+            ):
+                best, height = lag, value
+        if best < 0:
+            return row
+        (found[row, 0], found[row, 1]), ceiling = _climb(template, signal, best * stride, stride), height
+    return len(found)
 
 
 @vector_kernel
+def _correlate(template: Floats, signal: Floats, coefficients: Floats) -> None:
+    size, lags = len(template), len(coefficients)
+    # Eight samples of the template at a time: each pass over the lags then does more sums than loads and stores.
+    for lag in range(lags):
+        coefficients[lag] = 0.0
+    for first in range(0, size - 7, 8):
+        a, b, c, d = template[first], template[first + 1], template[first + 2], template[first + 3]
+        e, f, g, h = template[first + 4], template[first + 5], template[first + 6], template[first + 7]
+        later = signal[first:]
+        for lag in range(lags):
+            early = a * later[lag] + b * later[lag + 1] + c * later[lag + 2] + d * later[lag + 3]
+            coefficients[lag] += (
+                early + e * later[lag + 4] + f * later[lag + 5] + g * later[lag + 6] + h * later[lag + 7]
+            )
+    for index in range(size - size % 8, size):
+        a, later = template[index], signal[index:]
+        for lag in range(lags):
+            coefficients[lag] += a * later[lag]
+    template_energy, silence = dot(template, template), _SILENT_ENERGY * dot(signal, signal)
+    energy = dot(signal[: size - 1], signal)
+    for lag in range(lags):
+        energy += signal[lag + size - 1] ** 2
+        audible = energy > silence and template_energy > 0
+        coefficients[lag] = coefficients[lag] / math.sqrt(template_energy * energy) if audible else 0.0
+        energy -= signal[lag] ** 2
+
+
+@routine
 def _sum_blocks(signal: Floats, stride: int, sums: Floats) -> None:
     for block in range(len(sums)):
         samples, total = signal[block * stride :], 0.0
@@ -91,7 +128,7 @@ def _projection(template: Floats, window: Floats) -> float:
     return product / math.sqrt(energy) if energy > 0 else 0.0
 
 
-@vector_kernel
+@routine
 def _climb(template: Floats, signal: Floats, lag: int, stride: int) -> tuple[int, float]:
     """Walk uphill from a lag, halving the step whenever neither neighbour is higher."""
     last = len(signal) - len(template)
