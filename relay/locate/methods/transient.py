@@ -43,14 +43,14 @@ def locate(case: Case) -> Finding:
         raise NotApplicableError("it needs the three voltages and currents of a fault from one phase to earth")
     if measurement.shot.kind == "reverse":
         return Finding("outside", reason="The earth fault is on another feeder, or on the bus.")
-    (phase,) = faulted_phases(fault_type)
-    modes = modes_for(feeder, phase)
     if record.rate_hz < LOWEST_RATE_HZ:
         raise NotApplicableError(f"it needs {LOWEST_RATE_HZ} samples a second, and the record has {record.rate_hz:g}")
     if not measurement.before.any():
         raise NotApplicableError("it needs the healthy feeder's waveforms just before the inception")
     if measurement.spoilt or _clips(record, measurement):
         raise NotApplicableError("it needs waveforms that are neither clipped nor saturated")
+    (phase,) = faulted_phases(fault_type)
+    modes = modes_for(feeder, phase)
     if not modes.can_fault.any():
         raise NotApplicableError("it needs a line that has the faulted phase")
 

@@ -81,7 +81,8 @@ def search(record: Record, timetable: Timetable, inception: int | None) -> Searc
         raise NoEchoError("unlocated", "The record ends before the first front's echo could return.")
     if not echoes:
         raise NoEchoError("unlocated", "A travelling wave arrived, but no echo of it stands out.")
-    return Search(echoes, line.chart, line.correlation, warnings)
+    # A record that has an inception has the power frequency too, and that gives the direction and the impedance.
+    return Search(echoes, line.chart, line.correlation, warnings * (inception is None))
 
 
 def _obstacle(feeder: Feeder) -> str | None:

@@ -28,7 +28,7 @@ _BUS_CHARGING = Doubt("capacitance of the bus", span="fault")
 _CHARGING_S, _ODD_CHARGING_S = 1e-6, 2.5e-6
 # A place that is read from the far end inherits the error of the line's length: up to a span of 400 m, or 1 %.
 _LENGTH, _SPAN_S = Doubt("length of the line", span="lasting"), 2 * 400 / 3e8
-_MIRROR = "One end's echoes cannot tell a place from its mirror image: patrol every candidate."
+_MIRROR = "One end's echoes alone cannot tell a place from its mirror image. Only an impedance can choose."
 _ONE_ECHO = "Only one echo is clear, and one end's currents cannot rule out a fault on another line of the bus."
 
 
