@@ -10,7 +10,7 @@ import numpy as np
 from relay.locate.case import Case
 from relay.locate.finding import Estimate, Finding, NotApplicableError
 from relay.locate.methods.waves import impulse, live_line
-from relay.locate.methods.waves.correlation import best_matches
+from relay.locate.methods.waves.correlation import best_matches, correlate
 from relay.locate.methods.waves.echo import NoEchoError, Search
 from relay.locate.methods.waves.timetable import Timetable
 from relay.model.chart import Chart, Curve
@@ -44,6 +44,7 @@ def locate(case: Case) -> Finding:
 
 def warm_up() -> None:
     best_matches(np.ones(2), np.ones(3))
+    correlate(np.ones(2), np.ones(3))
 
 
 def _usable_record(case: Case) -> Record:
