@@ -173,3 +173,11 @@ def test_a_fault_that_our_breaker_cleared_is_not_behind_it(bus_recovers, kind):
     record = paint(feeder, (before, 5), (during, 5), (switched_off(before if bus_recovers else during), 5))
     found = look([dataclasses.replace(record, breaker_closed=np.arange(record.sample_count) < 666)], feeder)
     assert (found.principal.shot.kind, bool(found.principal.trouble)) == (kind, bus_recovers)
+
+
+@pytest.mark.parametrize("earthing", ["isolated", "resonant"])
+def test_one_strike_on_an_unearthed_network_is_a_flash(earthing):
+    records, found = seen_in(Fault(kind="self-clearing", type="BG", distance_km=1, arc_v=500), earthing)
+    (strike,) = found.principal.shot.strikes
+    assert (found.kind, found.principal.shot.fault_type, strike.forward) == ("self-clearing", "BG", True)
+    assert strike.first == pytest.approx(records.inception_s * RATE_HZ, abs=2)

@@ -58,8 +58,9 @@ def lost_load(c: Superimposed) -> Verdict | None:
     if phase is None or abs(c.voltages_during[phase]) < _EARTHED_V * c.levels.voltage_v:
         return None
     most_kept = _MOST_KEPT_AT_LOW_VOLTAGE if c.feeder.voltage_v <= _LOW_VOLTAGE_V else _MOST_KEPT
-    # A balanced load in delta sends next to nothing through the earth, whatever the neutral.
-    to_earth = 3 * abs(c.di[0]) > abs(c.di[2]) or not c.instruments.zero_current
+    # A load in delta sends no power through the earth, whatever the neutral.
+    to_earth_a = -(3 * c.di[0] * c.voltages_before[phase].conjugate()).real / c.levels.voltage_v
+    to_earth = to_earth_a > abs(c.di[2]) or not c.instruments.zero_current
     if c.feeder.earthing == "solid" and to_earth and during[phase] > most_kept * before[phase]:
         return harmless("a load was switched off")
     return broken(phase)

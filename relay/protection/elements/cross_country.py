@@ -23,6 +23,15 @@ def two_feet(c: Superimposed) -> Verdict | None:
     standing = c.hints.standing
     if not c.is_unearthed or not (c.instruments.zero_current and c.instruments.phase_currents):
         return None
+    earlier = faulted_phases(standing.fault_type) if standing and standing.is_earthed and standing.fault_type else []
+    if standing and standing.feet:
+        earlier = [standing.feet[0].phase]
+    added_a = np.abs(c.currents_during - c.currents_before)
+    ours = int(added_a.argmax())
+    is_alone = added_a[ours] > _ONE_CONDUCTOR * np.delete(added_a, ours).max()
+    if earlier and ours != earlier[0] and is_alone and c.has_residual and added_a[ours] > c.levels.load_step_a:
+        # This needs no help from the voltages, which a strong source hardly lets move.
+        return Verdict("forward", "two-feet", TO_EARTH[ours], feet=(Foot(earlier[0], False), Foot(ours, True)))
     least_v = _SHORT_CIRCUIT_V * c.levels.voltage_v + 2 * c.levels.mismatch * abs(c.du[0])
     if abs(c.du[2]) < least_v or c.is_passive(2) or flows_into_feeder(c, 2):
         return None
@@ -31,17 +40,12 @@ def two_feet(c: Superimposed) -> Verdict | None:
         return None  # the source feeds one phase, or all three
     pair = pairs.index(max(pairs))
     phases = [pair, (pair + 1) % 3]
-    earlier = faulted_phases(standing.fault_type) if standing and standing.is_earthed and standing.fault_type else []
-    if standing and standing.feet:
-        earlier = [standing.feet[0].phase]
     if earlier == phases[1:]:
         phases.reverse()
     was_standing = earlier == phases[:1]
     if not was_standing and abs(c.du[0]) < c.levels.displacement_v:
         return None
-    added_a = np.abs(c.currents_during - c.currents_before)
-    ours = int(added_a.argmax())
-    if ours in phases and added_a[ours] > _ONE_CONDUCTOR * np.delete(added_a, ours).max():
+    if ours in phases and is_alone:
         feet = tuple(Foot(phase, phase == ours) for phase in phases)
         return Verdict("forward", "two-feet", TO_EARTH[ours], feet=feet) if c.has_residual else None
     if (standing and standing.kind == "reverse") or (c.hints.before_is_assumed and not was_standing):

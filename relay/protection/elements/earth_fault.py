@@ -66,6 +66,8 @@ def _feeds_the_fault(c: Superimposed) -> bool | None:
     own_a = 2 * math.pi * c.feeder.frequency_hz * own_f * abs(c.du[0])
     taken_a = c.di[0] * c.du[0].conjugate() / abs(c.du[0])
     charges = taken_a.imag > max(LEAST_CAPACITANCE * own_a, c.noise_a / 3)
+    if charges and c.feeder.earthing == "isolated" and negative_a <= doubt_a:
+        return False  # with no coil, the faulted feeder's current flows the other way
     if first := c.hints.first_cycle:
         if first.charged_f > LEAST_CAPACITANCE * own_f + first.charged_doubt_f:
             return False
@@ -76,8 +78,7 @@ def _feeds_the_fault(c: Superimposed) -> bool | None:
         return True
     if not c.is_unearthed:  # the neutral's current would have to pass here
         return not c.instruments.phase_currents and taken_a.real < -doubt_a - 0.2 * zero_a
-    # Behind a tuned coil, the faulted feeder seems to draw its charging current too.
-    return False if charges and c.feeder.earthing == "isolated" else None
+    return None  # behind a tuned coil, the faulted feeder seems to draw its charging current too
 
 
 def _faulted_phase(c: Superimposed, forward: bool) -> FaultType:

@@ -3,56 +3,50 @@
 Phasors say little of such a fault, so its strikes are found in the samples.
 """
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from relay.core.prepare import Signals
 from relay.core.recorder import RESTRIKE_S
-from relay.model.arrays import Floats
 from relay.model.feeder import Feeder
-from relay.model.shot import Shot, Strike
+from relay.model.shot import Shot, ShotKind, Strike
 from relay.protection.elements.phase_selection import TO_EARTH
-from relay.protection.elements.transient_earth_fault import strike_direction
-from relay.signals.sequences import IA, IN, VA
+from relay.protection.elements.strikes import Jump, find_jumps, strike_at
+from relay.protection.periods.period import fit_state
 
-# These two are shares of the crest. A gap that broke down at less would not have let its arc go out.
-_LEAST_JUMP = 0.08
-_LEAST_RECOVERY = 0.15
-_ANEW = 2.5  # times the unrest of the eighth of a cycle before: the ringing of one strike only fades
-_OVERSHOOT = 1.2  # a discharge can swing the phase's voltage through zero, but only about as far as it stood
+_RECOVERY_PER_CYCLE = 0.03  # of the voltage: what a tuned network with losses of 1 % regains
 _SHORTEST_DEAD_TIME_S = 0.25  # two strikes further apart may be a reclose on another feeder
 
 
-@dataclass(frozen=True, slots=True)
-class _Jump:
-    """Of the neutral's voltage."""
-
-    index: int
-    collapsed: tuple[int, ...]  # the phases whose voltage it took towards zero
-    left_v: Floats  # of each phase just after it
-
-
 def with_restrikes(shots: list[Shot], signals: Signals, feeder: Feeder) -> list[Shot]:
-    """The shots, with those of each restriking fault made one."""
-    earthed = [shot for shot in shots if shot.state == "earthed" and shot.broken is None]
-    if not earthed or not signals.shows_transients or not signals.instruments.zero_voltage:
+    """The shots, with those of each restriking fault made one, and a lone strike ended where its arc went out."""
+    has_earthed = any(shot.state == "earthed" and shot.broken is None for shot in shots)
+    if not (has_earthed or feeder.earthing == "isolated") or not (
+        signals.shows_transients and signals.instruments.zero_voltage
+    ):
         return shots
-    cycle = signals.rate_hz / earthed[0].frequency_hz
+    cycle = signals.rate_hz / (shots[0].frequency_hz if shots else signals.frequency_hz)
     # Any other fault moves the neutral in its own way, and a breaker's operation parts one fault from the next.
     others = [(s.inception - cycle, (s.cleared_at or s.end) + cycle) for s in shots if _is_other_fault(s)]
     others += [(s.cleared_at - cycle, s.cleared_at + cycle) for s in shots if s.tripped and s.cleared_at]
-    jumps = [j for j in _jumps(signals, cycle, feeder) if not any(start <= j.index <= stop for start, stop in others)]
+    jumps = [
+        j for j in find_jumps(signals, cycle, feeder) if not any(start <= j.index <= stop for start, stop in others)
+    ]
     breaks = [round(start) for start, _ in others]
     for burst in _bursts(jumps, breaks, RESTRIKE_S * signals.rate_hz):
         phase = int(np.argmin(sum(jump.left_v for jump in burst)))
         firsts = [jump.index for jump in burst if phase in jump.collapsed]
+        if firsts and feeder.earthing == "isolated":
+            shots = _with_trapped_charge(shots, strike_at(signals, firsts[0], cycle, feeder), phase, signals)
         span = firsts[-1] - firsts[0] if firsts else 0
         if span > cycle and (len(firsts) > 2 or span < _SHORTEST_DEAD_TIME_S * signals.rate_hz):
-            strikes = tuple(_strike(signals, first, cycle, feeder) for first in firsts)
+            strikes = tuple(strike_at(signals, first, cycle, feeder) for first in firsts)
             shots = _merged(shots, strikes, phase, cycle)
+        elif firsts and span <= cycle and _recovers(signals, firsts[0], phase, cycle, feeder):
+            strike = strike_at(signals, firsts[0], cycle, feeder)
+            shots = [_gone_out(shot, strike) if _begins_at(shot, strike, phase, cycle) else shot for shot in shots]
     return shots
 
 
@@ -60,44 +54,7 @@ def _is_other_fault(shot: Shot) -> bool:
     return shot.state in ("shorted", "two-feet") or shot.broken is not None
 
 
-def _jumps(signals: Signals, cycle: float, feeder: Feeder) -> list[_Jump]:
-    """Where the neutral leaves its course: a sine, or on an isolated network the level that it was left at."""
-    voltages, crest_v = signals.samples[:, VA:IA].astype(np.float64), math.sqrt(2) * feeder.phase_voltage_v
-    gap, neutral = max(round(cycle / 16), 1), voltages.mean(axis=1)
-    off_course = np.zeros((2, len(neutral)))
-    bends = np.array([[2 * math.cos(math.tau * gap / cycle)], [2.0]])
-    off_course[:, 2 * gap :] = np.abs(neutral[2 * gap :] + neutral[: -2 * gap] - bends * neutral[gap:-gap])
-    kinks = off_course.min(axis=0)
-    jumps: list[_Jump] = []
-    for at in np.flatnonzero(kinks[: -3 * gap] > _LEAST_JUMP * crest_v).tolist():
-        if at <= 3 * gap + 1 or (jumps and at < jumps[-1].index + 5 * gap):
-            continue
-        unrest = slice(at - 3 * gap - 1, at - gap)
-        if kinks[at] > _ANEW * (unrest_v := kinks[unrest].max()):
-            first = at - gap + int((kinks[at - gap : at + 1] > max(_ANEW * unrest_v, kinks[at] / 5)).argmax())
-            swings = off_course[:, unrest].sum(axis=1).argmin() == 0
-            jumps.append(_jump(voltages, first, cycle, crest_v, swings=bool(swings)))
-    return jumps
-
-
-def _jump(voltages: Floats, first: int, cycle: float, crest_v: float, *, swings: bool) -> _Jump:
-    """The neutral's step is what it adds to its course, over an eighth of a cycle."""
-    gap, scan_rad = max(round(cycle / 16), 1), math.tau / cycle
-    neutral, ahead = voltages[first - 1 : first + round(cycle)].mean(axis=1), np.arange(1, 2 * gap + 1)
-    earlier_v = voltages[first - 1 - gap].mean()
-    sine = (neutral[0] * np.sin(scan_rad * (ahead + gap)) - earlier_v * np.sin(scan_rad * ahead)) / math.sin(
-        scan_rad * gap
-    )
-    stood = voltages[first - 1]
-    left = stood + (neutral[ahead] - (sine if swings else neutral[0])).mean()
-    falls = (stood * left < stood**2 / 2) & (stood * left > -_OVERSHOOT * stood**2)
-    # An arc that goes out lets the neutral return, and one that strikes displaces it.
-    displaces = np.abs(neutral[2 * gap : 2 * gap + round(cycle / 2)]).max() > _LEAST_RECOVERY * crest_v
-    phases = np.flatnonzero(falls & (np.abs(stood) > _LEAST_RECOVERY * crest_v) & displaces)
-    return _Jump(first, tuple(phases.tolist()), np.abs(voltages[first : first + 2 * gap].mean(axis=0)))
-
-
-def _bursts(jumps: list[_Jump], breaks: list[int], longest_pause: float) -> list[list[_Jump]]:
+def _bursts(jumps: list[Jump], breaks: list[int], longest_pause: float) -> list[list[Jump]]:
     bursts = [jumps[:1]] if jumps else []
     for earlier, later in pairwise(jumps):
         if later.index - earlier.index > longest_pause or any(earlier.index < at <= later.index for at in breaks):
@@ -106,13 +63,39 @@ def _bursts(jumps: list[_Jump], breaks: list[int], longest_pause: float) -> list
     return bursts
 
 
-def _strike(signals: Signals, first: int, cycle: float, feeder: Feeder) -> Strike:
-    added = signals.samples[first : first + math.ceil(cycle / 2), IN] - signals.samples[first - 2, IN]
-    rise = np.abs(np.nan_to_num(added[: math.ceil(cycle / 8)]))
-    peak = int((rise >= rise.max() / 2).argmax())
-    flowing = np.append(added[peak:] * added[peak] > 0, False)
-    last = first + peak + max(int(flowing.argmin()) - 1, 0)
-    return Strike(first, last, strike_direction(signals, first, cycle, feeder.earth_capacitance_f))
+def _with_trapped_charge(shots: list[Shot], strike: Strike, phase: int, signals: Signals) -> list[Shot]:
+    """An arc that goes out at once leaves an isolated neutral at a steady level, which no phasor shows."""
+    cycle = signals.rate_hz / signals.frequency_hz
+    near = (shot for shot in shots if shot.origin - cycle < strike.first < (shot.cleared_at or shot.end) + cycle)
+    if strike.forward is None or any(
+        shot.kind != "no-fault" or abs(shot.inception - strike.first) < cycle for shot in near
+    ):
+        return shots
+    kind: ShotKind = "forward" if strike.forward else "reverse"
+    shot = Shot(kind, TO_EARTH[phase], strike.first, 0, True, False, False, signals.frequency_hz, state="earthed")
+    earlier = [replace(one, end=min(one.end, strike.first)) for one in shots if one.inception < strike.first]
+    return [*earlier, _gone_out(shot, strike), *shots[len(earlier) :]]
+
+
+def _recovers(signals: Signals, first: int, phase: int, cycle: float, feeder: Feeder) -> bool:
+    """Behind a coil, the only sign that an arc went out at once is its phase's voltage, which creeps back."""
+    starts = [first + round(cycles * cycle) for cycles in (0.5, 1.5, 2.5, 3.5)]
+    if starts[-1] > len(signals.samples):
+        return False
+    sizes_v = [
+        abs(fit_state(signals, range(*span), cycle, first, decaying=False)[0][phase]) for span in pairwise(starts)
+    ]
+    return bool(np.diff(sizes_v).min() > _RECOVERY_PER_CYCLE * feeder.phase_voltage_v)
+
+
+def _begins_at(shot: Shot, strike: Strike, phase: int, cycle: float) -> bool:
+    is_lone = not (shot.tripped or shot.broken or shot.evolved_from is not None)
+    return is_lone and shot.fault_type == TO_EARTH[phase] and abs(shot.inception - strike.first) < cycle / 4
+
+
+def _gone_out(shot: Shot, strike: Strike) -> Shot:
+    end = max(strike.last, shot.inception) + 1
+    return replace(shot, end=end, cleared=True, cleared_at=end, strikes=(strike,))
 
 
 def _merged(shots: list[Shot], strikes: tuple[Strike, ...], phase: int, cycle: float) -> list[Shot]:

@@ -3,6 +3,7 @@
 import cmath
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -90,6 +91,7 @@ def fit_state(
 
 def measure_periods(signals: Signals, start: int, stop: int, changes: list[Change], cycle: float) -> list[Period]:
     """Measure each period of unbroken samples at the frequency found at their first change, or else at `cycle`."""
+    changes = _without_splinters(changes)
     edges = [start, *(change.index for change in changes), stop]
     cycles = [change.cycle for change in changes[:1] + changes] or [cycle]
     noise_a = _noise_a(signals, start, stop, cycles[0])
@@ -98,6 +100,15 @@ def measure_periods(signals: Signals, start: int, stop: int, changes: list[Chang
         if last - first >= own_cycle / 4 or periods:
             periods.append(_measure(signals, range(first, last), stop, own_cycle, periods[-1:], noise_a))
     return [_with_trip(period, periods[place + 1 : place + 4]) for place, period in enumerate(periods)]
+
+
+def _without_splinters(changes: list[Change]) -> list[Change]:
+    """Two periods that are brief even together are one flash. Its later half alone has no direction."""
+    kept = changes[:1]
+    for change, following in pairwise(changes[1:]):
+        if following.index - kept[-1].index >= BRIEF_CYCLES * change.cycle:
+            kept.append(change)
+    return kept + changes[1:][-1:]
 
 
 def _with_trip(period: Period, later: list[Period]) -> Period:
