@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from relay.commissioning.wiring import check_wiring
-from relay.core.residual import residual_current
 from relay.model.connections import with_phases
 from relay.model.record import CURRENTS, VOLTAGES, Record
 from relay.protection.scan import scan
 from relay.signals.frequency import measure_frequency
+from relay.signals.residual import residual_current
 from tests import feeders
 from tests.core.painted import changed, cut, displaced, faulted, load, paint, state
 

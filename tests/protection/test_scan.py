@@ -243,11 +243,13 @@ def test_what_the_core_cannot_read_has_no_shots():
 
 
 @pytest.mark.filterwarnings("error")
-@given(arrays(float, (7, 12), elements=st.floats() | st.floats(-2e4, 2e4)), st.floats(600, 5000), st.integers(1, 60))
-def test_any_samples_give_ordered_shots_within_the_record(values, rate_hz, hold):
+@pytest.mark.parametrize("earthing", ["solid", "isolated", "resonant"])
+@given(arrays(float, (7, 12), elements=st.floats() | st.floats(-2e4, 2e4)), st.floats(230, 5000), st.integers(1, 60))
+def test_any_samples_give_ordered_shots_within_the_record(earthing, values, rate_hz, hold):
+    feeder = feeders.feeder_of(feeders.branched(earthing=earthing))
     held = np.repeat(values, hold, axis=1)
     with np.errstate(all="ignore"):
         held[::2] *= np.sin(2 * np.pi * 60 / rate_hz * np.arange(held.shape[1]) + np.arange(4)[:, None])
-    shots = scan(Record("noise", rate_hz, dict(zip(POWER_ROLES, held, strict=True))), FEEDER)
+    shots = scan(Record("noise", rate_hz, dict(zip(POWER_ROLES, held, strict=True))), feeder)
     places = [0, *(place for shot in shots for place in (shot.inception, shot.end)), held.shape[1]]
     assert places == sorted(places)
