@@ -48,22 +48,30 @@ def injected_current(c: Superimposed) -> Verdict | None:
 
 def with_stand_ins(periods: list[Period], levels: Levels) -> list[Period]:
     """From the moment that one fuse is seen to have blown, the other elements work on the sound phases."""
-    result: list[Period] = []
+    losses: list[int | None] = []
     lost: int | None = None
     for period in periods:
-        known = lost
         if not period.is_brief and period.hints.instruments.phase_currents:
             is_back = np.abs(period.late[VA:IA]).min() > (1 - _WHOLE) * levels.voltage_v
             lost = lost_phase(period.late, levels) if lost is None or is_back else lost
-        if lost is None:
-            result.append(period)
-            continue
-        # In the period in which it blows, the change must still show.
-        early = mended(period.early, lost, levels.voltage_v) if known == lost or period.follows_gap else period.early
-        late = mended(period.late, lost, levels.voltage_v)
-        hints = replace(period.hints, first_cycle=None, voltages_clipped=False)
-        result.append(replace(period, early=early, late=late, hints=hints, lost_voltage=lost))
-    return result
+        losses.append(lost)
+    for place in reversed(range(len(periods) - 1)):  # a fault hides a fuse that blew with it, until it is over
+        later = losses[place + 1]
+        if later is not None and abs(periods[place].late[VA + later]) < LOST_SHARE * levels.voltage_v:
+            losses[place] = later
+    return [_with_stand_in(*each, levels) for each in zip(periods, losses, [None, *losses], strict=False)]
+
+
+def _with_stand_in(period: Period, lost: int | None, known: int | None, levels: Levels) -> Period:
+    if lost is None:
+        return period
+    # Where the fuse blows and nothing else happens, that change must still show.
+    blows = known != lost and not period.follows_gap and lost_phase(period.late, levels) == lost
+    early = period.early if blows else mended(period.early, lost, levels.voltage_v)
+    hints = replace(period.hints, first_cycle=None, voltages_clipped=False)
+    return replace(
+        period, early=early, late=mended(period.late, lost, levels.voltage_v), hints=hints, lost_voltage=lost
+    )
 
 
 def lost_phase(state: Complexes, levels: Levels) -> int | None:
