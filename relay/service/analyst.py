@@ -8,14 +8,12 @@ from msgspec.structs import replace
 
 from relay.formats.comtrade_reader import read_comtrade
 from relay.formats.roles import ScaleError, bay_of, bay_records
-from relay.formats.settings_file import parse_settings
 from relay.locate.analysis import Analysis, analyse, measure_end
 from relay.locate.unplaced import unlocated
 from relay.locate.warm_up import warm_up
 from relay.model.errors import InputError
 from relay.model.evidence import Evidence
 from relay.model.feeder import Feeder
-from relay.model.feeder_builder import build_feeder
 from relay.model.result import Result
 from relay.model.settings.channels import ChannelMap
 from relay.service.event import Event, without_answer
@@ -32,8 +30,7 @@ log = logging.getLogger(__name__)
 def examine(dossier: Dossier) -> tuple[Analysis, Result]:
     """The analysis, and its result with the unit's own warnings."""
     event = dossier.event
-    settings = parse_settings(dossier.settings_toml, f"the settings of event {event.id}")
-    feeder = build_feeder(settings)
+    settings, feeder = dossier.parsed()
     recording = read_comtrade(dossier.cfg, dossier.dat, f"{event.record_name}.cfg", f"{event.record_name}.dat")
     failures = list(event.input_alarms)
     try:  # [channels] describes other recorders' files
@@ -41,7 +38,7 @@ def examine(dossier: Dossier) -> tuple[Analysis, Result]:
     except ScaleError as error:
         records = error.records
         failures.append(f"The scale is in doubt: {error.cause}. Check adc.scale and voltage_kv.")
-    warnings = list(event.telecontrol.warnings)
+    warnings = event.warnings
 
     def analysed(with_remote: bool) -> Analysis:
         remote = event.remote if with_remote and event.remote else ()
@@ -75,7 +72,9 @@ def judge(archive: Archive, feeder: Feeder, has_peer: bool, event: Event) -> Ver
         event = dossier.event
         analysis, result = examine(dossier)
         shares = has_peer and event.test is None and not event.input_alarms
-        return Verdict(event, result, measure_end(analysis.evidence.records, feeder) if shares else None)
+        return Verdict(
+            event, result, measure_end(analysis.evidence.records, analysis.evidence.feeder) if shares else None
+        )
     except InputError as error:
         return Verdict(event, without_answer(event, feeder, f"{error.cause}. {error.mend}"))
     except Exception as error:

@@ -72,7 +72,7 @@ def test_readings_join_the_fault_that_they_follow_unless_another_came_just_befor
         first, second = relay.events()
         assert ['"Fram"' in alarm for alarm in relay.view.state().alarms] == [True]
     assert first.document()["readings"] == [{"point": "Farm", "quantity": "vb", "value": 4100.0}]
-    assert (second.telecontrol.readings, "readings are not used" in second.warnings[0]) == ([], True)
+    assert (second.telecontrol.readings, "readings are not used" in second.result.warnings[-1]) == ([], True)
 
 
 @pytest.mark.parametrize(

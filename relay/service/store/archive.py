@@ -45,10 +45,6 @@ class Dossier:
     def feeder(self) -> Feeder:
         return self.parsed()[1]
 
-    @property
-    def settings_toml(self) -> str:
-        return self.settings.as_one_file(self.event.switches)
-
 
 class Archive:
     """Every method raises InputError if the store cannot be read. Only `feeder` parses a network."""

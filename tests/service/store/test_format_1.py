@@ -56,7 +56,7 @@ def test_it_can_be_confirmed_as_it_is_and_migrates_whole(folder):
     confirm(Archive(folder), 1, "2.5 km past Tee towards Farm", "tree")
     before = everything(folder)
     with closing(sqlite3.connect(folder / "events.sqlite")) as index:
-        assert {text for (text,) in index.execute("SELECT toml FROM settings")} == {before[0][0].settings_toml}
+        assert {text for (text,) in index.execute("SELECT toml FROM settings")} == {before[0][0].settings.toml}
     Store(folder, "name = 'Other'", 1e9).close()
     with Archive(folder).connected() as (_, version):
         assert version == 2

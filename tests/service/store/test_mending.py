@@ -91,7 +91,7 @@ def test_records_alone_become_events_again_with_their_times(tmp_path):
     with closing(Store(tmp_path, LATER, 1e9)) as store:
         recovered = dossiers(store.archive)
     for found, original in zip(recovered, dossiers(Archive(FORMAT_1)), strict=True):
-        assert (found.dat, found.settings_toml, found.event.pending) == (original.dat, LATER, True)
+        assert (found.dat, found.settings.toml, found.event.pending) == (original.dat, LATER, True)
         assert found.event.time_utc_s == pytest.approx(original.event.time_utc_s, abs=1e-3)
         assert "settings were lost" in found.event.warnings[0]
 

@@ -41,8 +41,8 @@ def test_an_event_comes_back_with_its_record_and_the_settings_of_its_day(tmp_pat
             store.save(event(number), (b"cfg%d" % number, b"dat"))
             store.save(event(1, outcome="transient"))
     first, second = map(Archive(tmp_path).dossier, (1, 2))
-    assert (first.event, first.cfg, first.settings_toml) == (event(1, outcome="transient"), b"cfg1", SETTINGS)
-    assert second.settings_toml == "name = 'Changed'"
+    assert (first.event, first.cfg, first.settings.toml) == (event(1, outcome="transient"), b"cfg1", SETTINGS)
+    assert second.settings.toml == "name = 'Changed'"
 
 
 def test_a_longer_record_replaces_the_pair(store, tmp_path):
