@@ -21,6 +21,7 @@ COMMANDS = {
     "init": "write commented settings to start from",
     "import": "write settings from an OpenDSS model, a pandapower net or a CSV",
     "check": "check settings, and with a record the wiring",
+    "learn": "learn the feeder from confirmed faults",
     "fit": "fit the section formulas",
     "simulate": "write a simulated record, or serve it as a device",
     "run": "run as a relay",

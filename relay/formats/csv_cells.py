@@ -53,7 +53,7 @@ class Dialect:
 
 def find_dialect(lines: Sequence[str]) -> Dialect:
     """The first delimiter that splits these lines of data into several numbers."""
-    dialects = [_with_decimal_mark(delimiter, lines) for delimiter in _DELIMITERS]
+    dialects = [with_decimal_mark(delimiter, lines) for delimiter in _DELIMITERS]
     for dialect in dialects:
         counts = sorted(sum(map(dialect.is_value, dialect.cells(line))) for line in lines)
         if counts[len(counts) // 2] >= 2:
@@ -61,7 +61,7 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
     return next((one for one in dialects[:4] if one.delimiter in lines[len(lines) // 2]), dialects[0])
 
 
-def _with_decimal_mark(delimiter: str, lines: Sequence[str]) -> Dialect:
+def with_decimal_mark(delimiter: str, lines: Sequence[str]) -> Dialect:
     """A mark is decimal where it cannot be grouping thousands: 0,5 and 1,2345 and 1.234,5."""
     cells = [cell for line in lines for cell in Dialect(delimiter).cells(line)]
     votes = {".": 0.0, ",": 0.0}

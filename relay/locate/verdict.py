@@ -10,7 +10,8 @@ from relay.locate.estimator.modes import Mode
 from relay.locate.estimator.patrol import Patrol, interval_km, km, rounded
 from relay.locate.estimator.pieces import Pieces, cut_for
 from relay.locate.estimator.posterior import Posterior, posterior_of, together_or_apart
-from relay.locate.evidence.indicators import in_section, section_likelihood
+from relay.locate.evidence.indicators import contradictions, in_section, passage_likelihood, section_likelihood
+from relay.locate.evidence.meters import unusable
 from relay.locate.opinion import Opinion, fit_of
 from relay.locate.unplaced import unlocated
 from relay.model.arrays import Floats
@@ -45,7 +46,8 @@ def decide(feeder: Feeder, opinions: Sequence[Opinion], section: str | None) -> 
 class _Weighing:
     def __init__(self, feeder: Feeder, opinions: Sequence[Opinion], section: str | None) -> None:
         self._feeder, self._section, self._opinions = feeder, section, opinions
-        self._warnings: list[str] = []
+        self._readings = opinions[0].case.evidence.field_readings
+        self._warnings = unusable(feeder, self._readings)
 
     def result(self) -> Result:
         opinions = self._opinions
@@ -79,7 +81,8 @@ class _Weighing:
         fit = opinions[0].fit if len(opinions) == 1 else fit_of(opinions)
         if len(opinions) > 1:
             pieces = cut_for(fit.cells, [fit, *(each.fit for each in opinions)])
-        prior = pieces.length_m * section_likelihood(self._feeder, self._section)[pieces.segment]
+        indicated = section_likelihood(self._feeder, self._section) * passage_likelihood(self._feeder, self._readings)
+        prior = pieces.length_m * indicated[pieces.segment]
         together = posterior_of(fit, pieces, prior)
         if len(opinions) == 1:
             return together, fit
@@ -94,6 +97,8 @@ class _Weighing:
             fit = lead.fit
             places = [f"{self._name(each)} gives {alone[each].modes[0].distance_m / 1e3:.3f} km" for each in opinions]
             self._warnings.append(f"The evidence disagrees: {', and '.join(places)}. They were not averaged.")
+        by_segment = np.bincount(posterior.pieces.segment, posterior.mass, len(self._feeder.segments))
+        self._warnings += contradictions(self._feeder, self._readings, by_segment)
         modes = [replace(best, interval_m=patrol.span_on_route_m(best)), *others]
         candidates = [_candidate(posterior.pieces, mode, opinions) for mode in modes]
         first = candidates[0]

@@ -11,6 +11,16 @@ from relay.model.phasors import EndPhasors
 from relay.model.record import Record
 
 Test = Literal["ac", "impulse"]
+Quantity = Literal["va", "vb", "vc", "ia", "ib", "ic", "passed"]
+
+
+@dataclass(frozen=True, slots=True)
+class FieldReading:
+    """What a meter or an indicator at a named point saw of the fault."""
+
+    point: str
+    quantity: Quantity
+    value: float  # primary RMS volts to earth, or amperes arriving at the point; 1 or 0 for `passed`
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -23,4 +33,5 @@ class Evidence:
     readings: Readings | None = None  # typed in, with no record
     formulas: Formulas | None = None  # saved by `fit`
     test: Test | None = None
+    field_readings: tuple[FieldReading, ...] = ()
     learnt: Belief = field(default_factory=Belief)

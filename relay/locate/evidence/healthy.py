@@ -75,7 +75,6 @@ class Healthy:
         self._plant = Plant(patterns, None if scene.dead else level if not scene.far_end_cut else min(level, 1.0))
         self._ports = [*scene.station_ports, *(source.port for source in scene.sources), *scene.meter_ports]
         self.rows: Rows | None = None
-        self.misfit = 0.0  # χ² of the healthy cycles, before any doubt was widened
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             self._solve()
             if not rounds_left or self._settled():
@@ -114,11 +113,19 @@ class Healthy:
         self.drives = drives.value
         self.answer_slopes, self.voltage_slopes = healthy_slopes(circuit, drives.value)
         if scene.load_a is not None:
-            moved = Uncertain(0 * drives.value, self.answer_slopes @ self.amounts.slopes)
-            residual = (drives.through(circuit.terminals) + moved).through(-reading.weights) + reading.seen
-            floor = reading.floor[:, None]
-            slopes = in_parts(residual.widened(len(self.tally)) / floor)
-            self.rows = Rows(self.tally.doubts, in_parts(residual.value / reading.floor), slopes)
+            self.rows = self._rows(reading, drives, self.answer_slopes)
+
+    def unfaulted_rows(self) -> Rows:
+        """Of the cycles in the fault, if the feeder itself was sound."""
+        reading = self.reading(faulted=True)
+        drives = Uncertain.stacked([reading.drives, self.source_drives])
+        return self._rows(reading, drives, healthy_slopes(self.circuit, drives.value)[0])
+
+    def _rows(self, reading: Reading, drives: Uncertain, answer_slopes: Complexes) -> Rows:
+        moved = Uncertain(0 * drives.value, answer_slopes @ self.amounts.slopes)
+        residual = (drives.through(self.circuit.terminals) + moved).through(-reading.weights) + reading.seen
+        slopes = in_parts(residual.widened(len(self.tally)) / reading.floor[:, None])
+        return Rows(self.tally.doubts, in_parts(residual.value / reading.floor), slopes)
 
     def _settled(self) -> bool:
         """Takes a step, unless there is no need."""
@@ -133,7 +140,6 @@ class Healthy:
             self.tally.values += step
             return False
         misfit = float(np.sum((update.whitener @ residual) ** 2))
-        self.misfit = max(self.misfit, misfit)
         if misfit > _WORST_MISFIT + len(residual):
             self._plant.widening *= math.sqrt(misfit / len(residual))
             self.tally.values -= taken

@@ -21,6 +21,7 @@ _UNBALANCE_SHARE, _LEAST_UNBALANCE = 0.3, 0.02
 _UNBALANCED_ANGLE_SHARE = 0.3  # of that, in the power factor
 # Loads are no impedances, so voltages that differ by a few per cent along the feeder move their shares this much.
 _LEAST_SPREAD = 0.06
+_LOSS_SHARE = 0.05  # of the tolerance on the capacitance to earth, in its loss factor
 _TAP_STEP = 0.00625
 _STUCK_BANK = 0.02  # the chance that a bank is not where its control should have put it
 CONTROLS = "taps and switched capacitors"
@@ -103,6 +104,9 @@ def _line_doubts(patterns: Patterns) -> tuple[list[Doubt], Complexes]:
         ):
             sigmas[doubt] = np.zeros(len(patterns), np.complex128)
             sigmas[doubt][own] = shares
+    if earth := patterns.named("c0"):
+        losses = np.eye(len(patterns))[earth[0]] * feeder.accuracy.c_pct / 100 * SIGMA_PER_LIMIT * _LOSS_SHARE
+        sigmas[Doubt(QUANTITIES["c0"], "losses", "lasting")] = -1j * losses
     return list(sigmas), np.array(list(sigmas.values())).reshape(len(sigmas), len(patterns)).T
 
 

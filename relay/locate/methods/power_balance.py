@@ -1,6 +1,5 @@
 """Power balance (Xiong and Lin, 2002): a fault is a resistance, so it lies where no reactive power is left for it."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +12,7 @@ from relay.locate.evidence.faulted import Faulted
 from relay.locate.evidence.head import Head, head_recorder
 from relay.locate.evidence.healthy import Healthy, Scene
 from relay.locate.evidence.loops import Loops, loops_of
+from relay.locate.evidence.meters import Meters
 from relay.locate.evidence.sources import sources_of
 from relay.locate.evidence.testimony import Testimony, add_stations
 from relay.locate.finding import Finding, NotApplicableError
@@ -33,27 +33,42 @@ def locate(case: Case) -> Finding:
     _require_evidence(head, loops)
     patterns = patterns_of(feeder)
     sources = sources_of(patterns, head.recorder)
-    scene = Scene(
-        patterns, measurement.frequency_hz, [head], (), sources, (), head.load_a, bool(measurement.before.any())
-    )
+    meters = Meters(patterns.cells, case.evidence.field_readings, mirrored=bool(case.record and case.record.mirrored))
+    same_clock = bool(measurement.before.any())
+    scene = Scene(patterns, measurement.frequency_hz, [head], (), sources, meters.ports(), head.load_a, same_clock)
     faulted = Faulted(Healthy(scene, case.evidence.learnt), head, loops)
-    found = _balance(faulted, arc_sigma_v(feeder, measurement, measurement.shot.fault_type))
-    return replace(found, tells_resistance=feeder.far_source is None or feeder.far_source.z1_ohm is not None)
+    metered_v = meters.voltages_v(faulted)
+    testimony = _balance(faulted, arc_sigma_v(feeder, measurement, measurement.shot.fault_type))
+    meters.add_voltages(testimony, faulted, metered_v)
+    witness = meters.weighed(testimony.witness(), faulted, case.evidence.learnt)
+    return Weighed(
+        "located",
+        warnings=tuple(meters.warnings),
+        witness=witness,
+        tells_resistance=feeder.far_source is None or feeder.far_source.z1_ohm is not None,
+        charts_along=partial(profile.charts, faulted),
+    )
 
 
 def _locate_on_dead_cable(case: Case) -> Finding:
     test = read_test(case)
     if isinstance(test, Finding):
         return test
-    found = _balance(Faulted(test.sound, test.head, loops_of(test.fault_type)), 0.0)
-    return replace(found, fault_type=test.fault_type, warnings=test.warnings)
+    faulted = Faulted(test.sound, test.head, loops_of(test.fault_type))
+    return Weighed(
+        "located",
+        fault_type=test.fault_type,
+        warnings=test.warnings,
+        witness=_balance(faulted, 0.0).witness(),
+        charts_along=partial(profile.charts, faulted),
+    )
 
 
-def _balance(faulted: Faulted, arc_v: float) -> Weighed:
+def _balance(faulted: Faulted, arc_v: float) -> Testimony:
     testimony = Testimony(faulted)
     add_stations(testimony, faulted)
     add_balance(testimony, faulted, arc_v)
-    return Weighed("located", witness=testimony.witness(), charts_along=partial(profile.charts, faulted))
+    return testimony
 
 
 def _require_evidence(head: Head, loops: Loops) -> None:

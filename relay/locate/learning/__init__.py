@@ -1,0 +1,1 @@
+"""Learning: the estimator with the place known, keeping only the doubts that last."""
