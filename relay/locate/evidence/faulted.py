@@ -1,12 +1,13 @@
 """The feeder during the fault, for a fault at each node in turn, drawing what the head's currents leave for it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from relay.circuit.sensitivities import faulted_slopes
 from relay.circuit.windings import OTHER_SEQUENCES
-from relay.locate.estimator.uncertain import Uncertain, any_angle
+from relay.locate.estimator.uncertain import Uncertain
 from relay.locate.evidence.head import Head
 from relay.locate.evidence.healthy import Healthy
 from relay.locate.evidence.loops import Loops
@@ -17,8 +18,10 @@ from relay.model.doubts import Doubt
 
 # Unknowns are given standard deviations this many times the largest that was measured, so that they are free.
 _FREE = 10.0
-# An inverter holds its current or its power, or adds reactive current, or stops. Its doubt is this times its sag.
-_INVERTER_SIGMA, _MOST_INVERTER_SIGMA = 1.0, 0.6
+# An inverter holds its current or its power, or adds reactive current, or stops. Its current is doubted by this times
+# the change of each phase's voltage, up to a deep sag.
+_INVERTER_SIGMA, _DEEP_SAG = 1.0, 0.6
+_HABIT_SHARE = 0.75  # of the variance
 _SINGLE_LOOPS = np.hstack((np.eye(3), np.eye(3) - np.roll(np.eye(3), 1, axis=0)))
 
 
@@ -46,13 +49,14 @@ class Faulted:
         self._free_drives = np.zeros((circuit.size, recorder.voltages.unseen.shape[1]))
         self._free_drives[:3] = recorder.voltages.unseen * recorder.largest("v", recorder.during)
         self.drives = np.tile(self._drives.value, (len(self.paths), 1))
-        self._inverters: list[tuple[slice, Complexes]] = []
+        self._inverters: list[tuple[slice, str, Complexes]] = []
         self._draw()
         if any(not source.admittances for source in healthy.scene.sources):
             self._follow_sag()
             self._draw()
         self._slopes = faulted_slopes(circuit, self.drives, self.drawn_a)
         self.more_doubts, self._answers_more, self._voltage_more = self._changes()
+        self._more_values = np.array([healthy.belief.means.get(doubt, 0.0) for doubt in self.more_doubts])
 
     def answers(self, weights: Floats) -> Field:
         """Weighted sums of the terminals' answers: `weights` is [row, terminal]."""
@@ -73,7 +77,7 @@ class Faulted:
         direct = np.concatenate((by_drives, by_amounts), axis=2)
         free = np.concatenate((by_fault @ self.paths * self.free_a, by_drives @ self._free_drives), axis=2)
         return Field(
-            value=np.matvec(by_drives, self.drives) + np.matvec(by_fault, self.drawn_a),
+            value=np.matvec(by_drives, self.drives) + np.matvec(by_fault, self.drawn_a) + more @ self._more_values,
             slopes=(direct.reshape(-1, len(causes)) @ causes).reshape(*direct.shape[:2], width),
             more=more,
             free=np.concatenate((free, 1j * free), axis=2),
@@ -122,10 +126,10 @@ class Faulted:
                 )
                 rated_a = output_a(source, during_v)
                 self.drives[:, own] *= np.exp(1j * np.angle(rated_a * output_a(source, before_v).conj()))
-                sag = np.abs(during_v - before_v) / (np.abs(before_v) + 1e-9)
-                sigma = np.minimum(_INVERTER_SIGMA * sag, _MOST_INVERTER_SIGMA)
-                size_a = np.abs(healthy.drives[own]) + 0.2 * source.rated_a
-                self._inverters.append((own, size_a * sigma * np.exp(1j * np.angle(rated_a))))
+                sag = (during_v - before_v) / (before_v + 1e-9)
+                sag *= _INVERTER_SIGMA / np.maximum(np.abs(sag) / _DEEP_SAG, 1)
+                along_a = (np.abs(healthy.drives[own]) + 0.2 * source.rated_a) * np.exp(1j * np.angle(rated_a))
+                self._inverters += [(own, "sag", along_a * sag.real), (own, "turn", along_a * sag.imag)]
 
     def _changes(self) -> tuple[tuple[Doubt, ...], Complexes, Complexes]:
         """The doubts on how the plant answers the fault, and their slopes: of the answers, and of the voltage."""
@@ -135,9 +139,18 @@ class Faulted:
             [faulted[:, :, which] @ (whole + change) - before[..., which] @ change]
             for faulted, before in zip(self._slopes, (healthy.answer_slopes, healthy.voltage_slopes), strict=True)
         )
-        for own, sigma_a in self._inverters:
-            doubts += any_angle(GENERATION, f"sag at {own.start}", 1)
+        for own, change, sigma_a in self._inverters:
+            doubts += [
+                Doubt(GENERATION, f"{part} in a {change}, at {own.start // 3}", "lasting") for part in ("size", "angle")
+            ]
             both = np.stack((sigma_a, 1j * sigma_a), axis=2)
             by_answers.append(circuit.terminals[:, own] @ both)
             by_voltage.append(circuit.voltage[:, :, own] @ both)
-        return tuple(doubts), np.concatenate(by_answers, axis=2), np.concatenate(by_voltage, axis=2)
+        # The plant keeps its habits from fault to fault, but not wholly: what is running differs.
+        lasting = [k for k, doubt in enumerate(doubts) if doubt.span == "lasting"]
+        shares = np.append(np.ones(len(doubts)), np.full(len(lasting), math.sqrt(1 - _HABIT_SHARE)))
+        shares[lasting] = math.sqrt(_HABIT_SHARE)
+        columns = [*range(len(doubts)), *lasting]
+        doubts += [doubts[k]._replace(span="shot") for k in lasting]
+        answers, voltage = (np.concatenate(each, axis=2)[:, :, columns] * shares for each in (by_answers, by_voltage))
+        return tuple(doubts), answers, voltage

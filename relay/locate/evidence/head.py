@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -23,7 +23,9 @@ _UNSEEN_VOLTAGE = "a voltage that was not measured"
 _HEALTHY_UNBALANCE = 0.02
 # Current that the model lacks, and that goes on through the fault. Of the load: between the phases, and to earth
 # where the neutral is solid. Otherwise only the lines' uneven capacitance leads any to earth.
-_STANDING_SHARE, _STANDING_TO_EARTH, _UNEVEN_CAPACITANCE = 0.002, 0.03, 0.02
+_STANDING_SHARE, _STANDING_TO_EARTH = 0.002, 0.03
+# Wires on a crossarm differ in their capacitance. Screened cores differ only as made, and many drums even that out.
+_UNEVEN_OVERHEAD, _UNEVEN_CABLE = 0.02, 0.002
 # Within a few cycles, the load moves by about this share of the tolerance on its spread.
 _DRIFT_SHARE = 0.004
 # What filters, finite windows and the load's harmonics leave of a change in the phase currents, at best.
@@ -80,7 +82,7 @@ class Head:
         """[sensor, error]"""
         feeder, load_a, weights = self.feeder, self.load_a or 0.0, self.recorder.currents.weights
         charging_a = 2 * math.pi * feeder.frequency_hz * feeder.earth_capacitance_f * feeder.phase_voltage_v
-        earth_a = _UNEVEN_CAPACITANCE * charging_a + _STANDING_TO_EARTH * load_a * (feeder.earthing == "solid")
+        earth_a = _unevenness(feeder) * charging_a + _STANDING_TO_EARTH * load_a * (feeder.earthing == "solid")
         between = _STANDING_SHARE * (load_a + charging_a) * OTHER_SEQUENCES
         # Each channel also picks up a little of its own.
         own = 0.1 * _STANDING_SHARE * (load_a + charging_a) * np.eye(len(weights))
@@ -99,6 +101,13 @@ class Head:
         share = _LEAST_INFIDELITY + _INFIDELITY_PER_MODEL_PCT * self.feeder.model_pct
         paths = weights @ OTHER_SEQUENCES if len(weights) <= 3 else np.diag(np.abs(weights).sum(axis=1) == 1)
         return _root(share * self.change_a * paths)
+
+
+@lru_cache(maxsize=8)
+def _unevenness(feeder: Feeder) -> float:
+    farads = np.array([each.conductor.c0_f_m * each.length_m for each in feeder.segments]) + 1e-30
+    shares = [_UNEVEN_CABLE if each.conductor.is_cable else _UNEVEN_OVERHEAD for each in feeder.segments]
+    return float(np.average(shares, weights=farads))
 
 
 def _root(sigmas: Floats) -> Floats:

@@ -21,8 +21,8 @@ from relay.model.belief import Belief
 from relay.model.doubts import Doubt
 from relay.signals.sequences import BALANCED
 
-_MOST_ROUNDS = 10
-_SETTLED_SIGMAS, _SETTLED_TAP = 0.02, 5e-4
+_MOST_ROUNDS = 8
+_SETTLED_SIGMAS, _SETTLED_TAP = 0.1, 1e-3
 # A misfit of four standard deviations shows that the settings describe the load worse than they claim to.
 _WORST_MISFIT = 16.0
 # With no healthy cycle, a machine's voltage is known to this share, against the faulted voltage at the head.
@@ -69,7 +69,7 @@ class Healthy:
     """Gauss-Newton on the shot's own doubts, while taps, capacitors and generation follow the voltages."""
 
     def __init__(self, scene: Scene, belief: Belief) -> None:
-        self.scene, self.tally = scene, Tally(belief.means)
+        self.scene, self.belief, self.tally = scene, belief, Tally(belief.means)
         patterns = scene.patterns
         level = USUAL_LOAD if scene.load_a is None else scene.load_a / max(patterns.installed_a, 1e-9)
         self._plant = Plant(patterns, None if scene.dead else level if not scene.far_end_cut else min(level, 1.0))

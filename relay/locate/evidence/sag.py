@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from relay.locate.estimator.uncertain import any_angle
 from relay.locate.evidence.healthy import Healthy
 from relay.model.arrays import Complexes
 from relay.model.doubts import LOAD_BEHAVIOUR, SIGMA_PER_LIMIT, Doubt
@@ -35,13 +36,14 @@ def plant_answers(healthy: Healthy, head_slopes: Complexes) -> tuple[list[int], 
     active, reactive = made_up * lagging.real / lagging, made_up * 1j * lagging.imag / lagging
     own = _OWN_SHARE * made_up[:, :, None] * np.eye(count)
     whole = np.concatenate((active[:, :, None], reactive[:, :, None], own, 1j * own), axis=2)
-    doubts = [Doubt(LOAD_BEHAVIOUR, f"exponent {k}") for k in range(whole.shape[2])]
+    doubts = [Doubt(LOAD_BEHAVIOUR, f"{power} exponent", "lasting") for power in ("active", "reactive")]
+    doubts += any_angle(LOAD_BEHAVIOUR, "leg", count)
 
     # Motors keep their voltage for a while, so they answer a change with more current, and later, than their load.
     motors = patterns.cells.feeder.accuracy.load_pct / 100 * SIGMA_PER_LIMIT
     change = np.zeros((count + len(machines), 2 + 2 * len(machines)), np.complex128)
     change[:count, :2] = np.outer(motors * load, [0.5, 1j])
-    doubts += [Doubt(LOAD_BEHAVIOUR, f"motors {k}") for k in range(2)]
+    doubts += [Doubt(LOAD_BEHAVIOUR, f"motors' {part}", "lasting") for part in ("size", "angle")]
     for k, (group, each) in enumerate(machines):
         sigmas = each.size_sigma, 1j * math.radians(each.angle_sigma_deg)
         change[count + k, 2 + 2 * k : 4 + 2 * k] = np.multiply(each.siemens, sigmas)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from relay.model.doubts import MODEL, SIGMA_PER_LIMIT, Doubt
 
 _EACH_LINE = Doubt(QUANTITIES["x1"], "each line's own", "fault")
 # Spacings and lengths vary along a kind of conductor by this share of its tolerance, over this share of the feeder.
-_OWN_SHARE, _EVEN_SHARE_OF_FEEDER = 0.3, 0.05
+_OWN_SHARE, _EVEN_SHARE_OF_FEEDER = 0.2, 0.05
 
 
 class Testimony:
@@ -65,12 +66,21 @@ class Testimony:
             rows = np.concatenate(self._by_resistance, axis=1)
             by_resistance[:, : rows.shape[1]] = rows
         possible = (cells.has_phase | (faulted.paths == 0).all(axis=2)).all(axis=1)[cells.lines]
+        habits = np.array([doubt.span != "shot" for doubt in faulted.more_doubts])
+        more = amid_lines(cells, more)
         return Witness(
             residual=residual,
-            shared_doubts=(*(doubts[k] for k in order[:count]), MODEL, _EACH_LINE),
-            shared=np.concatenate((mixed[:, :, :count], per_m[:, :, None] * along_m[:, None, :]), axis=2),
-            own_doubts=(*(doubts[k] for k in order[count:]), *faulted.more_doubts, *apart_doubts),
-            own=np.concatenate((mixed[:, :, count:], amid_lines(cells, more), amid_lines(cells, apart)), axis=2),
+            shared_doubts=(
+                *(doubts[k] for k in order[:count]),
+                *compress(faulted.more_doubts, habits),
+                MODEL,
+                _EACH_LINE,
+            ),
+            shared=np.concatenate(
+                (mixed[:, :, :count], more[:, :, habits], per_m[:, :, None] * along_m[:, None, :]), axis=2
+            ),
+            own_doubts=(*(doubts[k] for k in order[count:]), *compress(faulted.more_doubts, ~habits), *apart_doubts),
+            own=np.concatenate((mixed[:, :, count:], more[:, :, ~habits], amid_lines(cells, apart)), axis=2),
             log_weight=np.where(possible, amid_lines(cells, self.log_weight), -np.inf),
             free=amid_lines(cells, np.concatenate((free, by_resistance), axis=2)),
             resistances_ohm=along_lines(cells, self._resistances_ohm),

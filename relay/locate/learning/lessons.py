@@ -22,7 +22,7 @@ from relay.signals.components import faulted_phases, sequences
 _CREW_SIGMA_M = 10.0
 # Between the sound phases, the voltage moves by these shares: of the negative sequence's change, since the source is
 # not quite the same in both sequences, and of itself, as the supply drifts.
-_SOURCE_UNEVENNESS, _SUPPLY_DRIFT = 0.3, 5e-4
+_SOURCE_UNEVENNESS, _SUPPLY_DRIFT = 0.1, 2e-4
 
 
 @dataclass(frozen=True, slots=True)
