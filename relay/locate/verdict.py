@@ -98,7 +98,7 @@ class _Weighing:
             places = [f"{self._name(each)} gives {alone[each].modes[0].distance_m / 1e3:.3f} km" for each in opinions]
             self._warnings.append(f"The evidence disagrees: {', and '.join(places)}. They were not averaged.")
         by_segment = np.bincount(posterior.pieces.segment, posterior.mass, len(self._feeder.segments))
-        self._warnings += contradictions(self._feeder, self._readings, by_segment)
+        self._warnings += contradictions(self._feeder, self._readings, np.asarray(by_segment, np.float64))
         modes = [replace(best, interval_m=patrol.span_on_route_m(best)), *others]
         candidates = [_candidate(posterior.pieces, mode, opinions) for mode in modes]
         first = candidates[0]

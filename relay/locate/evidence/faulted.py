@@ -126,10 +126,16 @@ class Faulted:
                 )
                 rated_a = output_a(source, during_v)
                 self.drives[:, own] *= np.exp(1j * np.angle(rated_a * output_a(source, before_v).conj()))
-                sag = (during_v - before_v) / (before_v + 1e-9)
+                # Unless the neutral is solid, a three-phase plant stands behind a delta winding.
+                solid = circuit.tree.patterns.cells.feeder.earthing == "solid"
+                passed = np.eye(3) if solid or not source.three_phase else OTHER_SEQUENCES
+                sag = (during_v - before_v) @ passed / (before_v + 1e-9)
                 sag *= _INVERTER_SIGMA / np.maximum(np.abs(sag) / _DEEP_SAG, 1)
                 along_a = (np.abs(healthy.drives[own]) + 0.2 * source.rated_a) * np.exp(1j * np.angle(rated_a))
-                self._inverters += [(own, "sag", along_a * sag.real), (own, "turn", along_a * sag.imag)]
+                self._inverters += [
+                    (own, "sag", along_a * sag.real @ passed),
+                    (own, "turn", along_a * sag.imag @ passed),
+                ]
 
     def _changes(self) -> tuple[tuple[Doubt, ...], Complexes, Complexes]:
         """The doubts on how the plant answers the fault, and their slopes: of the answers, and of the voltage."""
@@ -139,9 +145,9 @@ class Faulted:
             [faulted[:, :, which] @ (whole + change) - before[..., which] @ change]
             for faulted, before in zip(self._slopes, (healthy.answer_slopes, healthy.voltage_slopes), strict=True)
         )
-        for own, change, sigma_a in self._inverters:
+        for own, moved, sigma_a in self._inverters:
             doubts += [
-                Doubt(GENERATION, f"{part} in a {change}, at {own.start // 3}", "lasting") for part in ("size", "angle")
+                Doubt(GENERATION, f"{part} in a {moved}, at {own.start // 3}", "lasting") for part in ("size", "angle")
             ]
             both = np.stack((sigma_a, 1j * sigma_a), axis=2)
             by_answers.append(circuit.terminals[:, own] @ both)

@@ -53,7 +53,7 @@ class Plant:
 
     def follow_controls(self, circuit: Circuit, drives: Complexes) -> float:
         """Moves taps and capacitors to where their controls would put them. Returns the largest change of a tap."""
-        cells, voltage = self._patterns.cells, circuit.voltage
+        voltage = circuit.voltage
         raised: dict[int, Complexes] = {}  # by cell: what this round's steps do to the voltages beyond it
         moved = 0.0
         for k, (cell, regulator) in enumerate(self._patterns.regulators):
@@ -61,7 +61,7 @@ class Plant:
                 continue
             leg = regulator.legs[0]
             across = leg_matrix(leg)[leg[0]]
-            above = (raised[node] for node in cells.route_to(cell)[:-1].tolist() if node in raised)
+            above = (raised[node] for node in _tap_cells_above(self._patterns)[cell] if node in raised)
             volts = voltage[cell] @ drives * math.prod(above, start=np.ones(3))
             drop_v = regulator.compensation_ohm * circuit.current_a(cell, drives)[leg[0]]
             sensed_v = abs(
@@ -91,6 +91,12 @@ class Plant:
         expected[which] = np.append(self._taps, self._banks_on)
         sigmas[which, range(len(which))] = np.append(tap_sigmas, np.sqrt(self._banks_on * (1 - self._banks_on)))
         return tally.spread([Doubt(CONTROLS, str(k)) for k in which], sigmas) + expected
+
+
+@lru_cache(maxsize=4)
+def _tap_cells_above(patterns: Patterns) -> dict[int, list[int]]:
+    taps = {cell for cell, _ in patterns.regulators}
+    return {cell: [node for node in patterns.cells.route_to(cell)[:-1].tolist() if node in taps] for cell in taps}
 
 
 @lru_cache(maxsize=4)

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from relay.circuit.cells import Cells
 from relay.circuit.kinds import POOLS, QUANTITIES, kinds_of
+from relay.locate.estimator.uncertain import in_parts
 from relay.locate.estimator.witness import Witness, along_lines, amid_lines, given_healthy
 from relay.locate.evidence.faulted import Faulted, Field
 from relay.locate.finding import model_sigma_m
@@ -20,73 +21,90 @@ _EACH_LINE = Doubt(QUANTITIES["x1"], "each line's own", "fault")
 _OWN_SHARE, _EVEN_SHARE_OF_FEEDER = 0.2, 0.05
 
 
+class _LineRows(NamedTuple):
+    """Real rows: the residual at each line's ends, and a Field's slopes at its middle."""
+
+    residual: Floats
+    slopes: Floats
+    more: Floats
+    free: Floats
+
+
 class Testimony:
     """Rows at every node. A complex row counts twice: as its real and as its imaginary part."""
 
     def __init__(self, faulted: Faulted) -> None:
-        self._faulted = faulted
-        self._fields: list[Field] = []
+        self._faulted, self._cells = faulted, faulted.circuit.tree.patterns.cells
+        self._rows: list[_LineRows] = []
         self._own: list[tuple[Sequence[Doubt], Floats]] = []
-        self._by_resistance: list[Floats] = []
+        self._by_resistance: Floats = np.zeros((len(self._cells.lines), 0, 0))
+        self._last_resistive_row = 0
         self._resistances_ohm: Floats = np.zeros((len(faulted.paths), 0))
         self._free_ohm = 0.0
         self.log_weight: Floats = np.zeros(len(faulted.paths))
 
     def add(self, field: Field, doubts: Sequence[Doubt], errors: Complexes, *, real: bool = False) -> None:
         """`errors` is [node, row, doubt], for doubts that no other rows have."""
-        for part in (np.real,) if real else (np.real, np.imag):
-            self._fields.append(Field(part(field.value), part(field.slopes), part(field.more), part(field.free)))
-        self._own.append((doubts, errors.real if real else np.concatenate((errors.real, errors.imag), axis=1)))
+        cells, parts = self._cells, (np.real,) if real else (np.real, np.imag)
+        for part in parts:
+            slopes = (amid_lines(cells, part(each)) for each in (field.slopes, field.more, field.free))
+            self._rows.append(_LineRows(along_lines(cells, part(field.value)), *slopes))
+        self._own.append((doubts, np.concatenate([amid_lines(cells, part(errors)) for part in parts], axis=1)))
 
     def add_resistances(self, ohm: Floats, slopes: Complexes, free_ohm: float) -> None:
         """Of the rows added last: `ohm` is [node, resistance] and `slopes` [node, row, resistance]."""
         self._resistances_ohm, self._free_ohm = ohm, free_ohm
-        self._by_resistance = [np.zeros((*field.value.shape, ohm.shape[1])) for field in self._fields[:-2]]
-        self._by_resistance += [free_ohm * slopes.real, free_ohm * slopes.imag]
+        self._by_resistance = free_ohm * amid_lines(self._cells, in_parts(slopes, axis=1))
+        self._last_resistive_row = sum(rows.residual.shape[2] for rows in self._rows)
 
     def witness(self) -> Witness:
-        faulted, healthy = self._faulted, self._faulted.healthy
-        cells, doubts = faulted.circuit.tree.patterns.cells, healthy.tally.doubts
-        value, slopes, more, free = (
-            np.concatenate([getattr(field, name) for field in self._fields], axis=1)
-            for name in ("value", "slopes", "more", "free")
-        )
-        moved, mixing, left = given_healthy(doubts, healthy.tally.values, healthy.rows)
-        residual = along_lines(cells, value + slopes @ moved)
-        order = np.argsort([doubt.span == "shot" for doubt in doubts], kind="stable")
-        count = sum(doubt.span != "shot" for doubt in doubts)
-        amid = amid_lines(cells, slopes)
-        mixed = (amid.reshape(-1, len(doubts)) @ mixing[:, order]).reshape(amid.shape)
-
-        apart_doubts, apart = self._apart(value.shape)
-        along_m = _along_m(cells)
+        faulted, healthy, cells = self._faulted, self._faulted.healthy, self._cells
+        tallied = healthy.tally.doubts
+        moved, mixing, left = given_healthy(tallied, healthy.tally.values, healthy.rows)
+        residual = np.concatenate([rows.residual + (rows.slopes @ moved)[:, None] for rows in self._rows], axis=2)
         per_m = (residual[:, 1] - residual[:, 0]) / (cells.end_m - cells.start_m)[cells.lines, None]
-        by_resistance = np.zeros((*value.shape, self._resistances_ohm.shape[1]))
-        if self._by_resistance:
-            rows = np.concatenate(self._by_resistance, axis=1)
-            by_resistance[:, : rows.shape[1]] = rows
+        apart_doubts, apart = self._apart(per_m.shape)
+        shared_doubts, shared = self._columns(
+            mixing, False, (MODEL, _EACH_LINE), per_m[:, :, None] * _along_m(cells)[:, None]
+        )
+        own_doubts, own = self._columns(mixing, True, apart_doubts, apart)
+
+        by_resistance = np.zeros((*per_m.shape, self._resistances_ohm.shape[1]))
+        by_resistance[:, self._last_resistive_row - self._by_resistance.shape[1] : self._last_resistive_row] = (
+            self._by_resistance
+        )
         possible = (cells.has_phase | (faulted.paths == 0).all(axis=2)).all(axis=1)[cells.lines]
-        habits = np.array([doubt.span != "shot" for doubt in faulted.more_doubts])
-        more = amid_lines(cells, more)
         return Witness(
             residual=residual,
-            shared_doubts=(
-                *(doubts[k] for k in order[:count]),
-                *compress(faulted.more_doubts, habits),
-                MODEL,
-                _EACH_LINE,
-            ),
-            shared=np.concatenate(
-                (mixed[:, :, :count], more[:, :, habits], per_m[:, :, None] * along_m[:, None, :]), axis=2
-            ),
-            own_doubts=(*(doubts[k] for k in order[count:]), *compress(faulted.more_doubts, ~habits), *apart_doubts),
-            own=np.concatenate((mixed[:, :, count:], more[:, :, ~habits], amid_lines(cells, apart)), axis=2),
+            shared_doubts=shared_doubts,
+            shared=shared,
+            own_doubts=own_doubts,
+            own=own,
             log_weight=np.where(possible, amid_lines(cells, self.log_weight), -np.inf),
-            free=amid_lines(cells, np.concatenate((free, by_resistance), axis=2)),
+            free=np.concatenate((np.concatenate([rows.free for rows in self._rows], axis=1), by_resistance), axis=2),
             resistances_ohm=along_lines(cells, self._resistances_ohm),
             free_ohm=self._free_ohm,
             healthy=left,
         )
+
+    def _columns(
+        self, mixing: Floats, of_shot: bool, last_doubts: Sequence[Doubt], last: Floats
+    ) -> tuple[tuple[Doubt, ...], Floats]:
+        """The shot's own doubts or else the shared ones, and their slopes: the tally's, the plant's, and the last."""
+        tallied, more = self._faulted.healthy.tally.doubts, self._faulted.more_doubts
+        first, second = (
+            [k for k, each in enumerate(named) if (each.span == "shot") == of_shot] for named in (tallied, more)
+        )
+        doubts = (*(tallied[k] for k in first), *(more[k] for k in second), *last_doubts)
+        slopes, row = np.empty((*last.shape[:2], len(doubts))), 0
+        for rows in self._rows:
+            lines, count, _ = rows.slopes.shape
+            mixed = rows.slopes.reshape(lines * count, -1) @ mixing[:, first]
+            slopes[:, row : row + count, : len(first)] = mixed.reshape(lines, count, len(first))
+            slopes[:, row : row + count, len(first) : len(first) + len(second)] = rows.more[:, :, second]
+            row += count
+        slopes[:, :, len(first) + len(second) :] = last
+        return doubts, slopes
 
     def _apart(self, shape: tuple[int, ...]) -> tuple[list[Doubt], Floats]:
         doubts = [doubt for named, _ in self._own for doubt in named]
