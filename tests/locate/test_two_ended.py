@@ -6,11 +6,12 @@ import pytest
 
 from relay.cli.wiring.simulated import simulate_fault
 from relay.locate.analysis import measure_end
+from relay.model.conductor import balanced
 from relay.model.errors import InputError
 from relay.model.phasors import EndPhasors
 from relay.model.settings.sim import Fault, Switching
 from tests.analyses import altered, fault, holds, located, outcome, width_km
-from tests.feeders import CLASS_HALF, EXACT, feeder_of, network, segment, tie_line
+from tests.feeders import CLASS_HALF, CONDUCTORS, EXACT, feeder_of, network, segment, tie_line
 
 EXACT_LINE, FIELD_LINE = tie_line(accuracy=EXACT), tie_line(accuracy=CLASS_HALF)
 
@@ -102,6 +103,53 @@ def test_phasors_sent_as_json_serve_as_well_as_the_record():
     message = msgspec.json.encode(measure_end((ends.far,), feeder_of(EXACT_LINE)))
     result = located(EXACT_LINE, ends.head, remote=msgspec.json.decode(message, type=EndPhasors))
     assert (result.method, result.distance_km) == ("two-ended", pytest.approx(61, abs=0.02))
+
+
+def test_phasors_with_an_empty_list_of_noise_are_taken_as_clean():
+    ends = simulate_fault(EXACT_LINE, fault("CG", 61, 30))
+    phasors = msgspec.structs.replace(measure_end((ends.far,), feeder_of(EXACT_LINE)), noise=[])
+    result = located(EXACT_LINE, ends.head, remote=phasors)
+    assert (result.method, result.distance_km) == ("two-ended", pytest.approx(61, abs=0.02))
+
+
+def long_line(**tables):
+    """Its two short spans let plant stand on the line's side of either recorder."""
+    spans = [segment("Near", "twin", 0.01), segment("Far", "twin", 299.98), segment("End", "twin", 0.01)]
+    return network(60, 500, "solid", spans, far_source={}, accuracy=CLASS_HALF, **tables)
+
+
+@pytest.mark.parametrize("points", [["Near"], ["Far"], ["Near", "Far"]], ids=" and ".join)
+@pytest.mark.parametrize(("kind", "distance_km"), [("AG", 50), ("BC", 240)])
+def test_reactors_that_the_settings_lack_may_stand_at_either_end(points, kind, distance_km):
+    reactors = [{"at": at, "kvar": 150e3, "kw": 500, "connection": "star", "fixed": True} for at in points]
+    ends = simulate_fault(long_line(loads=reactors), fault(kind, distance_km, 10))
+    result = located(long_line(), ends.head, remote=(ends.far,), method="two-ended")
+    assert any("went missing between the ends" in warning for warning in result.warnings)
+    assert holds(result, distance_km)
+    assert result.distance_km == pytest.approx(distance_km, abs=0.003 * 300)
+
+
+def flat_tower(*orders):
+    """`tie_line`, with the same sequence values, on towers whose outer wires are twice as far apart."""
+    twin, step_ohm_km = CONDUCTORS["twin"], 2 * np.pi * 60 * 2e-4 * np.log(2)
+    keys = {"r_ohm_km": "r{}_ohm_km", "x_ohm_km": "x{}_ohm_km", "c_uf_km": "c{}_uf_km"}
+    flat = {key: balanced(twin[name.format(1)], twin[name.format(0)]) for key, name in keys.items()}
+    flat["x_ohm_km"] += step_ohm_km / 3 * np.array([[0, 1, -2], [1, 0, 1], [-2, 1, 0]])
+    spans = [segment(f"P{k}", "flat", 88 / len(orders)) | {"phases": order} for k, order in enumerate(orders)]
+    conductors = {"flat": {key: matrix.tolist() for key, matrix in flat.items()}}
+    return network(60, 230, "solid", spans, conductors=conductors, far_source={}, accuracy=EXACT)
+
+
+@pytest.mark.parametrize(("kind", "distance_km"), [("CA", 29), ("AB", 58), ("BG", 29)])
+def test_a_line_transposed_in_thirds_is_located_by_its_matrices_and_by_its_sequence_values(kind, distance_km):
+    towers = flat_tower("ABC", "BCA", "CAB")
+    ends = simulate_fault(towers, fault(kind, distance_km, 2))
+    typed, rough = (
+        located(settings, ends.head, remote=(ends.far,), method="two-ended")
+        for settings in (towers, tie_line(accuracy=CLASS_HALF | {"model_pct": 0.05}))
+    )
+    assert typed.distance_km == pytest.approx(distance_km, abs=0.03)
+    assert holds(rough, distance_km)
 
 
 def test_it_is_declined_without_the_far_end():

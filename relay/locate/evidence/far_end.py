@@ -1,12 +1,13 @@
 """The recorder at the far end: its currents drive the circuit, and its voltages are what the circuit must give."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from relay.circuit.windings import OTHER_SEQUENCES, ZERO_SEQUENCE
 from relay.locate.estimator.uncertain import Tally, Uncertain
+from relay.locate.evidence.head import Head
 from relay.locate.evidence.healthy import Reading
 from relay.locate.evidence.recorder import Recorder
 from relay.model.arrays import Complexes
@@ -46,6 +47,26 @@ class Stray:
 
 
 @dataclass(frozen=True, eq=False)
+class WithReactor:
+    """The head, where stray current may go to a shunt reactor on the line's side of its current transformers."""
+
+    head: Head
+    stray_a: float
+
+    def reading(self, tally: Tally, *, faulted: bool, widening: float) -> Reading:
+        reading = self.head.reading(tally, faulted=faulted, widening=widening)
+        if not self.stray_a:
+            return reading
+        drawn_a = _reactor_a(tally, "near", reading.drives.value * self.stray_a / self.head.feeder.phase_voltage_v)
+        return replace(reading, seen=reading.seen + drawn_a.through(-reading.weights))
+
+
+def _reactor_a(tally: Tally, end: str, in_phase_a: Complexes) -> Uncertain:
+    """A reactor or a load of any angle. One in its neutral changes its zero sequence."""
+    return tally.any_way(_DISAGREEMENT, f"{end} reactor", np.column_stack((in_phase_a, ZERO_SEQUENCE @ in_phase_a)))
+
+
+@dataclass(frozen=True, eq=False)
 class FarEnd:
     feeder: Feeder
     recorder: Recorder
@@ -66,12 +87,9 @@ class FarEnd:
             load_a = self.recorder.largest("i", self.recorder.before)
             if stray_a := self.stray.current_a:
                 # A wrong ratio grows with the current, a reactor or a load with the voltage, and the rest stands.
-                grown = currents.value * self.stray.fault_share, voltages.value * stray_a / self.feeder.phase_voltage_v
-                currents += tally.any_way(
-                    _DISAGREEMENT,
-                    "stray",
-                    np.asarray(np.column_stack((*grown, 0.2 * stray_a * np.eye(3))), np.complex128),
-                )
+                sigmas_a = np.column_stack((currents.value * self.stray.fault_share, 0.2 * stray_a * np.eye(3)))
+                currents += tally.any_way(_DISAGREEMENT, "stray", sigmas_a)
+                currents += _reactor_a(tally, "far", voltages.value * stray_a / self.feeder.phase_voltage_v)
             standing_v = share * (self.line_ohm * load_a + 0.1 * self.feeder.phase_voltage_v)
             voltages += tally.any_way(MODEL.group, "far voltages before", widening * standing_v * np.eye(3))
         elif not faulted:

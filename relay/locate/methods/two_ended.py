@@ -4,6 +4,7 @@ The paper's nested division finds that place and the angle between the clocks. A
 driven by the head's voltages and the far end's currents, and held against the other two.
 """
 
+import cmath
 import math
 from dataclasses import replace
 from functools import partial
@@ -15,7 +16,7 @@ from relay.circuit.solution import Circuit, eliminated, port_at
 from relay.locate.case import Case
 from relay.locate.estimator.witness import along_lines
 from relay.locate.evidence.balance import fitted_resistances_ohm
-from relay.locate.evidence.far_end import FarEnd, Stray, far_recorder
+from relay.locate.evidence.far_end import FarEnd, Stray, WithReactor, far_recorder
 from relay.locate.evidence.faulted import Faulted
 from relay.locate.evidence.head import Head
 from relay.locate.evidence.healthy import Healthy, Scene
@@ -28,6 +29,7 @@ from relay.locate.finding import Finding, NotApplicableError
 from relay.locate.methods.ends import checks
 from relay.locate.methods.ends.carried import Carried, carried
 from relay.locate.methods.ends.nested_division import Line, amplitude, divide_line
+from relay.locate.methods.ends.transposition import with_transposition
 from relay.locate.opinion import Weighed
 from relay.model.chart import Chart, Curve
 from relay.model.phasors import EndPhasors
@@ -62,7 +64,7 @@ def locate(case: Case) -> Finding:
     scene = Scene(
         patterns,
         measurement.frequency_hz,
-        [head, far_end],
+        [WithReactor(head, stray.current_a), far_end],
         [port],
         generators_of(patterns),
         load_a=head.load_a,
@@ -77,13 +79,15 @@ def locate(case: Case) -> Finding:
         fault_ohm = np.interp(distance_m, patterns.cells.end_m[:-1], voltage[:-1, 0] / faulted.path_a[:-1, 0])
         checks.require_resistive(complex(fault_ohm), ends.line_ohm)
     told_ohm = along_lines(patterns.cells, fitted_resistances_ohm(faulted, voltage)[0][:, 0])
+    near_a, far_a = ((each.during - (0 if each.before is None else each.before))[3:6] for each in (head.recorder, far))
+    witness = with_transposition(testimony.witness(), patterns.cells, near_a, far_a * cmath.exp(1j * angle_rad))
     return Weighed(
         "located",
         fault_type=fault_type,
         details=details,
         warnings=warnings,
         charts=partial(_charts, ends.line, distance_m),
-        witness=replace(testimony.witness(), told_ohm=told_ohm if fault_type else None),
+        witness=replace(witness, told_ohm=told_ohm if fault_type else None),
     )
 
 
