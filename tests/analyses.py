@@ -5,6 +5,7 @@ from dataclasses import replace
 from relay.cli.wiring.simulated import simulate_fault
 from relay.locate.analysis import analyse
 from relay.model.evidence import Evidence
+from relay.model.result import Candidate
 from relay.model.settings.sim import Fault
 from tests.feeders import feeder_of
 
@@ -32,7 +33,17 @@ def outcome(result, method):
 
 
 def holds(place, distance_km):
-    return place.interval_km[0] <= distance_km <= place.interval_km[1]
+    """Of a result, a method's or a shot's outcome, or a candidate. Giving up is no pass."""
+    is_located = isinstance(place, Candidate) or place.status == "located"
+    return is_located and place.interval_km[0] <= distance_km <= place.interval_km[1]
+
+
+def patrol_holds(result, segment, distance_km):
+    return any(each.segment == segment and each.from_km <= distance_km <= each.to_km for each in result.patrol)
+
+
+def patrol_km(result):
+    return sum(each.to_km - each.from_km for each in result.patrol)
 
 
 def width_km(place):

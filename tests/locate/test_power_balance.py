@@ -78,7 +78,7 @@ def test_the_interval_reaches_further_into_cable_than_into_overhead_line():
 
 
 def test_a_fault_too_weak_to_place_is_unlocated_with_the_reason():
-    result = balance(branched(), fault("AG", 6, 600))
+    result = balance(branched(), fault("AG", 6, 2000))
     assert (result.status, result.fault_type, result.distance_km) == ("unlocated", "AG", None)
     assert (result.interval_km, result.candidates) == ((0, 12), [])
     assert "almost anywhere" in result.warnings[0]

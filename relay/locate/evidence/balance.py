@@ -2,31 +2,34 @@
 
 import numpy as np
 
+from relay.circuit.patterns import LEGS
 from relay.locate.estimator.uncertain import any_angle
 from relay.locate.evidence.faulted import Faulted, Field
+from relay.locate.evidence.loops import Loops
 from relay.locate.evidence.testimony import Testimony
 from relay.locate.finding import model_sigma_m
 from relay.model.arrays import Complexes, Floats
 from relay.model.doubts import ARC, MODEL, Doubt
+from relay.model.plant import EARTH
 
 _ROUNDING = 2e-8  # of the voltage
 _UNEVEN_ARCS = 0.15  # of the resistance between the phases
 # Earth paths, and the transformers' angles in a transient, leave resistance this many times less sure than reactance.
 _RESISTIVE_SHARE = 4.0
+_UNSURE_TAPS = 0.02  # between two phases: a regulator's usual band
 _FREE = 100.0  # times the impedance that the head measures
 
 
 def fitted_resistances_ohm(faulted: Faulted, voltage: Complexes) -> tuple[Floats, Complexes]:
     """[node, resistance], by least squares; and the loops' voltages for one ohm of each, [node, loop, resistance]."""
-    per_ohm = np.einsum("rlm,nm->nlr", faulted.loops.resistances, faulted.path_a[:, : faulted.loops.count])
-    along = np.vecmat(voltage, per_ohm).real
-    return along / ((np.abs(per_ohm) ** 2).sum(axis=1) + 1e-300), per_ohm
+    return _fitted_ohm(faulted.loops, faulted.path_a, voltage)
 
 
 def add_balance(testimony: Testimony, faulted: Faulted, arc_sigma_v: float) -> None:
-    loops, circuit, field = faulted.loops, faulted.circuit, faulted.loop_voltages()
+    loops, circuit, whole = _closed_loops(faulted), faulted.circuit, faulted.loop_voltages()
     count = loops.count
-    ohm, per_ohm = fitted_resistances_ohm(faulted, field.value)
+    field = Field(whole.value[:, :count], whole.slopes[:, :count], whole.more[:, :count], whole.free[:, :count])
+    ohm, per_ohm = _fitted_ohm(loops, faulted.path_a, field.value)
     matrix_ohm = np.tensordot(np.maximum(ohm, 0), loops.resistances, 1)
     free, half = field.free, field.free.shape[2] // 2
     free[:, :, :count] -= matrix_ohm * faulted.free_a
@@ -55,3 +58,24 @@ def add_balance(testimony: Testimony, faulted: Faulted, arc_sigma_v: float) -> N
     # The currents were measured, not the loops' voltages: this is the Jacobian between the two.
     loop_ohm = (faulted.paths.mT @ circuit.thevenin @ faulted.paths)[:, :count, :count] + matrix_ohm
     testimony.log_weight += 2 * np.log(np.abs(np.linalg.det(loop_ohm)) + 1e-300)
+
+
+def _fitted_ohm(loops: Loops, path_a: Complexes, voltage: Complexes) -> tuple[Floats, Complexes]:
+    per_ohm = np.einsum("rlm,nm->nlr", loops.resistances, path_a[:, : loops.count])
+    along = np.vecmat(voltage, per_ohm).real
+    return along / ((np.abs(per_ohm) ** 2).sum(axis=1) + 1e-300), per_ohm
+
+
+def _closed_loops(faulted: Faulted) -> Loops:
+    """Loads to earth and unequal taps can pass for an earth path, whose current then has no angle to balance."""
+    loops, healthy = faulted.loops, faulted.healthy
+    if len(loops.resistances) < 2:
+        return loops
+    patterns = healthy.scene.patterns
+    legs = [leg for leg in LEGS if ("load", leg) in patterns.index]
+    load_s = np.abs(healthy.amounts.value[patterns.named("load")] * patterns.load_s)
+    to_earth_a = load_s @ [leg[1] == EARTH for leg in legs] / 3 * patterns.cells.feeder.phase_voltage_v
+    between_a, earth_a = np.abs(faulted.path_a).T
+    has_both = patterns.cells.has_phase[:, loops.phases].all(axis=1) & ~patterns.cells.behind_delta
+    feigned_a = to_earth_a + _UNSURE_TAPS * between_a * bool(patterns.regulators)
+    return loops.without_earth_loop() if (earth_a < feigned_a)[has_both].any() else loops

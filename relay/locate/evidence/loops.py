@@ -24,6 +24,10 @@ class Loops:
     def count(self) -> int:
         return int(self.resistances.shape[1])
 
+    def without_earth_loop(self) -> "Loops":
+        """Of two phases and earth. The current to earth stays, and is free."""
+        return Loops(self.phases, self.paths, np.ones((1, 1, 1)), np.zeros((0, 1, 1)))
+
 
 @cache
 def loops_of(fault_type: FaultType) -> Loops:
