@@ -10,12 +10,15 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from relay.circuit.windings import transformer_two_port
+from relay.circuit.windings import tap_matrix, transformer_two_port
 from relay.model.arrays import Complexes, Flags, Floats, Integers
 from relay.model.feeder import Feeder, Segment
+from relay.model.plant import Regulator
 
 # With a source at both ends, straight lines then misplace a fault by 1/(4·64²) of the route at most.
 _CELLS_PER_ROUTE = 64
+# Each moving tap adds to the work at every cell. This is three times as many as IEEE's 8,500-node feeder has.
+_MOST_MOVING_TAPS = 36
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +134,24 @@ def cells_of(feeder: Feeder) -> Cells:
             cells.plant_s[parent[cell]] += earthing_s
         if each.reactor_ohm is not None:
             cells.plant_ohm[cell] += each.reactor_ohm
+    for each, regulator in _ranked_regulators(feeder)[_MOST_MOVING_TAPS:]:
+        cells.ratio[tap_cell(cells, each)] += regulator.tap * tap_matrix(regulator)
     return cells
+
+
+def moving_regulators(cells: Cells) -> list[tuple[int, Regulator]]:
+    """Each with its cell, nearest first. Any others stay on the tap that the settings give."""
+    moving = _ranked_regulators(cells.feeder)[:_MOST_MOVING_TAPS]
+    return sorted(((tap_cell(cells, each), regulator) for each, regulator in moving), key=lambda pair: pair[0])
+
+
+def _ranked_regulators(feeder: Feeder) -> list[tuple[Segment, Regulator]]:
+    """Those with a control come first, and among them those that feed the most line."""
+    fed_m = [0.0] * (len(feeder.segments) + 1)
+    for each in reversed(feeder.segments):
+        fed_m[each.parent] += fed_m[each.index] + each.length_m
+    every = [(each, regulator) for each in feeder.segments for regulator in each.regulators]
+    return sorted(every, key=lambda pair: (pair[1].target_v is None, -fed_m[pair[0].index]))
 
 
 def tap_cell(cells: Cells, segment: Segment) -> int:

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from relay.circuit.cells import Cells, cells_of, tap_cell
+from relay.circuit.cells import Cells, cells_of, moving_regulators
 from relay.circuit.kinds import kinds_of
 from relay.circuit.windings import OTHER_SEQUENCES, ZERO_SEQUENCE, leg_matrix, tap_matrix
 from relay.model.arrays import Complexes, Floats, Integers
@@ -91,7 +91,7 @@ def patterns_of(feeder: Feeder) -> Patterns:
     banks = banks[:_MOST_SWITCHED_BANKS]
     rotating = [(node, plant) for node, each in at for plant in each.generators if plant.subtransient_ohm]
     machines = sorted(rotating, key=lambda pair: -pair[1].rated_w)[:_MOST_MACHINES]
-    regulators = [(tap_cell(cells, each), regulator) for _, each in at for regulator in each.regulators]
+    regulators = moving_regulators(cells)
 
     load_s, fixed_s = _loads_s(cells)
     for node, bank in capacitors:

@@ -54,10 +54,18 @@ def test_a_fault_agrees_with_opendss(shape, point, nodes):
     assert answers[3:] == pytest.approx(voltages["cross"], abs=0.5)
 
 
+def test_regulators_beyond_the_count_that_may_move_keep_their_taps():
+    spans = [feeders.segment("Line", "overhead", 0.001), *({"to": f"R{k}", "length_km": 0} for k in range(60))]
+    taps = [{"at": f"R{k}", "tap_pct": 1} for k in range(60)]
+    patterns, amounts = as_installed(feeders.network(50, 20, "solid", spans, regulators=taps))
+    assert len(patterns.regulators) < 60
+    assert Circuit(eliminated(patterns, amounts, 50)).voltage[-1] == pytest.approx(1.01**60 * np.eye(3), abs=1e-4)
+
+
 def test_a_long_line_keeps_its_distributed_form():
     settings = feeders.network(60, 500, "solid", [feeders.segment("End", "twin", 600.0)])
     patterns, amounts = as_installed(settings)
-    circuit = Circuit(eliminated(patterns, amounts, 60))
+    circuit = Circuit(eliminated(patterns, 0 * amounts, 60))
     twin = feeders.CONDUCTORS["twin"]
     gamma = np.sqrt(complex(twin["r1_ohm_km"], twin["x1_ohm_km"]) * 2j * np.pi * 60e-6 * twin["c1_uf_km"])
     balanced = np.exp(-2j * np.pi / 3 * np.arange(3))
