@@ -9,15 +9,17 @@ import numpy as np
 from msgspec import structs
 
 from relay.model.conductor import Conductor
+from relay.model.connections import mirrored_name
 from relay.model.evidence import Evidence
 from relay.model.feeder import Feeder, Segment
-from relay.model.plant import Leg
+from relay.model.plant import EARTH, Leg
+from relay.model.record import VOLTAGES
 from relay.model.result import Result
 from relay.model.shot import FaultType
 
-_EXCHANGED = (0, 2, 1, 3)  # earth stays
+_EXCHANGED = (*(VOLTAGES.index(mirrored_name(role)) for role in VOLTAGES), EARTH)
 _MATRIX = np.ix_(_EXCHANGED[:3], _EXCHANGED[:3])
-_LETTERS = str.maketrans("BC", "CB")
+_LETTERS = str.maketrans("ABC", "".join("ABC"[phase] for phase in _EXCHANGED[:3]))
 _TYPES = {frozenset(name): cast(FaultType, name) for name in get_args(FaultType)}
 
 
