@@ -15,6 +15,7 @@ RESISTANCES_OHM = (1, 5, 20, 50, 200)
 FAULTS_PER_CELL = 30
 ROWS = (
     ("earthed feeder", scenarios.distribution, ("power-balance",)),
+    ("four wires, with laterals and solar", scenarios.four_wire, ("power-balance",)),
     ("isolated or resonant", scenarios.unearthed, ("power-balance", "transient")),
     ("line fed from both ends", scenarios.transmission, ("power-balance", "two-ended")),
     ("railway line", scenarios.railway, ("power-balance", "section-fit")),
@@ -27,7 +28,7 @@ ROWS = (
 def main():
     for title, accuracy, cell in (
         ("Exact data: median error, % of the length", EXACT, _error),
-        ("Field errors: median error (median half-width of the interval), % of the length", CLASS_HALF, _with_width),
+        ("Field errors: median error, % of the length (median patrol, % of all the lines)", CLASS_HALF, _with_patrol),
     ):
         print(title, end="\n\n")
         rows = []
@@ -60,8 +61,8 @@ def _error(grades):
     return f"{median(found.error_pct for found in grades):.3f}"
 
 
-def _with_width(grades):
-    return f"{median(g.error_pct for g in grades):.2f} (±{median(g.width_pct for g in grades) / 2:.2f})"
+def _with_patrol(grades):
+    return f"{median(g.error_pct for g in grades):.2f} ({median(g.patrol_pct for g in grades):.2f})"
 
 
 if __name__ == "__main__":

@@ -4,11 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
+from benchmarks.four_wire import four_wire_settings
 from relay.cli.wiring.simulated import simulate_ac, simulate_fault, simulate_impulse
 from relay.model.evidence import Evidence
 from relay.model.feeder import Segment
-from relay.model.settings.sim import Fault
+from relay.model.settings.sim import Fault, Switching
+from relay.signals.components import faulted_phases
 from tests.feeders import CLASS_HALF, conductor, feeder_of, network, segment
 
 ONE_PHASE = ("AG", "BG", "CG")
@@ -18,18 +21,56 @@ EVERY_TYPE = (*ONE_PHASE, *ONE_PHASE, "AB", "BC", "CA", "ABG", "BCG", "CAG", "AB
 @dataclass(frozen=True)
 class Scenario:
     evidence: Evidence
-    fault: Fault
+    fault: Fault | Switching
     segment: Segment
+    network: str = ""
 
     @property
-    def distance_m(self):
-        return self.fault.distance_km * 1e3
+    def kind(self):
+        return self.fault.kind
 
 
 def distribution(rng, resistance_ohm=None, **tables):
     """A branched feeder of cable and overhead line, earthed solidly or through a resistance."""
     settings = _tree(rng, rng.choice(["solid", "resistance"]), **tables)
     return _live(rng, settings, EVERY_TYPE, resistance_ohm or _spread(rng, 0.1, 50))
+
+
+def four_wire(rng, resistance_ohm=None, **tables):
+    """A feeder in phases, with laterals, a regulator, a switched capacitor and solar plants, on a random day."""
+    settings = four_wire_settings(rng, **{"accuracy": _accuracy(rng)} | tables)
+    return _live(rng, settings, EVERY_TYPE, resistance_ohm or _spread(rng, 0.1, 50), **_day(rng))
+
+
+def fleeting(rng, kind):
+    """A `self-clearing` or `fuse-cleared` fault. Only a lateral has a fuse."""
+    settings = four_wire_settings(rng, accuracy=_accuracy(rng))
+    among = (lambda place: len(place.phases) < 3) if kind == "fuse-cleared" else None
+    fault, place = _fault(rng, settings, ONE_PHASE, _spread(rng, 0.1, 3), among)
+    # Insulation breaks down near the voltage's crest.
+    fault = replace(fault, kind=kind, angle_deg=rng.uniform(60, 100), permanent=kind == "fuse-cleared")
+    return _recorded(rng, settings, fault, place, 10_000, **_day(rng))
+
+
+def broken_conductor(rng):
+    settings = _tree(rng, rng.choice(["solid", "resistance"]), cable_share=0.1)
+    fault, place = _fault(rng, settings, ONE_PHASE, 0)
+    where = {"distance_km": fault.distance_km, "segment": place.name, "phase": fault.type[0]}
+    return _recorded(rng, settings, Switching(kind="broken-conductor", **where), place, 4000)
+
+
+def cross_country(rng):
+    """The second foot is on another feeder."""
+    settings = _tree(rng, rng.choice(["isolated", "resonant"]))
+    fault, place = _fault(rng, settings, ONE_PHASE, _spread(rng, 0.5, 10))
+    return _recorded(rng, settings, replace(fault, kind="cross-country"), place, 4000)
+
+
+def intermittent(rng):
+    settings = _tree(rng, rng.choice(["isolated", "resonant"]), cable_share=0.7)
+    fault, place = _fault(rng, settings, ONE_PHASE, _spread(rng, 1, 20))
+    fault = replace(fault, kind="intermittent", angle_deg=rng.uniform(60, 100), duration_s=0.25)
+    return _recorded(rng, settings, fault, place, 10_000)
 
 
 def unearthed(rng, resistance_ohm=None, **tables):
@@ -90,6 +131,14 @@ def _spread(rng, low, high):
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
+def _accuracy(rng):
+    return CLASS_HALF if rng.random() < 0.5 else {"model_pct": 0}
+
+
+def _day(rng):
+    return {"loading_pct": rng.uniform(30, 95), "generation_pct": rng.uniform(0, 100)}
+
+
 def _network(rng, voltage_kv, earthing, segments, **tables):
     def varied(*values):
         return conductor(*(float(value * rng.uniform(0.75, 1.3)) for value in values[:-1]), values[-1])
@@ -101,8 +150,7 @@ def _network(rng, voltage_kv, earthing, segments, **tables):
         "twin": varied(0.04, 0.35, 0.0125, 0.25, 1.05, 0.0075, None),
     }
     conductors["cable"]["c0_uf_km"] = conductors["cable"]["c1_uf_km"]
-    accuracy = CLASS_HALF if rng.random() < 0.5 else {"model_pct": 0}
-    tables = {"conductors": conductors, "accuracy": accuracy} | tables
+    tables = {"conductors": conductors, "accuracy": _accuracy(rng)} | tables
     return network(frequency_hz, float(voltage_kv), str(earthing), segments, **tables)
 
 
@@ -122,13 +170,13 @@ def _dead_cable(rng, **tables):
     return _network(rng, 11, "solid", [segment("End", "cable", rng.uniform(0.5, 4))], **tables)
 
 
-def _fault(rng, settings, types, resistance_ohm):
-    """Anywhere on the feeder, each metre as likely as any other."""
-    segments = feeder_of(settings).segments
+def _fault(rng, settings, types, resistance_ohm, among=None):
+    """Anywhere on the feeder, each metre as likely as any other, and of a type whose phases are there."""
+    segments = list(filter(among, feeder_of(settings).segments))
     lengths_m = np.array([place.length_m for place in segments])
     place = segments[rng.choice(len(segments), p=lengths_m / lengths_m.sum())]
     fault = Fault(
-        type=str(rng.choice(types)),
+        type=str(rng.choice([each for each in types if set(faulted_phases(each)) <= set(place.phases)])),
         distance_km=rng.uniform(place.start_m, place.end_m) / 1e3,
         segment=place.name,
         resistance_ohm=resistance_ohm,
@@ -145,5 +193,9 @@ def _errors(rng, settings):
 def _live(rng, settings, types, resistance_ohm, rate_hz=None, **sim):
     fault, place = _fault(rng, settings, types, resistance_ohm)
     rate_hz = rate_hz or float(rng.choice([1000, 2400, 4000, 4800, 10_000]))
+    return _recorded(rng, settings, fault, place, rate_hz, **sim)
+
+
+def _recorded(rng, settings, fault, place, rate_hz, **sim):
     found = simulate_fault(settings, fault, rate_hz=rate_hz, **_errors(rng, settings), **sim)
     return Scenario(Evidence(feeder_of(settings), (found.head,), (found.far,) if found.far else ()), fault, place)
