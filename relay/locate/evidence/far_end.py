@@ -88,7 +88,7 @@ class FarEnd:
             if stray_a := self.stray.current_a:
                 # A wrong ratio grows with the current, a reactor or a load with the voltage, and the rest stands.
                 sigmas_a = np.column_stack((currents.value * self.stray.fault_share, 0.2 * stray_a * np.eye(3)))
-                currents += tally.any_way(_DISAGREEMENT, "stray", sigmas_a)
+                currents += tally.any_way(_DISAGREEMENT, "stray", np.asarray(sigmas_a, np.complex128))
                 currents += _reactor_a(tally, "far", voltages.value * stray_a / self.feeder.phase_voltage_v)
             standing_v = share * (self.line_ohm * load_a + 0.1 * self.feeder.phase_voltage_v)
             voltages += tally.any_way(MODEL.group, "far voltages before", widening * standing_v * np.eye(3))
