@@ -18,6 +18,7 @@ from relay.locate.methods.transients.search import UNKNOWNS, Fits, search
 from relay.model import doubts
 from relay.model.arrays import Floats, Integers
 from relay.model.chart import Chart, Curve
+from relay.model.connections import sensor_signal
 from relay.model.doubts import Doubt
 from relay.model.measurement import Measurement
 from relay.model.record import CLIPPED_SHARE, Record
@@ -69,7 +70,9 @@ def _clips(record: Record, measurement: Measurement) -> bool:
     """The discharge just after the inception can clip although the phasors' later window does not."""
     first_samples = slice(measurement.shot.inception, measurement.window[0])
     limits = ((role, record.full_scale[role]) for role in measurement.sensors if role in record.full_scale)
-    return any(np.abs(record.signals[role][first_samples]).max() >= CLIPPED_SHARE * limit for role, limit in limits)
+    return any(
+        np.abs(sensor_signal(record, role)[first_samples]).max() >= CLIPPED_SHARE * limit for role, limit in limits
+    )
 
 
 def _estimates(loop: EarthLoop, fits: Fits, rows: Integers, arc_v: float) -> dict[int, Estimate]:
