@@ -1,5 +1,6 @@
 """What one method made of one shot, ready for the estimator."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -80,4 +81,5 @@ class Opinion:
 
 def fit_of(opinions: Sequence[Opinion]) -> Fit:
     evidence = opinions[0].case.evidence
-    return Fit(cells_of(evidence.feeder), [each.witness for each in opinions if each.witness], evidence.learnt)
+    shots = max(Counter(each.method for each in opinions).values())
+    return Fit(cells_of(evidence.feeder), [each.witness for each in opinions if each.witness], evidence.learnt, shots)

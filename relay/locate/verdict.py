@@ -12,14 +12,14 @@ from relay.locate.estimator.pieces import Pieces, cut_for
 from relay.locate.estimator.posterior import Posterior, posterior_of, together_or_apart
 from relay.locate.evidence.indicators import contradictions, in_section, passage_likelihood, section_likelihood
 from relay.locate.evidence.meters import unusable
+from relay.locate.misfit import OFF_THE_FEEDER, OffFeeder, is_strained, off_the_feeder, what_does_not_fit
 from relay.locate.opinion import Opinion, fit_of
 from relay.locate.unplaced import unlocated
-from relay.model.arrays import Floats
 from relay.model.feeder import Feeder
 from relay.model.result import Candidate, Cause, Result
 
 # A patrol that reaches over this share of the feeder or the section says little more than its name does.
-_USELESS_SHARE = 0.8
+_USELESS_SHARE = 0.75
 # A stretch this short a share of the feeder is a useful answer in itself.
 _SHORT_SHARE = 0.05
 _SURE, _WORTH_A_WORD = 0.95, 0.1  # probabilities
@@ -56,15 +56,20 @@ class _Weighing:
         # The section formulas take the section on trust, so they cannot vouch for it.
         witnesses = [each for each in opinions if each.method != "section-fit"]
         fitting = [each for each in opinions if alone[each].unexplained < 0.5]
-        beyond = min((self._beyond_far_end(each, alone[each]) for each in witnesses), default=0.0)
-        if beyond > _SURE and self._section is None:
-            reason = "The fault reads as beyond the far end."
-            return Result("outside", opinions[0].fault_type, method=opinions[0].method, reason=reason)
-        if not fitting:
-            known = Result("unlocated", opinions[0].fault_type, method=opinions[0].method)
-            return unlocated(self._feeder, self._section, self._misfit(opinions[0]), known)
-        if beyond > _WORTH_A_WORD and self._section is None:
-            self._warnings.append(f"The fault may also lie beyond the far end ({beyond:.0%}).")
+        first = (witnesses or opinions)[0]
+        off = min((off_the_feeder(each, alone[each]) for each in witnesses), default=OffFeeder(0.0, False))
+        if off.probability > _SURE and off.towards_source and self._section is None:
+            return Result(
+                "outside", first.fault_type, method=first.method, reason="The fault reads as beyond the far end."
+            )
+        if not fitting or off.probability > _SURE:
+            reason = OFF_THE_FEEDER if off.probability > _SURE else what_does_not_fit(first)
+            return unlocated(
+                self._feeder, self._section, reason, Result("unlocated", first.fault_type, method=first.method)
+            )
+        if off.probability > _WORTH_A_WORD:
+            where = "beyond the far end" if off.towards_source else "behind a transformer at the end of this branch"
+            self._warnings.append(f"The fault may also lie {where} ({off.probability:.0%}).")
         for opinion in opinions:
             if opinion not in fitting:
                 self._warnings.append(f"No place explains {self._name(opinion)}, so it was left out.")
@@ -97,6 +102,10 @@ class _Weighing:
             fit = lead.fit
             places = [f"{self._name(each)} gives {alone[each].modes[0].distance_m / 1e3:.3f} km" for each in opinions]
             self._warnings.append(f"The evidence disagrees: {', and '.join(places)}. They were not averaged.")
+        elif is_strained(fit):
+            self._warnings.append(
+                "The record fits only with errors beyond the settings' tolerances. The patrol allows for that."
+            )
         by_segment = np.bincount(posterior.pieces.segment, posterior.mass, len(self._feeder.segments))
         self._warnings += contradictions(self._feeder, self._readings, np.asarray(by_segment, np.float64))
         modes = [replace(best, interval_m=patrol.span_on_route_m(best)), *others]
@@ -120,40 +129,6 @@ class _Weighing:
         if patrol.reach_m > max(_USELESS_SHARE * (end_m - start_m), _SHORT_SHARE * self._feeder.length_m):
             return unlocated(self._feeder, self._section, self._too_wide(result, posterior), result, result.patrol)
         return result
-
-    def _beyond_far_end(self, opinion: Opinion, posterior: Posterior) -> float:
-        """With a source there, the network goes on: as a line that is as likely to fail, and no longer than ours."""
-        fit, feeder = opinion.fit, self._feeder
-        if not feeder.far_source or opinion.method != "power-balance":
-            return 0.0
-        cells = fit.cells
-        route = cells.route_to(cells.far_link)
-        last = route[cells.end_m[route] > cells.start_m[route]][-1]
-        line, length_m = int(np.searchsorted(cells.lines, last)), cells.end_m[last] - cells.start_m[last]
-        shares: Floats = np.maximum(fit.best_share[line], 1) + fit.sigma_share[line] * np.arange(-3.9, 4, 0.2)
-        shares = shares[(shares > 1) & (shares < 1 + feeder.length_m / length_m)]
-        log_likelihood = fit.log_likelihood(np.full(len(shares), line), shares)[0] - posterior.log_evidence
-        odds = np.exp(np.minimum(log_likelihood, 50)).sum() * 0.2 * fit.sigma_share[line] * length_m / feeder.total_m
-        return float(odds / (1 + odds))
-
-    def _misfit(self, opinion: Opinion) -> str:
-        """What does not fit, at the place that comes nearest."""
-        fit = opinion.fit
-        every, shares = np.arange(len(fit.best_share)), np.clip(fit.best_share, 0, 1)
-        likeliest = fit.log_likelihood(every, shares)[-1]
-        if not np.isfinite(likeliest.max()):
-            return f"No line of the feeder has the phases of this {opinion.fault_type} fault."
-        line = likeliest.argmax(keepdims=True)
-        misfit, anywhere = fit.misfit(line, shares[line])[0], fit.misfit(line, fit.best_share[line])[0]
-        if anywhere < misfit / 2 and fit.best_share[line[0]] > 1:
-            return "The fault reads as off the feeder, beyond its end. It may lie behind a transformer."
-        if anywhere < misfit / 2:
-            return "The fault reads as nearer than the head of the feeder."
-        if (fit.resistances_ohm(line, shares[line]) < 0).any() and misfit < 100:
-            return "No place explains the record but with a negative resistance."
-        return (
-            f"No single {opinion.fault_type or 'shunt'} fault on this feeder draws the currents that the record shows."
-        )
 
     def _too_wide(self, result: Result, posterior: Posterior) -> str:
         stretch = "the feeder" if self._section is None else f"section {self._section}"

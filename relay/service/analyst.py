@@ -1,26 +1,32 @@
 """Analyses a stored event from its stored files, by the same calls as `locate`, so that a replay gives the same."""
 
+import dataclasses
 import logging
 import os
 from datetime import UTC, datetime
 
 from msgspec.structs import replace
 
-from relay.formats.comtrade_reader import read_comtrade
-from relay.formats.roles import ScaleError, bay_of, bay_records
+from relay.formats.learnt_file import parse_learnt
+from relay.formats.roles import ScaleError
 from relay.locate.analysis import Analysis, analyse, measure_end
 from relay.locate.unplaced import unlocated
 from relay.locate.warm_up import warm_up
+from relay.model.belief import Belief
 from relay.model.errors import InputError
-from relay.model.evidence import Evidence
+from relay.model.evidence import Evidence, FieldReading
 from relay.model.feeder import Feeder
+from relay.model.record import VOLTAGES
 from relay.model.result import Result
-from relay.model.settings.channels import ChannelMap
+from relay.model.settings import Settings
 from relay.service.event import Event, without_answer
+from relay.service.health.input_faults import lost_voltage_alarm
 from relay.service.messages import Signal, Verdict
 from relay.service.processes.channel import Channel
 from relay.service.processes.child import requests
 from relay.service.store.archive import Archive, Dossier
+from relay.service.stored_records import stored_records
+from relay.service.tutor import Tutor
 
 _REPORT_NICENESS = 10
 
@@ -31,19 +37,32 @@ def examine(dossier: Dossier) -> tuple[Analysis, Result]:
     """The analysis, and its result with the unit's own warnings."""
     event = dossier.event
     settings, feeder = dossier.parsed()
-    recording = read_comtrade(dossier.cfg, dossier.dat, f"{event.record_name}.cfg", f"{event.record_name}.dat")
     failures = list(event.input_alarms)
-    try:  # [channels] describes other recorders' files
-        records = bay_records(recording, bay_of(replace(settings, channels=ChannelMap()), feeder), event.test)
+    try:
+        records = stored_records(dossier, settings, feeder)
     except ScaleError as error:
         records = error.records
         failures.append(f"The scale is in doubt: {error.cause}. Check adc.scale and voltage_kv.")
-    warnings = event.warnings
+    warnings, telecontrol = event.warnings, event.telecontrol
+    readings = tuple(
+        FieldReading(each.point, each.quantity, each.value) for each in telecontrol.readings if each.value is not None
+    )
+    learnt = (
+        parse_learnt(dossier.learnt, f"what event {event.id} was located with").belief() if dossier.learnt else Belief()
+    )
+    evidence = Evidence(
+        feeder,
+        records,
+        (),
+        telecontrol.section,
+        telecontrol.far_voltages_v or None,
+        test=event.test,
+        field_readings=readings,
+        learnt=learnt,
+    )
 
     def analysed(with_remote: bool) -> Analysis:
-        remote = event.remote if with_remote and event.remote else ()
-        far_voltages_v = event.telecontrol.far_voltages_v or None
-        return analyse(Evidence(feeder, records, remote, event.telecontrol.section, far_voltages_v, test=event.test))
+        return analyse(dataclasses.replace(evidence, remote=event.remote if with_remote and event.remote else ()))
 
     try:
         analysis = analysed(with_remote=True)
@@ -52,8 +71,17 @@ def examine(dossier: Dossier) -> tuple[Analysis, Result]:
             raise
         analysis = analysed(with_remote=False)
         warnings.append(f"The far end's phasors were not used: {error.cause}.")
+    if len(failures) == 1 and _spares_lost_voltage(analysis, failures[0]):
+        failures = []
     result = _withheld(analysis.result, event, feeder, failures) if failures else analysis.result
     return analysis, replace(result, warnings=[*result.warnings, *warnings])
+
+
+def _spares_lost_voltage(analysis: Analysis, alarm: str) -> bool:
+    """Whether the alarm is of one blown fuse, and no method used that voltage."""
+    lost = [role for role in VOLTAGES if alarm == lost_voltage_alarm(role)]
+    measurements = [opinion.case.measurement for opinion in analysis.opinions]
+    return bool(lost and measurements) and all(each and lost[0] not in each.sensors for each in measurements)
 
 
 def _withheld(result: Result, event: Event, feeder: Feeder, failures: list[str]) -> Result:
@@ -62,19 +90,22 @@ def _withheld(result: Result, event: Event, feeder: Feeder, failures: list[str])
         return result
     reason = f"An input had failed, so neither a distance nor a direction can be trusted. {' '.join(failures)}"
     shots = [replace(shot, status="unlocated", distance_km=None, interval_km=None) for shot in result.shots]
-    return replace(unlocated(feeder, event.telecontrol.section, reason, Result("unlocated")), shots=shots)
+    return replace(
+        unlocated(feeder, event.telecontrol.section, reason, Result("unlocated")), shots=shots, kind=result.kind
+    )
 
 
-def judge(archive: Archive, feeder: Feeder, has_peer: bool, event: Event) -> Verdict:
+def judge(archive: Archive, feeder: Feeder, has_peer: bool, event: Event, learnt: str = "") -> Verdict:
     """Always a verdict: an event that cannot be analysed is `unlocated`, with the cause."""
     try:
         dossier = archive.dossier(event.id)
         event = dossier.event
-        analysis, result = examine(dossier)
+        # A fault that has been confirmed must not be located with what it taught.
+        learnt = (dossier.learnt or "") if event.confirmation else learnt
+        analysis, result = examine(dataclasses.replace(dossier, learnt=learnt))
         shares = has_peer and event.test is None and not event.input_alarms
-        return Verdict(
-            event, result, measure_end(analysis.evidence.records, analysis.evidence.feeder) if shares else None
-        )
+        phasors = measure_end(analysis.evidence.records, analysis.evidence.feeder) if shares else None
+        return Verdict(event, result, phasors, learnt)
     except InputError as error:
         return Verdict(event, without_answer(event, feeder, f"{error.cause}. {error.mend}"))
     except Exception as error:
@@ -96,19 +127,21 @@ def render(event: Event, analysis: Analysis) -> str:
         analysis.evidence.records,
         analysis.charts(),
         title=f"Event {event.id}",
-        time=datetime.fromtimestamp(event.time_utc_s, UTC),
+        time=datetime.fromtimestamp(event.time_utc_s, UTC).astimezone(),
         fault_passed=event.telecontrol.fault_passed or None,
         facts={"Outcome": event.outcome} if event.outcome else None,
     )
 
 
-def serve_verdicts(archive: Archive, feeder: Feeder, has_peer: bool, channel: Channel) -> None:
+def serve_verdicts(archive: Archive, settings: Settings, feeder: Feeder, has_peer: bool, channel: Channel) -> None:
     """The analysis process."""
     warm_up()
+    tutor = Tutor(archive, settings)
+    tutor.keep_up()
     channel.send(Signal.WARM)
     for request in requests(channel):
         if isinstance(request, Event):
-            channel.send(judge(archive, feeder, has_peer, request))
+            channel.send(judge(archive, feeder, has_peer, request, tutor.learnt))
 
 
 def serve_reports(channel: Channel) -> None:

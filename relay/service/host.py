@@ -45,7 +45,9 @@ class Host:
         """`open_frontend` must pickle: it is called in the step's process, which `launcher` starts."""
         self._unit, self._board = unit, board
         self._step = Worker("step", partial(acquire, unit.feeder, open_frontend), launcher) if open_frontend else None
-        self._analysis = Worker("analysis", partial(serve_verdicts, archive, unit.feeder, board.peer is not None))
+        self._analysis = Worker(
+            "analysis", partial(serve_verdicts, archive, unit.settings, unit.feeder, board.peer is not None)
+        )
         self._workers = [worker for worker in (self._step, self._analysis) if worker]
         self._warm: set[Worker] = set()
         self._is_ready = self._is_stepping = False

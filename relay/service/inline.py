@@ -14,6 +14,7 @@ from relay.service.event import Event
 from relay.service.messages import unpacked
 from relay.service.processes.channel import Channel
 from relay.service.store.store import open_store
+from relay.service.tutor import Tutor
 from relay.service.unit import Unit
 from relay.service.view import View
 
@@ -35,6 +36,7 @@ class InlineRelay:
                 self._acquisition = Acquisition(unit.feeder, resources.enter_context(closing(frontend)), self._outlet)
             self._resources = resources.pop_all()
         archive = store.archive
+        self._tutor = Tutor(archive, settings)
         self.view = View(unit.feeder, lambda: unit.state, archive, lambda key: report_of(archive.dossier(key)))
         unit.begin()
 
@@ -77,7 +79,8 @@ class InlineRelay:
         self._deliver()
         unit.tick()
         while job := unit.next_job():
-            unit.take(judge(self.view.archive, unit.feeder, board.peer is not None, job))
+            self._tutor.refresh()
+            unit.take(judge(self.view.archive, unit.feeder, board.peer is not None, job, self._tutor.learnt))
             unit.tick()
 
     def _deliver(self) -> None:

@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 
 class Unit:
     def __init__(self, settings: Settings, board: Board, store: Store) -> None:
+        self.settings = settings
         self.feeder = build_feeder(settings)
         self.state = UnitState(board.clock.utc_s(), alarms=(STARTING["start"].text,))
         self.troubles = dict(STARTING)  # the host adds its own

@@ -75,7 +75,7 @@ def test_a_filling_disk_is_an_alarm(tmp_path):
         assert ["disk is filling" in alarm for alarm in relay.view.state().alarms] == [True]
 
 
-@pytest.mark.parametrize(("role", "value", "words"), [("vb", 0, "its fuse"), ("ic", 0, "dead"), ("va", 9e3, "stuck")])
+@pytest.mark.parametrize(("role", "value", "words"), [("va", 0, "its fuse"), ("ic", 0, "dead"), ("va", 9e3, "stuck")])
 def test_a_failed_input_is_an_alarm_and_no_distance_is_given_while_it_lasts(tmp_path, caplog, role, value, words):
     lamp = SimHealthOutput()
     with simulated_relay(story(fault("AG", 3, at_s=5)), tmp_path, health_output=lamp) as relay:
@@ -92,6 +92,17 @@ def test_a_failed_input_is_an_alarm_and_no_distance_is_given_while_it_lasts(tmp_
     assert words in alarm
     assert caplog.record_tuples.count(("relay.service.health.alarms", logging.WARNING, f"Alarm: {alarm}")) == 1
     assert any(alarm in warning for warning in results[-1].warnings)
+
+
+def test_a_fault_on_another_phase_is_still_located_while_a_fuse_is_blown(tmp_path):
+    with simulated_relay(story(fault("AG", 3, at_s=5)), tmp_path) as relay:
+        relay.run_for(0.75)
+        spoil(relay, "vb", 0)
+        relay.run_for(5.5)
+        result = relay.events()[-1].result
+        assert ["its fuse" in alarm for alarm in relay.view.state().alarms] == [True]
+    assert holds(result, 3)
+    assert any("VB is lost" in warning for warning in result.warnings)
 
 
 def test_an_absent_converter_is_an_alarm_that_neither_feeds_nor_wakes_the_watchdog(tmp_path):

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -26,8 +27,9 @@ _LEAST_TYPICAL_OHM = 0.1
 class Fit:
     """A place is a line (the number of a cell that has a length) and a share of that line's length."""
 
-    def __init__(self, cells: Cells, witnesses: Sequence[Witness], belief: Belief) -> None:
-        self.cells, self._witnesses = cells, witnesses
+    def __init__(self, cells: Cells, witnesses: Sequence[Witness], belief: Belief, shots: int = 1) -> None:
+        """`shots` is how often the witnesses repeat one another."""
+        self.cells, self._witnesses, self._shots = cells, witnesses, shots
         self._rows = _slices([each.residual.shape[2] for each in witnesses])
         unknowns = _slices([each.free.shape[2] for each in witnesses])
         self.shared_doubts = tuple(dict.fromkeys(doubt for each in witnesses for doubt in each.shared_doubts))
@@ -71,6 +73,17 @@ class Fit:
         """[line]: the standard deviation of `best_share`, which may lie beyond the line."""
         return np.asarray(1 / np.sqrt(self._curvature))
 
+    @cached_property
+    def likeliest(self) -> tuple[Integers, Floats]:
+        """One line, and a share of it."""
+        every, shares = np.arange(len(self.best_share)), np.clip(self.best_share, 0, 1)
+        line = self.log_likelihood(every, shares).max(axis=0).argmax(keepdims=True)
+        return line, shares[line]
+
+    def negative_sigmas(self, line: Integers, share: Floats) -> Floats:
+        """By how many standard deviations a resistance falls below zero, at most."""
+        return np.asarray((-self.resistances_ohm(line, share) / self._sigma_ohm[line]).max(axis=1, initial=0.0))
+
     def misfit(self, line: Integers, share: Floats) -> Floats:
         """χ²"""
         rise = self._curvature[line] * (share - self.best_share[line]) ** 2
@@ -79,17 +92,32 @@ class Fit:
     def log_likelihood(self, line: Integers, share: Floats) -> Floats:
         """[error scale, place], with each scale's prior, and with the resistances integrated out."""
         scales = ERROR_SCALES[:, None]
-        found = np.log(_SCALE_PRIORS[:, None]) - self.degrees * np.log(scales) + self._log_weight[line]
-        found -= self.misfit(line, share) / (2 * scales**2)
-        ohm, sigma_ohm = self.resistances_ohm(line, share), self._sigma_ohm[line] * scales[:, :, None]
+        found = (
+            np.log(_SCALE_PRIORS[:, None]) - self.degrees * np.log(scales) - self.misfit(line, share) / (2 * scales**2)
+        )
+        return np.asarray(found + self._tilt(line, share) / self._shots + self._repeated_tilt)
+
+    @cached_property
+    def _repeated_tilt(self) -> Floats | float:
+        """Shots at one fault have like errors and resistances, so those favour one place over another only once."""
+        if self._shots == 1:
+            return 0.0
+        every, shares = np.arange(len(self.best_share)), np.clip(self.best_share, 0, 1)
+        tilt = self._tilt(every, shares)
+        best = (tilt[0] / self._shots - self.misfit(every, shares) / 2).argmax()
+        return np.asarray(np.nan_to_num(tilt[:, best, None], neginf=0.0) * (1 - 1 / self._shots))
+
+    def _tilt(self, line: Integers, share: Floats) -> Floats:
+        """[error scale, place]: all of the log-likelihood but the misfit."""
+        ohm, sigma_ohm = self.resistances_ohm(line, share), self._sigma_ohm[line] * ERROR_SCALES[:, None, None]
         typical = np.log(np.maximum(ohm, 0) + sigma_ohm + _LEAST_TYPICAL_OHM)
-        return np.asarray(found + (_log_normal_cdf(ohm / sigma_ohm) - typical).sum(axis=2))
+        return np.asarray(self._log_weight[line] + (_log_normal_cdf(ohm / sigma_ohm) - typical).sum(axis=2))
 
     def ascent(self, line: Integers, share: Floats) -> Floats:
         """The slope of −χ²/2 by share, where a resistance that would be negative is held at zero."""
         sigma_ohm = self._sigma_ohm[line]
         short_ohm = np.maximum(-self.resistances_ohm(line, share), 0)
-        by_resistances = (short_ohm * self._step_ohm[line] / sigma_ohm**2).sum(axis=1)
+        by_resistances = (short_ohm * self._step_ohm[line] / sigma_ohm**2).sum(axis=1) / self._shots
         return np.asarray(self._curvature[line] * (self.best_share[line] - share) + by_resistances)
 
     def resistances_ohm(self, line: Integers, share: Floats) -> Floats:

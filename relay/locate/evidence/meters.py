@@ -166,9 +166,7 @@ def _unbalanced_v(faulted: Faulted, terminals: list[int]) -> Complexes:
 
 def _best(fit: Fit) -> tuple[int, float]:
     """The likeliest line, and its χ² beyond what its rows would leave by chance."""
-    every, shares = np.arange(len(fit.best_share)), np.clip(fit.best_share, 0, 1)
-    line = fit.log_likelihood(every, shares)[0].argmax(keepdims=True)
-    return int(line[0]), float(fit.misfit(line, shares[line])[0]) - fit.degrees
+    return int(fit.likeliest[0][0]), float(fit.misfit(*fit.likeliest)[0]) - fit.degrees
 
 
 def _without(witness: Witness, dropped: list[bool]) -> Witness:

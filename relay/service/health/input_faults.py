@@ -34,6 +34,10 @@ def input_faults(
     return faults
 
 
+def lost_voltage_alarm(role: str) -> str:
+    return f"Voltage {role} is lost while another phase is normal: check its fuse."
+
+
 def has_sound_voltages(phasors: Mapping[str, complex], nominal_v: float) -> bool:
     return all(_NORMAL_VOLTAGE[0] < abs(phasors[role]) / nominal_v < _NORMAL_VOLTAGE[1] for role in VOLTAGES)
 
@@ -44,7 +48,7 @@ def _lost_voltages(rms: Mapping[str, float], nominal_v: float, is_loaded: bool) 
     normal = [role for role, share in shares.items() if _NORMAL_VOLTAGE[0] < share < _NORMAL_VOLTAGE[1]]
     if normal and len(lost) + len(normal) == len(VOLTAGES):
         for role in lost:
-            yield role, f"Voltage {role} is lost while another phase is normal: check its fuse."
+            yield role, lost_voltage_alarm(role)
     elif is_loaded and max(shares.values()) < _NO_VOLTAGE:
         yield "voltages", "All three voltages are lost while current flows: check their fuses."
 
