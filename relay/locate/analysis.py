@@ -1,13 +1,15 @@
 """One answer from all the evidence: every method that applies, on every shot, combined."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from msgspec import structs
 
 from relay.locate.case import Case
 from relay.locate.dispatch import with_relay_values
 from relay.locate.finding import Finding, NotApplicableError
+from relay.locate.kinds.cases import locators_of
+from relay.locate.kinds.telling import with_kind
 from relay.locate.methods import power_balance, section_fit, transient, travelling_wave, two_ended
 from relay.locate.methods.balance.steady_sine import OPEN_CIRCUIT
 from relay.locate.methods.ends.checks import UnrelatedEndsError
@@ -35,6 +37,7 @@ METHODS: dict[Method, Callable[[Case], Finding]] = {
 }
 _NO_DISTURBANCE = "The record shows no disturbance."
 _BLINDED = "The currents are mostly clipped, so a fault on this feeder cannot be ruled out. Record with a wider range."
+_OTHER_KIND = "it needs a steady fault at one place"
 _NO_FAULT = "it needs a fault that can be measured"
 
 
@@ -63,6 +66,8 @@ def analyse(evidence: Evidence, method: Method | None = None) -> Analysis:
 
 def _analyse(evidence: Evidence, method: Method | None) -> Analysis:
     found = survey(evidence)
+    if found.second:
+        evidence = replace(evidence, section=None)  # the indicators cannot say which foot they mean
     opinions, declined = _ask_methods(found.cases, method)
     if method and not opinions and (found.cases or method == "travelling-wave"):
         lack = declined.get(method, "it needs a record at 500 kHz or more, or --test impulse")
@@ -77,19 +82,25 @@ def _analyse(evidence: Evidence, method: Method | None) -> Analysis:
         warnings=list(dict.fromkeys(warnings)),
         methods=method_outcomes(answer, {name: declined.get(name, _NO_FAULT) for name in METHODS}),
         shots=shot_outcomes(answer, found),
-        kind=found.head.kind or ("short-circuit" if result.status in ("located", "outside") else None),
     )
+    result = with_kind(result, evidence.feeder, found.head, _second_foot(evidence, found, method))
     result = with_relay_values(result, evidence.feeder, found.head)
     return Analysis(evidence, result, opinions)
+
+
+def _second_foot(evidence: Evidence, found: Survey, method: Method | None) -> Result | None:
+    return _judge(evidence, found, *_ask_methods([found.second], method)) if found.second else None
 
 
 def _ask_methods(cases: list[Case], only: Method | None) -> tuple[list[Opinion], dict[Method, str]]:
     opinions = []
     declined: dict[Method, str] = {name: "another method was asked for" for name in METHODS if only not in (None, name)}
     for shot, case in enumerate(cases):
-        for name in [only] if only else METHODS:
+        for name, locate in locators_of(case, METHODS):
+            if only not in (None, name):
+                continue
             try:
-                finding = METHODS[name](case)
+                finding = locate(case)
             except NotApplicableError as lack:
                 declined.setdefault(name, str(lack))
             except UnrelatedEndsError as difference:
@@ -100,6 +111,8 @@ def _ask_methods(cases: list[Case], only: Method | None) -> tuple[list[Opinion],
                 raise InputError(_source(case.evidence), cause, mend) from None
             else:
                 opinions.append(Opinion(name, shot, case, finding))
+    for name in METHODS if any(case.seen for case in cases) else ():
+        declined.setdefault(name, _OTHER_KIND)
     return opinions, declined
 
 

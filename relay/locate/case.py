@@ -7,6 +7,7 @@ from relay.model.feeder import Feeder
 from relay.model.measurement import Measurement
 from relay.model.phasors import EndPhasors
 from relay.model.record import Record
+from relay.protection.sighting import Sighting
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -15,6 +16,8 @@ class Case:
     record: Record | None = None  # None for typed readings
     measurement: Measurement | None = None  # None where the record holds no power-frequency event
     remote: EndPhasors | None = None
+    seen: Sighting | None = None  # the state of the fault that this is
+    earlier: Measurement | None = None  # of a broken conductor's state before this one
 
     @property
     def feeder(self) -> Feeder:

@@ -60,16 +60,10 @@ def shot_outcomes(answer: Answer, found: Survey) -> list[ShotOutcome]:
     outcomes = []
     for seen in found.head.sightings:
         if seen.shot.kind != "no-fault":
-            own = [
-                opinion
-                for case, its in zip(found.cases, by_case, strict=True)
-                if case.record is seen.record and case.measurement
-                if case.measurement.shot.inception == seen.shot.inception
-                for opinion in its
-            ]
+            own = [opinion for opinion in answer.opinions if opinion.case.seen is seen]
             outcomes.append(_sighted(answer, seen, own))
     for case, own in zip(found.cases, by_case, strict=True):
-        if case.record and case.measurement is None and own:
+        if case.record and case.seen is None and own:
             alone, place = answer.of(own)
             outcomes.append(ShotOutcome(alone.status, alone.fault_type, place.distance_km, place.interval_km))
     return outcomes
@@ -87,7 +81,7 @@ def _sighted(answer: Answer, seen: Sighting, own: list[Opinion]) -> ShotOutcome:
         interval_km=place.interval_km,
         inception_s=_time_s(record, shot.inception),
         window_s=(_time_s(record, window[0]), _time_s(record, window[1])) if window else None,
-        cleared_s=_time_s(record, shot.end) if shot.cleared else None,
+        cleared_s=_time_s(record, shot.cleared_at or shot.end) if shot.cleared else None,
         tripped=shot.tripped,
     )
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from relay.locate.case import Case
+from relay.locate.kinds.cases import cases_of
 from relay.model.errors import InputError
 from relay.model.evidence import Evidence
 from relay.model.feeder import Feeder
@@ -22,6 +23,7 @@ class Survey:
     cases: list[Case]
     head: Lookout
     seen_only_afar: Shot | None = None  # a fault that the far end saw on the line, and the head did not
+    second: Case | None = None  # the other foot of a cross-country fault, where it is on this feeder too
 
 
 def survey(evidence: Evidence) -> Survey:
@@ -33,14 +35,15 @@ def survey(evidence: Evidence) -> Survey:
         return Survey([Case(evidence, record) for record in records] or [Case(evidence)], unscanned)
 
     head = look(records, evidence.feeder)
-    faults = head.faults()[:_MOST_SHOTS]
-    cases = [Case(evidence, seen.record, seen.measurement) for seen in faults]
-    if faults and evidence.remote:
-        cases[0] = _with_far_end(cases[0], faults[0], head.warnings)
+    cases, second = cases_of(evidence, head)
+    cases, faults = cases[:_MOST_SHOTS], head.faults()
+    for number, case in enumerate(cases):
+        if evidence.remote and case.seen and case.seen in faults[:1]:
+            cases[number] = _with_far_end(case, case.seen, head.warnings)
     measured = {(seen.record.source, seen.record.offset_s) for seen in faults}
     fast = (record for record in records if record.rate_hz >= WAVE_RATE_HZ)
     cases += [Case(evidence, record) for record in fast if (record.source, record.offset_s) not in measured]
-    return Survey(cases, head, None if faults or cases else _seen_only_afar(evidence, head))
+    return Survey(cases, head, None if cases else _seen_only_afar(evidence, head), second)
 
 
 def measure_end(records: Sequence[Record], feeder: Feeder) -> EndPhasors | None:

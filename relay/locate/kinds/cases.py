@@ -1,0 +1,86 @@
+"""The cases that each kind of fault makes, beyond those of a short circuit, and the locators that take them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from relay.locate.case import Case
+from relay.locate.finding import Finding, NotApplicableError
+from relay.locate.kinds.cross_country import locate_foot
+from relay.locate.kinds.opening import locate_blown_fuse, locate_break, locate_fallen_end
+from relay.locate.kinds.strikes import locate_strikes
+from relay.model.evidence import Evidence
+from relay.model.result import Method
+from relay.protection.elements.phase_selection import TO_EARTH
+from relay.protection.lookout import Lookout, Sighting
+
+Locator = Callable[[Case], Finding]
+
+
+def cases_of(evidence: Evidence, head: Lookout) -> tuple[list[Case], Case | None]:
+    """Those of the fault, and that of its second foot if it has one on this feeder."""
+    faults, principal = head.faults(), head.principal
+    struck = [seen for seen in head.on_feeder() if seen.shot.strikes and seen.kind != "cross-country"]
+    # The strikes of a fault that evolved stand for all its states.
+    plain = [seen for seen in faults if not any(seen in head.states_of(one) and seen is not one for one in struck)]
+    cases = [_case(evidence, seen) for seen in dict.fromkeys(plain + struck) if seen.kind != "broken-conductor"]
+    if principal and principal.shot.feet:
+        first, *second = (_foot(evidence, principal, each.phase) for each in principal.shot.feet if each.on_feeder)
+        own_type = first.measurement.shot.fault_type if first.measurement else None
+        alone = [seen for seen in head.states_of(principal) if seen.shot.state == "earthed" and not seen.trouble]
+        cases += [_case(evidence, seen) for seen in alone if seen.shot.kind == "forward" and seen.shot.directed]
+        own = [case for case in cases if case.seen and case.seen.shot.fault_type == own_type]
+        return [first, *own], next(iter(second), None)
+    if principal and principal.kind == "broken-conductor":
+        return _of_break(evidence, head.states_of(principal)) + cases, None
+    return cases, None
+
+
+def locators_of(case: Case, methods: Mapping[Method, Locator]) -> list[tuple[Method, Locator]]:
+    """Each goes by the name of the method whose rule it extends."""
+    seen = case.seen
+    if seen is None:
+        return list(methods.items())
+    if seen.shot.broken:
+        return [("power-balance", locate_fallen_end if case.earlier else locate_break)]
+    if seen.shot.feet:
+        return [("power-balance", locate_foot)]
+    if seen.kind == "intermittent":
+        return [("transient", locate_strikes)]
+    found = dict(methods) if case.measurement else {}
+    if seen.shot.strikes and seen.shot.kind == "forward":
+        found["transient"] = _or_else(locate_strikes, found.pop("power-balance", None))
+    blown: list[tuple[Method, Locator]] = [("power-balance", locate_blown_fuse)]
+    return [*found.items(), *blown * (seen.kind == "fuse-cleared")]
+
+
+def _or_else(in_time: Locator, by_phasors: Locator | None) -> Locator:
+    """Both read the same samples, so only one may speak."""
+
+    def locate(case: Case) -> Finding:
+        try:
+            return in_time(case)
+        except NotApplicableError:
+            if by_phasors is None:
+                raise
+            return by_phasors(case)
+
+    return locate
+
+
+def _case(evidence: Evidence, seen: Sighting) -> Case:
+    return Case(evidence, seen.record, None if seen.trouble else seen.measurement, seen=seen)
+
+
+def _foot(evidence: Evidence, seen: Sighting, phase: int) -> Case:
+    case = _case(evidence, seen)
+    if case.measurement is None:
+        return case
+    shot = replace(case.measurement.shot, fault_type=TO_EARTH[phase])
+    return replace(case, measurement=replace(case.measurement, shot=shot))
+
+
+def _of_break(evidence: Evidence, states: list[Sighting]) -> list[Case]:
+    measured = [seen for seen in states if seen.shot.broken and seen.measurement]
+    cases = [_case(evidence, seen) for seen in measured[:1]]
+    fallen = [seen for seen in measured[1:] if seen.shot.broken and seen.shot.broken.down == "source-side"]
+    return cases + [replace(_case(evidence, seen), earlier=measured[0].measurement) for seen in fallen[:1]]

@@ -1,0 +1,104 @@
+"""A flash, a fault that a fuse cut short, or the strikes of an intermittent earth fault, located in the time domain."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from relay.locate.case import Case
+from relay.locate.evidence.arcing import arcing
+from relay.locate.evidence.burns import FEWEST_SAMPLES, Burn, Burns, is_clipped
+from relay.locate.evidence.head import Head
+from relay.locate.evidence.loops import loops_of
+from relay.locate.evidence.recorder import Recorder
+from relay.locate.evidence.statement import healthy_at
+from relay.locate.finding import Finding, NotApplicableError
+from relay.locate.opinion import Weighed
+from relay.model.arrays import Floats
+from relay.model.feeder import Feeder
+from relay.model.record import CURRENTS, POWER_ROLES, RESIDUAL, SENSORS, VOLTAGES, Record
+from relay.model.shot import Shot
+from relay.protection.sighting import Sighting
+from relay.signals.components import faulted_phases
+from relay.signals.filtering import is_filtered
+
+_MOST_STRIKES = 64
+_BURNING = 0.15  # of the peak: less may be an error in the feeder's own charging current
+_PAUSE_CYCLES = 0.025  # a current that rings through zero is back sooner
+
+
+def locate_strikes(case: Case) -> Finding:
+    seen, feeder = case.seen, case.feeder
+    if seen is None or not seen.shot.strikes or seen.shot.fault_type is None:
+        raise NotApplicableError("it needs the phases of the fault")
+    if is_filtered(seen.record, seen.shot.frequency_hz):
+        raise NotApplicableError("it needs raw samples, and the record's are filtered")
+    measured = seen.measurement or seen.loads
+    before = measured.before if measured and measured.before.any() else None
+    each = _restrikes(seen, feeder) if len(seen.shot.strikes) > 1 else _flash(seen)
+    if not (each := [burn for burn in each if burn.stop - burn.start >= FEWEST_SAMPLES][:_MOST_STRIKES]):
+        raise NotApplicableError(f"it needs {FEWEST_SAMPLES + 1} samples while the arc burns")
+    sensors = _sound_sensors(seen.record, seen.shot, each)
+    phasors = np.zeros(len(POWER_ROLES), np.complex128) if before is None else before
+    burns = Burns(
+        seen.record,
+        sensors,
+        tuple(each),
+        measured.frequency_hz if measured else seen.shot.frequency_hz,
+        np.array([SENSORS[name] for name in sensors]) @ phasors,
+        measured.shot.inception if measured else 0,
+    )
+    during = phasors if before is not None else np.append(feeder.phase_voltage_v, np.zeros(6, np.complex128))
+    head = Head(feeder, Recorder(sensors, feeder.accuracy, before, during))
+    if not head.recorder.voltages.rows or not head.recorder.currents.rows:
+        raise NotApplicableError("it needs voltages and currents at the head")
+    healthy = healthy_at(head, burns.frequency_hz, case.evidence.learnt)
+    witness = arcing(healthy, head, loops_of(seen.shot.fault_type), burns)
+    return Weighed("located", fault_type=seen.shot.fault_type, details={"strikes_used": len(each)}, witness=witness)
+
+
+def _sound_sensors(record: Record, shot: Shot, burns: list[Burn]) -> tuple[str, ...]:
+    """A residual transformer is often far more sensitive than the phases', and the first to clip."""
+    spoilt = set() if shot.lost_voltage is None else {VOLTAGES[shot.lost_voltage]}
+    if {RESIDUAL, *CURRENTS} <= set(record.sensors) and any(is_clipped(record, RESIDUAL, burn) for burn in burns):
+        spoilt.add(RESIDUAL)
+    return tuple(sensor for sensor in record.sensors if sensor not in spoilt)
+
+
+def _flash(seen: Sighting) -> list[Burn]:
+    """Its last state, for as long as all its phases conduct."""
+    shot, (strike,) = seen.shot, seen.shot.strikes
+    whole = Burn(max(strike.first, shot.inception) + 1, strike.last + 1)
+    if (shot.fault_type or "") not in ("ABG", "BCG", "CAG", "ABC") or whole.stop <= whole.start:
+        return [whole]
+    cycle, stop = round(seen.record.rate_hz / shot.frequency_hz), whole.stop
+    at = np.arange(whole.start, whole.stop)
+    earlier = np.maximum(at - cycle * (1 + (at - strike.first) // cycle), 0)
+    for phase in faulted_phases(shot.fault_type or "ABC"):
+        current = seen.record.signals[CURRENTS[phase]]
+        added = np.abs(np.nan_to_num(current[at] - current[earlier]))
+        stop = min(stop, int(at[added >= _BURNING * added.max()][-1]) + 1)
+    return [replace(whole, stop=stop)]
+
+
+def _restrikes(seen: Sighting, feeder: Feeder) -> list[Burn]:
+    """Each burns until the current to earth, less that of the feeder's own capacitance, has died away."""
+    record, cycle = seen.record, seen.record.rate_hz / seen.shot.frequency_hz
+    pause, burns = max(round(_PAUSE_CYCLES * cycle), 2), []
+    for strike in seen.shot.strikes:
+        span = slice(strike.first - 2, strike.first + math.ceil(cycle / 2))
+        if span.start >= 0 and span.stop <= record.sample_count and strike.forward is not False:
+            current = _to_earth_a(record, span, feeder)[2:]
+            peak = int(np.abs(current[: len(current) // 4 + 1]).argmax())
+            flows = np.abs(current[peak:]) > _BURNING * abs(current[peak])
+            paused = np.convolve(flows, np.ones(pause), "full")[pause - 1 :] == 0
+            length = peak + int(np.append(paused, True).argmax())
+            burns.append(Burn(strike.first + 1, strike.first + length, float(np.sign(current[peak]))))
+    return burns
+
+
+def _to_earth_a(record: Record, span: slice, feeder: Feeder) -> Floats:
+    signals = {role: np.nan_to_num(samples[span]) for role, samples in record.signals.items()}
+    residual = signals[RESIDUAL] if RESIDUAL in signals else np.sum([signals[role] for role in CURRENTS], axis=0)
+    charging = feeder.earth_capacitance_f * record.rate_hz * np.gradient(np.sum([signals[v] for v in VOLTAGES], axis=0))
+    return np.convolve(residual - charging, [0.25, 0.5, 0.25], "same")
