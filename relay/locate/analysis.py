@@ -141,6 +141,8 @@ def _without_methods(evidence: Evidence, found: Survey, declined: dict[Method, s
     if seen := next(iter(found.head.on_feeder()), None):
         if seen.shot.kind == "open-circuit":
             return unplaced(OPEN_CIRCUIT)
+        if seen.shot.strikes and (lack := declined.get("transient")):
+            return unplaced(f"The arc was too brief for phasors, and in the time domain {lack}.", seen.shot.fault_type)
         if seen.trouble or not seen.shot.fault_type:
             return unplaced(seen.trouble or "The currents show a fault, but not on which phases.", seen.shot.fault_type)
         return unplaced(f"No method applies. {_lacks(declined)}", seen.shot.fault_type)
@@ -160,7 +162,7 @@ def _without_methods(evidence: Evidence, found: Survey, declined: dict[Method, s
 
 
 def _lacks(declined: dict[Method, str]) -> str:
-    return " ".join(f"For {name}, {lack}." for name, lack in declined.items())
+    return " ".join(f"For {name}, {lack}." for name, lack in declined.items() if lack != _OTHER_KIND)
 
 
 def _require_known_section(evidence: Evidence) -> None:

@@ -11,13 +11,14 @@ import numpy as np
 from relay.circuit.spectrum import Broadband
 from relay.locate.estimator.witness import Witness, along_lines, amid_lines
 from relay.locate.evidence.burns import Burns
+from relay.locate.evidence.faulted import Faulted
 from relay.locate.evidence.head import Head
 from relay.locate.evidence.healthy import Healthy
 from relay.locate.evidence.loops import Loops
-from relay.locate.evidence.statement import Statement, drives_of, only_on, route_ohm
+from relay.locate.evidence.statement import Statement, drives_of, route_ohm
 from relay.locate.finding import NotApplicableError
 from relay.model import doubts
-from relay.model.arrays import Complexes, Floats
+from relay.model.arrays import Complexes, Flags, Floats
 from relay.model.doubts import ARC, LOAD_BEHAVIOUR, MODEL, SIGMA_PER_LIMIT
 
 _FREE = 100.0  # times the impedance that the head measures
@@ -33,6 +34,7 @@ class _Carrier:
 
     head: Head
     loops: Loops
+    paths: Floats  # [node, phase, path]
     s_per_omega: Complexes
 
     def carried(self, network: Broadband, spectra: Complexes) -> Floats:
@@ -45,17 +47,17 @@ class _Carrier:
         return total
 
     def _transfer(self, network: Broadband, s_per_omega: complex) -> Complexes:
-        circuit, recorder, paths = network.at(s_per_omega), self.head.recorder, self.loops.paths
+        circuit, recorder, paths = network.at(s_per_omega), self.head.recorder, self.paths
         voltages, currents = recorder.voltages, recorder.currents
         of_v, of_i = np.zeros((2, 3, len(recorder.sensors)), np.complex128)
         # A residual transformer is trusted for the sum, which no load between the phases reaches.
         trust = np.where((currents.weights == 1).all(axis=1), 30.0, 1.0)
         of_v[:, voltages.rows] = voltages.inverse
         of_i[:, currents.rows] = np.linalg.pinv(currents.weights * trust[:, None]) * trust
-        seen = np.ones((1, 3)) if len(self.loops.phases) == 1 else paths.T
+        seen = np.ones((1, 3)) if len(self.loops.phases) == 1 else self.loops.paths.T
         reach = seen @ circuit.voltage.mT @ paths + 1e-9 * np.eye(len(seen))
         current = np.linalg.inv(reach) @ (seen @ (of_i + circuit.terminals @ of_v))
-        voltage = paths.T @ (circuit.voltage @ of_v - circuit.thevenin @ paths @ current)
+        voltage = paths.mT @ (circuit.voltage @ of_v - circuit.thevenin @ paths @ current)
         return np.stack((voltage, current), axis=1)[:, :, : self.loops.count]
 
 
@@ -74,8 +76,10 @@ class _Arcing:
     def __init__(self, healthy: Healthy, head: Head, loops: Loops, burns: Burns) -> None:
         self._healthy, self._head, self._loops, self._burns = healthy, head, loops, burns
         self._patterns, self._paths = healthy.scene.patterns, loops.paths[:, : loops.count]
+        paths = _paths_at_nodes(healthy, head, loops)
+        self._across = paths[:, :, : loops.count].mT
         s, self._spectra = burns.spectra()
-        self._carrier = _Carrier(head, loops, s / (math.tau * head.feeder.frequency_hz))
+        self._carrier = _Carrier(head, loops, paths, s / (math.tau * head.feeder.frequency_hz))
         recorder = head.recorder
         self._added_v, self._added_a = (
             np.tensordot(each.inverse.real, burns.added[each.rows], 1)
@@ -121,7 +125,7 @@ class _Arcing:
             healthy,
             along_lines(cells, value.reshape(nodes, -1)),
             amid_lines(cells, slopes.reshape(nodes, -1, slopes.shape[-1])),
-            only_on(cells, self._loops.phases),
+            np.where(self._possible[cells.lines], 0.0, -np.inf),
         )
         angle = math.radians(self._head.feeder.accuracy.phase_deg) * SIGMA_PER_LIMIT
         own = [(doubts.ANGLE, "above the power frequency", angle * by_sensor[:, :, 2].mT)]
@@ -130,6 +134,13 @@ class _Arcing:
             statement.doubt(group, name, amid_lines(cells, errors.reshape(nodes, -1, errors.shape[-1])))
         free_ohm = _FREE * self._head.feeder.phase_voltage_v / self._peak_a
         return statement.witness(along_lines(cells, ohm), -amid_lines(cells, flat.mT), free_ohm)
+
+    @property
+    def _possible(self) -> Flags:
+        """[node]. No current to earth passes a delta winding."""
+        cells, paths = self._patterns.cells, self._carrier.paths
+        to_earth = bool(self._paths.sum(axis=0).round(9).any())
+        return np.asarray((cells.has_phase | ~paths.any(axis=2)).all(axis=1) & ~(cells.behind_delta & to_earth))
 
     def _balance(self, carried: Floats) -> Floats:
         """u − R·i"""
@@ -142,11 +153,9 @@ class _Arcing:
     def _before(self) -> tuple[Floats, Floats]:
         """The rows of the voltage that would have stood at each node with no fault, and their slopes."""
         healthy, sine = self._healthy, self._burns.rows(self._burns.turning) * self._burns.before.any()
-        drives, across = drives_of(healthy, faulted=False), self._paths.T @ healthy.circuit.voltage
+        drives, across = drives_of(healthy, faulted=False), self._across @ healthy.circuit.voltage
         width = len(healthy.tally)
-        slopes = across @ drives.widened(width) + self._paths.T @ healthy.voltage_slopes @ healthy.amounts.widened(
-            width
-        )
+        slopes = across @ drives.widened(width) + self._across @ healthy.voltage_slopes @ healthy.amounts.widened(width)
         return ((across @ drives.value)[:, :, None] * sine).real, (slopes[:, :, None] * sine[:, None]).real
 
     def _by_instruments(self, by_sensor: Floats) -> tuple[Floats, Floats]:
@@ -181,7 +190,7 @@ class _Arcing:
 
     @property
     def _loop_ohm(self) -> Complexes:
-        return np.diagonal(self._paths.T @ self._healthy.circuit.thevenin @ self._paths, axis1=1, axis2=2)
+        return np.diagonal(self._across @ self._healthy.circuit.thevenin @ self._across.mT, axis1=1, axis2=2)
 
     def _of_the_samples(self, arc_v: Floats, rise_a: Floats) -> list[tuple[str, str, Floats]]:
         burns, loop_ohm, noise = self._burns, self._loop_ohm, doubts.noise("").group
@@ -204,6 +213,16 @@ class _Arcing:
             ),
             (MODEL.group, "drop", _each_loop(_INFIDELITY * drop_v, np.eye(rows))),
         ]
+
+
+def _paths_at_nodes(healthy: Healthy, head: Head, loops: Loops) -> Floats:
+    """[node, phase, path]. Behind a delta winding, they are those that look like the loops from the head."""
+    cells = healthy.scene.patterns.cells
+    if not cells.behind_delta.any():
+        return np.broadcast_to(loops.paths, (len(cells), *loops.paths.shape))
+    paths = Faulted(healthy, head, loops).paths
+    likeness = (loops.paths * (healthy.circuit.voltage[:, :, :3].mT @ paths).real).sum(axis=1, keepdims=True)
+    return np.where(likeness < 0, -paths, paths)
 
 
 def _each_loop(sizes: Floats, errors: Floats) -> Floats:

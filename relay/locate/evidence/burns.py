@@ -19,7 +19,7 @@ FEWEST_SAMPLES = 5
 _MOST_WEIGHTS, _FEWEST_WEIGHTS, _SAMPLES_PER_WEIGHT = 8, 4, 3
 _AMPLE_SAMPLES = 24  # from here on, a softer taper is worth the samples that it costs
 _MOST_BINS = 40
-_DAMPING_NEPERS = 3.0
+_DAMPING_NEPERS = 5.0
 # A recorder's filter rings after the voltage's collapse: by this share of it, fading within this many samples.
 _RINGING, _RINGING_SAMPLES = 0.1, 1.5
 _FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / math.sqrt(70)  # white noise passes it unchanged

@@ -77,7 +77,9 @@ def _trials(drawn: Drawn, phase: int, other: int, arc_v: float) -> Iterator[_Tri
         port[place, other] = 1
         between_ohm = Circuit(circuit.tree, [port]).voltage[:, phase, -1]
         route = cells.route_to(place)
-        shared = mutual[route[cells.summed(np.isin(np.arange(len(cells)), route) * 1.0).astype(np.int64)]]
+        on_route = np.zeros(len(cells))
+        on_route[route] = 1
+        shared = mutual[route[cells.summed(on_route).astype(np.int64)]]
 
         (a, c), (b, d) = to_head[:, :, 0].T, to_head[place, :, 1]
         one_a, two_a = (at_head_a @ [d, -b], a * at_head_a[:, 1] - c * at_head_a[:, 0]) / (a * d - b * c + 1e-12)

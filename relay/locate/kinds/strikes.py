@@ -76,8 +76,10 @@ def _flash(seen: Sighting) -> list[Burn]:
     earlier = np.maximum(at - cycle * (1 + (at - strike.first) // cycle), 0)
     for phase in faulted_phases(shot.fault_type or "ABC"):
         current = seen.record.signals[CURRENTS[phase]]
-        added = np.abs(np.nan_to_num(current[at] - current[earlier]))
-        stop = min(stop, int(at[added >= _BURNING * added.max()][-1]) + 1)
+        added = np.nan_to_num(current[at] - current[earlier])
+        # Each phase goes out at a zero of its own. After its last large loop, it may only feed what the others left.
+        large = int(np.flatnonzero(np.abs(added) >= np.abs(added).max() / 2)[-1])
+        stop = min(stop, whole.start + large + int(np.append(added[large:] * added[large] > 0, False).argmin()) - 1)
     return [replace(whole, stop=stop)]
 
 
