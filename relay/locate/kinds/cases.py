@@ -19,6 +19,7 @@ Locator = Callable[[Case], Finding]
 def cases_of(evidence: Evidence, head: Lookout) -> tuple[list[Case], Case | None]:
     """Those of the fault, and that of its second foot if it has one on this feeder."""
     faults, principal = head.faults(), head.principal
+    evidence = _without_misleading_indicators(evidence, principal)
     struck = [seen for seen in head.on_feeder() if seen.shot.strikes and seen.kind != "cross-country"]
     # The strikes of a fault that evolved stand for all its states.
     plain = [seen for seen in faults if not any(seen in head.states_of(one) and seen is not one for one in struck)]
@@ -51,6 +52,15 @@ def locators_of(case: Case, methods: Mapping[Method, Locator]) -> list[tuple[Met
         found["transient"] = _or_else(locate_strikes, found.pop("power-balance", None))
     blown: list[tuple[Method, Locator]] = [("power-balance", locate_blown_fuse)]
     return [*found.items(), *blown * (seen.kind == "fuse-cleared")]
+
+
+def _without_misleading_indicators(evidence: Evidence, principal: Sighting | None) -> Evidence:
+    """One that stayed dark says nothing of a break or a brief arc. None can say which of two feet it means."""
+    if principal is None or principal.kind == "short-circuit":
+        return evidence
+    flags_count = sum(foot.on_feeder for foot in principal.shot.feet) < 2
+    kept = (each for each in evidence.field_readings if each.quantity != "passed" or (each.value and flags_count))
+    return replace(evidence, field_readings=tuple(kept))
 
 
 def _or_else(in_time: Locator, by_phasors: Locator | None) -> Locator:
