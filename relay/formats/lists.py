@@ -120,13 +120,7 @@ def _rows(path: Path, columns: tuple[str, ...]) -> Iterator[_Row]:
         raise InputError(source, "no line names its columns", layout)
     first, dialect, names = heading
     body = [(number, dialect.cells(line)) for number, line in lines[first:] if not line.lstrip().startswith("# ")]
-    # A lone cell is a note, unless it names a record.
-    body = [
-        (number, cells)
-        for number, cells in body
-        if list(map(_heading, cells)) != names
-        and (sum(map(bool, cells)) > 1 or (any(cells) and len(cells) > 1 and "record" in columns))
-    ]
+    body = [(number, cells) for number, cells in body if list(map(_heading, cells)) != names and not _is_note(cells)]
     if not 0 < len(body) <= MOST_ROWS:
         raise InputError(source, f"it has {len(body) or 'no'} rows", f"List from 1 to {MOST_ROWS:,} under the heading.")
     numbers = ["".join(cells[names.index(columns[-1]) :][:1]) for _, cells in body]
@@ -136,6 +130,11 @@ def _rows(path: Path, columns: tuple[str, ...]) -> Iterator[_Row]:
         if any(cells[len(names) :]):
             raise row.refusal("the row has more cells than the heading", "Check it for a decimal comma.")
         yield row
+
+
+def _is_note(cells: list[str]) -> bool:
+    """One cell at most, which is no file's name."""
+    return sum(map(bool, cells)) <= 1 and not re.search(r"\S\.[A-Za-z]{3}$", "".join(cells))
 
 
 def _heading(cell: str) -> str:

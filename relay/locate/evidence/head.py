@@ -96,11 +96,11 @@ class Head:
 
     @cached_property
     def _infidelity_a(self) -> Floats:
-        """It spares the residual current, which holds none of the load that the phases' currents do."""
+        """Its least part spares the residual current, which holds none of the load that the phases' currents do."""
         weights = self.recorder.currents.weights
-        share = _LEAST_INFIDELITY + _INFIDELITY_PER_MODEL_PCT * self.feeder.model_pct
         paths = weights @ OTHER_SEQUENCES if len(weights) <= 3 else np.diag(np.abs(weights).sum(axis=1) == 1)
-        return _root(share * self.change_a * paths)
+        left_out = _INFIDELITY_PER_MODEL_PCT * self.feeder.model_pct * np.eye(len(weights))
+        return _root(self.change_a * np.hstack((_LEAST_INFIDELITY * paths, left_out)))
 
 
 @lru_cache(maxsize=8)

@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from relay.circuit.kinds import QUANTITIES, kinds_of, limit_pct
+from relay.circuit.kinds import QUANTITIES
+from relay.circuit.line_doubts import line_doubts
 from relay.circuit.patterns import Patterns
 from relay.circuit.solution import Circuit
 from relay.circuit.windings import leg_matrix
@@ -101,15 +102,8 @@ def _tap_cells_above(patterns: Patterns) -> dict[int, list[int]]:
 
 @lru_cache(maxsize=4)
 def _line_doubts(patterns: Patterns) -> tuple[list[Doubt], Complexes]:
-    feeder, sigmas = patterns.cells.feeder, dict[Doubt, Complexes]()
-    for quantity, group in QUANTITIES.items():
-        limit, own = limit_pct(feeder, quantity), patterns.named(quantity)
-        whole = {Doubt(group, quantity, "lasting"): np.array([limit / 100 * SIGMA_PER_LIMIT])}
-        for doubt, shares in (
-            (whole if quantity[0] == "c" else kinds_of(feeder).doubts(quantity, limit)).items() if own else ()
-        ):
-            sigmas[doubt] = np.zeros(len(patterns), np.complex128)
-            sigmas[doubt][own] = shares
+    feeder = patterns.cells.feeder
+    sigmas = {doubt: amounts.astype(np.complex128) for doubt, amounts in line_doubts(patterns).items()}
     if earth := patterns.named("c0"):
         losses = np.eye(len(patterns))[earth[0]] * feeder.accuracy.c_pct / 100 * SIGMA_PER_LIMIT * _LOSS_SHARE
         sigmas[Doubt(QUANTITIES["c0"], "losses", "lasting")] = -1j * losses

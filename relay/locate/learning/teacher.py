@@ -33,7 +33,7 @@ _CONTRADICTION = 20.0
 # What the model lacks is the same in every record, so any number of them without a place count as this many.
 _WORTH_WITHOUT_CREW = 8
 # Of its tolerance, each doubt keeps this much: transformers move with their burden, and lines with the season.
-_DRIFT = 0.03
+_DRIFT = 0.05
 _ON_PATROL_M = 10.0
 
 

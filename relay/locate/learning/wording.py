@@ -1,11 +1,11 @@
 """Says what has been learnt, in an engineer's words."""
 
-import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from relay.circuit.kinds import QUANTITIES, kind_name, kinds_of, limit_pct
+from relay.circuit.kinds import QUANTITIES, kind_name, kinds_of
+from relay.circuit.line_doubts import shares_of
 from relay.model import doubts
 from relay.model.belief import Belief
 from relay.model.doubts import SIGMA_PER_LIMIT, Doubt
@@ -61,17 +61,10 @@ def _lines(belief: Belief, feeder: Feeder) -> Iterator[Lesson]:
         for each in feeder.segments[::-1]
         if each.length_m
     }
-    for quantity, group in QUANTITIES.items():
-        limit = limit_pct(feeder, quantity)
-        weights = {"": {Doubt(group, quantity, "lasting"): limit * SIGMA_PER_LIMIT}}
-        if quantity[0] != "c":
-            shares = kinds.doubts(quantity, limit)
-            weights = {
-                f" of {called.get(kind, f'the {kind}')}": {doubt: 100 * share[k] for doubt, share in shares.items()}
-                for k, kind in enumerate(kinds.names if shares else ())
-            }
-        for whose, own in weights.items():
-            value, sigma = _summed(belief, own)
-            if math.isfinite(value):
-                text = f"{_WORDS[quantity]}{whose} is {abs(value):.1f} % {'above' if value > 0 else 'below'} the model"
-                yield Lesson(text[0].upper() + text[1:], value, sigma, "%")
+    for quantity in QUANTITIES:
+        shares = shares_of(feeder, quantity)
+        owners = [""] if quantity[0] == "c" else [f" of {called.get(kind, f'the {kind}')}" for kind in kinds.names]
+        for k, whose in enumerate(owners if shares else ()):
+            value, sigma = _summed(belief, {doubt: 100 * share[k] for doubt, share in shares.items()})
+            text = f"{_WORDS[quantity]}{whose} is {abs(value):.1f} % {'above' if value > 0 else 'below'} the model"
+            yield Lesson(text[0].upper() + text[1:], value, sigma, "%")

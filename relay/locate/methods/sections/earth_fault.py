@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay.circuit.kinds import QUANTITIES, kinds_of, limit_pct
+from relay.circuit.line_doubts import line_doubts
 from relay.circuit.patterns import patterns_of
 from relay.circuit.solution import HEAD_TERMINALS, Circuit, eliminated, port_at
 from relay.circuit.windings import OTHER_SEQUENCES, ZERO_SEQUENCE
 from relay.model.arrays import Complexes, Floats, Integers
-from relay.model.doubts import LOAD, SIGMA_PER_LIMIT, Doubt
+from relay.model.doubts import LOAD, Doubt
 from relay.model.feeder import Feeder
 from relay.signals.sequences import BALANCED
 
@@ -107,13 +107,8 @@ class Line:
 
     def doubts(self) -> dict[Doubt, Floats]:
         """The amount of each pattern that one standard deviation adds; for a load, as a share of today's."""
-        patterns, feeder = self.patterns, self.patterns.cells.feeder
-        each, found = np.eye(len(patterns)), dict[Doubt, Floats]()
-        for quantity, group in QUANTITIES.items():
-            limit, own = limit_pct(feeder, quantity), each[patterns.named(quantity)]
-            whole = {Doubt(group, quantity, "lasting"): np.array([limit / 100 * SIGMA_PER_LIMIT])}
-            shares = whole if quantity[0] == "c" else kinds_of(feeder).doubts(quantity, limit)
-            found |= {doubt: share @ own for doubt, share in shares.items() if len(own)}
+        patterns = self.patterns
+        each, found = np.eye(len(patterns)), dict(line_doubts(patterns))
         for band, spread in zip(patterns.named("band"), patterns.load_spread, strict=True):
             found[Doubt(LOAD, f"section, band {band}", "fault")] = spread * each[band]
         return found | {
