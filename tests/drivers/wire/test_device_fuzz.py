@@ -10,16 +10,10 @@ from drivers.wire import ads131, dataq, scpi
 from drivers.wire.errors import WireError
 from drivers.wire.scans import take_echo
 from tests.drivers.bench import in_pieces, load
+from tests.drivers.spoiling import edited
 
 EDITS = st.lists(st.tuples(st.integers(0, 10_000), st.integers(0, 80), st.binary(max_size=40)), max_size=5)
 PIECES = st.integers(3, 600)
-
-
-def edited(data, edits):
-    for place, removed, inserted in edits:
-        at = place % (len(data) + 1)
-        data = data[:at] + inserted + data[at + removed :]
-    return data
 
 
 def rows(decoder, data, piece):

@@ -1,0 +1,75 @@
+"""The unit as a DNP3 outstation: its present values, its events, and what it remembers of each master."""
+
+from dataclasses import dataclass
+
+from drivers.bounded_queue import BoundedQueue
+from drivers.iec104.point_list import event_points, health_point
+from drivers.iec104.report_log import Reader, Report, ReportLog
+from drivers.wire.dnp3_objects import encode_events
+from drivers.wire.points import Point
+from hal.ports import EventReport, HealthReport
+
+_REMEMBERED_HOSTS = 64
+
+
+@dataclass(slots=True)
+class Master:
+    """It outlives a connection, because a master that reconnects need not set the station up again."""
+
+    knows_of_restart: bool = False
+    has_confirmed_announcement: bool = False
+    wants_unsolicited: bool = False
+    unsolicited_sequence: int = 0
+
+
+class Outstation:
+    def __init__(self, address: int, buffer_reports: int) -> None:
+        self.address = address
+        self.log = ReportLog(buffer_reports)
+        self.refused_requests = 0
+        self._event: EventReport | None = None
+        self._health: HealthReport | None = None
+        self._masters: dict[str, Master] = {}
+        self._delivered: BoundedQueue[tuple[int, int]] = BoundedQueue(buffer_reports)
+
+    @property
+    def points(self) -> list[Point]:
+        return [*event_points(self._event), *_health_points(self._health)]
+
+    @property
+    def counters(self) -> dict[str, int]:
+        return {"refused_requests": self.refused_requests, "dropped_reports": self.log.dropped}
+
+    def master_at(self, host: str) -> Master:
+        self._masters[host] = self._masters.pop(host, Master())  # it moves to the end
+        if len(self._masters) > _REMEMBERED_HOSTS:
+            del self._masters[next(iter(self._masters))]
+        return self._masters[host]
+
+    def report_event(self, event: EventReport) -> None:
+        key = event.event_id, event.revision
+        latest = (self._event.event_id, self._event.revision) if self._event else None
+        if latest is None or key > latest:
+            self._event = event
+            self._report(event_points(event), event, key)
+        elif key < latest:
+            self._delivered.put(key)  # the control room has newer news, which it must not replace
+
+    def report_health(self, health: HealthReport) -> None:
+        before, self._health = _health_points(self._health), health
+        if changed := [point for point in _health_points(health) if point not in before]:
+            self._report(changed, health, None)
+
+    def acknowledge(self, reader: Reader, report: Report) -> None:
+        if self.log.acknowledge(reader, report) and report.event:
+            self._delivered.put(report.event)
+
+    def take_delivered(self) -> list[tuple[int, int]]:
+        return self._delivered.take_all()
+
+    def _report(self, points: list[Point], news: EventReport | HealthReport, key: tuple[int, int] | None) -> None:
+        self.log.append(encode_events(points, news.time_utc_s), None, key)
+
+
+def _health_points(health: HealthReport | None) -> list[Point]:
+    return [health_point(health.healthy if health else None)]

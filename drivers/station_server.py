@@ -1,0 +1,187 @@
+"""The sockets of a telecontrol station, on a thread of their own. It is an Uplink, and knows no protocol."""
+
+import logging
+import os
+import select
+import socket
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from ipaddress import IPv4Network, IPv6Network, ip_address
+from typing import Protocol
+
+from drivers.backoff import Backoff
+from drivers.wire.errors import WireError
+from hal.ports import DeviceStatus, EventReport, HealthReport
+
+_log = logging.getLogger(__name__)
+
+_TICK_MS = 50
+# A pass reads little and then rests, so a flood takes a small share of the interpreter and the rest waits in TCP.
+_READ_BYTES, _REST_S = 256, 0.01
+_LOG_PAUSE_S = 10.0
+
+
+class Station(Protocol):
+    @property
+    def counters(self) -> Mapping[str, int]: ...
+
+    def report_event(self, event: EventReport) -> None: ...
+
+    def report_health(self, health: HealthReport) -> None: ...
+
+    def take_delivered(self) -> list[tuple[int, int]]: ...
+
+
+class Session(Protocol):
+    """One master's conversation. It raises WireError to be closed."""
+
+    host: str
+    unsent: bytearray
+
+    @property
+    def is_started(self) -> bool: ...
+
+    def receive(self, data: bytes, now_s: float) -> None: ...
+
+    def advance(self, now_s: float) -> None: ...
+
+    def stop(self) -> None: ...
+
+
+class StationServer:
+    def __init__(
+        self,
+        name: str,
+        address: tuple[str, int],
+        station: Station,
+        open_session: Callable[[str, float], Session],
+        allowed_masters: Sequence[IPv4Network | IPv6Network],
+        max_connections: int,
+    ) -> None:
+        self._name, self._address, self._station, self._open_session = name, address, station, open_session
+        self._allowed_masters, self._max_connections = allowed_masters, max_connections
+        self._lock = threading.Lock()  # over the station and the sessions; never held while waiting
+        self._sessions: dict[socket.socket, Session] = {}  # the oldest first
+        self._counters = dict.fromkeys(("connections", "refused_connections", "protocol_errors"), 0)
+        self._backoff, self._problem, self._quiet_until_s = Backoff(), "", 0.0
+        self._listener = self._listen()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._serve, name=name, daemon=True)
+        self._thread.start()
+
+    def report_event(self, event: EventReport) -> None:
+        with self._lock:
+            self._station.report_event(event)
+
+    def report_health(self, health: HealthReport) -> None:
+        with self._lock:
+            self._station.report_health(health)
+
+    def take_delivered(self) -> list[tuple[int, int]]:
+        with self._lock:
+            return self._station.take_delivered()
+
+    def status(self) -> DeviceStatus:
+        with self._lock:
+            masters = ", ".join(session.host for session in self._sessions.values() if session.is_started)
+            counters = {**self._counters, **self._station.counters}
+        problem = self._problem if self._thread.is_alive() else "stopped"
+        serving = f"serving {masters}" if masters else "no master is connected"
+        return DeviceStatus(self._name, not problem, problem or serving, counters)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def _serve(self) -> None:
+        try:
+            while not self._closing.wait(_REST_S):
+                if self._listener is None and not self._backoff.remaining_s():
+                    self._listener = self._listen()
+                self._turn()
+        finally:
+            for master in list(self._sessions):
+                self._drop(master)
+            if self._listener:
+                self._listener.close()
+
+    def _turn(self) -> None:
+        watch = select.poll()
+        for each in filter(None, (self._listener, *self._sessions)):
+            watch.register(each, select.POLLIN)
+        readable = dict(watch.poll(_TICK_MS))
+        for master, session in list(self._sessions.items()):
+            try:
+                self._exchange(master, session, master.fileno() in readable)
+            except BlockingIOError:
+                continue
+            except (WireError, OSError) as error:
+                if isinstance(error, WireError):
+                    self._complain("protocol_errors", f"dropped {session.host}: {error}")
+                self._drop(master)
+        if self._listener and self._listener.fileno() in readable:
+            self._accept(self._listener)
+
+    def _exchange(self, master: socket.socket, session: Session, is_readable: bool) -> None:
+        data = master.recv(_READ_BYTES) if is_readable else b""
+        if is_readable and not data:
+            raise ConnectionResetError
+        with self._lock:
+            session.receive(data, time.monotonic())
+            session.advance(time.monotonic())
+        if session.unsent:
+            del session.unsent[: master.send(session.unsent)]
+
+    def _listen(self) -> socket.socket | None:
+        host, port = self._address
+        family, is_dual = (
+            socket.AF_INET6 if ":" in host else socket.AF_INET,
+            host == "::" and socket.has_dualstack_ipv6(),
+        )
+        try:
+            listener = socket.create_server(self._address, family=family, dualstack_ipv6=is_dual)
+        except OSError as error:
+            self._problem = f"cannot listen on {host} port {port}: {os.strerror(error.errno or 0)}"
+            self._backoff.failed()
+            return None
+        self._problem = ""
+        listener.setblocking(False)
+        return listener
+
+    def _accept(self, listener: socket.socket) -> None:
+        try:
+            master, (host, *_) = listener.accept()
+        except OSError:
+            return  # it gave up while it waited
+        address = getattr(ip_address(host), "ipv4_mapped", None) or ip_address(host)
+        is_allowed = any(address in network for network in self._allowed_masters)
+        if not (is_allowed and self._make_room()):
+            reason = "as max_connections are open" if is_allowed else "which is not in allowed_masters"
+            self._complain("refused_connections", f"refused {address}, {reason}")
+            master.close()
+            return
+        master.setblocking(False)
+        master.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        with self._lock:
+            self._sessions[master] = self._open_session(str(address), time.monotonic())
+            self._counters["connections"] += 1
+
+    def _make_room(self) -> bool:
+        """A client that never spoke must not lock a working master out."""
+        idle = [master for master, session in self._sessions.items() if not session.is_started]
+        if len(self._sessions) >= self._max_connections and idle:
+            self._drop(idle[0])
+        return len(self._sessions) < self._max_connections
+
+    def _drop(self, master: socket.socket) -> None:
+        with self._lock:
+            self._sessions.pop(master).stop()
+        master.close()
+
+    def _complain(self, counter: str, message: str) -> None:
+        """Count always and log seldom, so that a stranger cannot fill the journal."""
+        self._counters[counter] += 1
+        if (now_s := time.monotonic()) >= self._quiet_until_s:
+            self._quiet_until_s = now_s + _LOG_PAUSE_S
+            _log.warning("%s: %s", self._name, message)
