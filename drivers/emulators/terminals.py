@@ -77,7 +77,7 @@ class Terminals:
         return Sampled(self._volts_at(block, positions), block.digital[positions.astype(np.intp)], lost)
 
     def _volts_at(self, block: Block, positions: NDArray[np.float64]) -> NDArray[np.float64]:
-        volts, indices = np.zeros((len(positions), INPUTS)), np.arange(len(block.digital))
+        volts, indices = np.zeros((len(positions), max(INPUTS, len(self._channels)))), np.arange(len(block.digital))
         if len(positions) == 0:
             return volts
         for number, column, shift in self._wires:

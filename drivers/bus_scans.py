@@ -1,0 +1,131 @@
+"""From a process bus's frames to blocks of scans, with no I/O. A scan that any input lacks is a gap."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from drivers.goose_contacts import GooseContact, Subscription
+from hal.iec61850.alignment import NEVER, Aligner, Stream, Tally
+from hal.iec61850.frames import GOOSE, Frames
+from hal.iec61850.sampled_values import find_asdus
+from hal.ports import Block
+
+_BLOCK_S = 0.005
+_PATIENCE_S = 0.02  # for a late frame: twice the 10 ms that IEC 61869-9 allows a merging unit for metering
+_WRONG_RATE_S = 1.5  # a wrong rate shows once a second, and spoils the samples between as well
+_REVIEW_S = 1.0
+_TOLERATED_SHARE = 0.01  # more often than this, no whole cycle is left between the gaps
+
+# In the order in which one explains the next.
+_TROUBLES = {
+    Tally.OTHER_DATA_SET: "has another data set: check its conf_rev and entries",
+    Tally.CONTRADICTED: "comes from two senders: give it its app_id",
+    Tally.INVALID: "is not of good quality",
+    Tally.TEST: "is marked as a test",
+    Tally.UNSYNCHRONISED: "does not share a clock with the others",
+    Tally.DERIVED: "computes its residual, and does not measure it: leave that input out",
+    Tally.LOST: "loses samples",
+}
+
+
+class BusScans:
+    def __init__(self, streams: Sequence[Stream], contacts: Sequence[GooseContact], rate_hz: int) -> None:
+        self._simulated, self._rate_hz = streams[0].simulated, rate_hz
+        self._aligner = Aligner(streams, rate_hz, accepts_test=self._simulated)
+        self._aligner.make_room(rate_hz)
+        self._subscriptions = [Subscription(contact, self._simulated) for contact in contacts]
+        self._origin = self._next = NEVER  # the aligner's indices of the first scan, and of the next
+        self._refused_until_s = -math.inf
+        self._malformed = self._lost_scans = self._given_until = 0
+        self._reviewed_s: float | None = None
+        self._reviewed_counts = self._aligner.counts.copy()
+        self.problem, self.remark = "no sampled values have come yet", ""
+        self._aligner.count_whole(0, 0)  # these compile now, and not with samples waiting
+        self._aligner.judge(0, 0)
+
+    @property
+    def counters(self) -> dict[str, int]:
+        totals = self._aligner.counts.sum(axis=0).tolist()
+        return {
+            "lost_scans": self._lost_scans,
+            "malformed_frames": self._malformed + sum(each.malformed for each in self._subscriptions),
+            **{f"{tally.name.lower()}_samples": totals[tally] for tally in Tally if tally != Tally.RECEIVED},
+            "trips": sum(each.closings for each in self._subscriptions if each.contact.name == "trip"),
+        }
+
+    def feed(self, frames: Frames) -> list[Block]:
+        aligner, before = self._aligner, self._upsets()
+        rows, malformed = find_asdus(frames)
+        self._malformed += malformed
+        aligner.number(rows)
+        aligner.place(frames, rows)
+        if not len(frames.table):
+            return []
+        now_s = float(frames.table[-1]["time_s"])
+        self._hear_goose(frames, now_s)
+        if (newest := max(aligner.newest)) == NEVER:
+            return []
+        if self._next == NEVER:
+            self._origin = self._next = int(rows["index"][rows["stream"] >= 0].min())
+        wrong_rates, contradictions = self._upsets()
+        if wrong_rates > before[0]:
+            self._refused_until_s = now_s + _WRONG_RATE_S
+        # A counter that steps back repeats scans which have gone, and the stream would seem to run on unbroken.
+        self._next = max(self._next + (contradictions > before[1]), newest - self._rate_hz)
+        first, overdue = self._next, max(self._next, newest - round(_PATIENCE_S * self._rate_hz))
+        self._next = overdue + aligner.count_whole(overdue, newest + 1)
+        return list(self._blocks(first, self._next, is_refused=now_s < self._refused_until_s))
+
+    def review(self, now_s: float) -> None:
+        """Once a second, put what that second's counts show into `problem` and `remark`."""
+        if self._reviewed_s is None:
+            self._reviewed_s = now_s
+        if now_s - self._reviewed_s < _REVIEW_S:
+            return
+        counts = self._aligner.counts.copy()
+        recent, self._reviewed_counts, self._reviewed_s = (counts - self._reviewed_counts).tolist(), counts, now_s
+        streams = self._aligner.streams
+        is_adrift = len(streams) == 1 and recent[0][Tally.UNSYNCHRONISED]
+        troubles = [(f"the stream {each.sv_id}", self._trouble(own)) for each, own in zip(streams, recent, strict=True)]
+        troubles += [(f"the GOOSE for the {each.contact.name}", each.doubt) for each in self._subscriptions]
+        self.problem = "; ".join(f"{subject} {trouble}" for subject, trouble in troubles if trouble)
+        self.remark = "the merging unit is not synchronised" if is_adrift else ""
+
+    def _trouble(self, recent: list[int]) -> str:
+        if recent[Tally.OTHER_RATE]:
+            return f"does not count {self._rate_hz} samples a second: check rate_hz"
+        if not recent[Tally.RECEIVED] + recent[Tally.OTHER_DATA_SET]:
+            mode = "is not marked as simulated" if self._simulated else "comes only from a test set"
+            return mode if recent[Tally.OTHER_MODE] else "is silent"
+        harmless = {Tally.TEST: self._simulated, Tally.UNSYNCHRONISED: len(self._aligner.streams) == 1}
+        tolerated = _TOLERATED_SHARE * self._rate_hz
+        return next((what for t, what in _TROUBLES.items() if recent[t] > tolerated and not harmless.get(t)), "")
+
+    def _upsets(self) -> tuple[int, int]:
+        totals = self._aligner.counts.sum(axis=0).tolist()
+        return totals[Tally.OTHER_RATE], totals[Tally.CONTRADICTED]
+
+    def _hear_goose(self, frames: Frames, now_s: float) -> None:
+        payloads = frames.payloads(GOOSE) if self._subscriptions else []
+        for subscription in self._subscriptions:
+            for time_s, goose in subscription.own(payloads):
+                subscription.hear(goose, time_s, self._aligner.index_at(time_s))
+            subscription.expire(now_s, self._aligner.index_at(now_s))
+
+    def _blocks(self, first: int, end: int, is_refused: bool) -> Iterator[Block]:
+        samples, digital = self._aligner.judge(first, end), np.zeros(end - first, np.uint8)
+        for subscription in self._subscriptions:
+            subscription.paint(digital, first)
+        edges = [0, len(samples)]
+        if math.isnan(samples.sum()):
+            edges = np.flatnonzero(np.diff(~np.isnan(samples).any(axis=1), prepend=False, append=False)).tolist()
+        longest = max(int(_BLOCK_S * self._rate_hz), 1)
+        for run_start, run_end in () if is_refused else zip(edges[::2], edges[1::2], strict=True):
+            for start in range(run_start, run_end, longest):
+                part, index = slice(start, min(start + longest, run_end)), first + start - self._origin
+                if not self._given_until:
+                    self.problem, self._given_until = "", index
+                self._lost_scans += index - self._given_until
+                self._given_until = index + part.stop - start
+                yield Block(index, samples[part], digital[part])
