@@ -114,10 +114,22 @@ place_link() {
     mv -T "$2.new" "$2"
 }
 
+# The right to hear raw frames is granted only to a unit that listens on a process bus.
+place_bus_rights() {
+    local drop_in=$root/etc/systemd/system/faultrelay.service.d/process-bus.conf
+    if grep -Eqs "^[^#]*driver[\"']?[[:space:]]*=[[:space:]]*[\"']iec61850[\"']" "$settings"; then
+        place_file "$checkout/deploy/process-bus.conf" "$drop_in"
+    elif [[ -e $drop_in ]]; then
+        touch "$restart_due"
+        rm "$drop_in"
+    fi
+}
+
 switch_release() {
     local in_use site_rules=$root/etc/udev/rules.d/71-faultrelay-site.rules
     in_use=$(readlink "$home/current") || touch "$enable_due"
     place_file "$checkout/deploy/faultrelay.service" "$root/etc/systemd/system/faultrelay.service"
+    place_bus_rights
     place_file "$checkout/deploy/70-faultrelay.rules" "$root/etc/udev/rules.d/70-faultrelay.rules"
     [[ -e $site_rules ]] || place_file "$checkout/deploy/71-faultrelay-site.rules" "$site_rules"
     [[ -z $in_use || $in_use = "releases/$name" ]] || place_link "$in_use" "$home/previous"

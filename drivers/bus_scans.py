@@ -90,7 +90,8 @@ class BusScans:
         troubles = [(f"the stream {each.sv_id}", self._trouble(own)) for each, own in zip(streams, recent, strict=True)]
         troubles += [(f"the GOOSE for the {each.contact.name}", each.doubt) for each in self._subscriptions]
         self.problem = "; ".join(f"{subject} {trouble}" for subject, trouble in troubles if trouble)
-        self.remark = "the merging unit is not synchronised" if is_adrift else ""
+        remarks = {"it hears only a test set": self._simulated, "the merging unit is not synchronised": is_adrift}
+        self.remark = "; ".join(remark for remark, holds in remarks.items() if holds)
 
     def _trouble(self, recent: list[int]) -> str:
         if recent[Tally.OTHER_RATE]:

@@ -63,6 +63,7 @@ class StationServer:
         self._allowed_masters, self._max_connections = allowed_masters, max_connections
         self._lock = threading.Lock()  # over the station and the sessions; never held while waiting
         self._sessions: dict[socket.socket, Session] = {}  # the oldest first
+        self._on_trial: list[socket.socket] = []  # beyond the limit, until they start and take an idle one's place
         self._counters = dict.fromkeys(("connections", "refused_connections", "protocol_errors"), 0)
         self._backoff, self._problem, self._quiet_until_s = Backoff(), "", 0.0
         self._listener = self._listen()
@@ -112,6 +113,8 @@ class StationServer:
             watch.register(each, select.POLLIN)
         readable = dict(watch.poll(_TICK_MS))
         for master, session in list(self._sessions.items()):
+            if master not in self._sessions:
+                continue  # it has just given way to another
             try:
                 self._exchange(master, session, master.fileno() in readable)
             except BlockingIOError:
@@ -130,7 +133,10 @@ class StationServer:
         with self._lock:
             session.receive(data, time.monotonic())
             session.advance(time.monotonic())
-        if session.unsent:
+        if session.is_started and master in self._on_trial and not self._seat(master):
+            self._complain("refused_connections", f"refused {session.host}, as max_connections are open")
+            self._drop(master)
+        elif session.unsent:
             del session.unsent[: master.send(session.unsent)]
 
     def _listen(self) -> socket.socket | None:
@@ -156,25 +162,35 @@ class StationServer:
             return  # it gave up while it waited
         address = getattr(ip_address(host), "ipv4_mapped", None) or ip_address(host)
         is_allowed = any(address in network for network in self._allowed_masters)
-        if not (is_allowed and self._make_room()):
+        if not is_allowed or sum(each.is_started for each in self._sessions.values()) >= self._max_connections:
             reason = "as max_connections are open" if is_allowed else "which is not in allowed_masters"
             self._complain("refused_connections", f"refused {address}, {reason}")
             master.close()
             return
+        if len(self._on_trial) >= self._max_connections:
+            self._drop(self._on_trial[0])
+        if len(self._sessions) - len(self._on_trial) >= self._max_connections:
+            self._on_trial.append(master)
         master.setblocking(False)
         master.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         with self._lock:
             self._sessions[master] = self._open_session(str(address), time.monotonic())
             self._counters["connections"] += 1
 
-    def _make_room(self) -> bool:
-        """A client that never spoke must not lock a working master out."""
-        idle = [master for master, session in self._sessions.items() if not session.is_started]
-        if len(self._sessions) >= self._max_connections and idle:
+    def _seat(self, master: socket.socket) -> bool:
+        """Clients that never start must not lock a working master out, so the oldest of them gives way."""
+        seated = {each: session for each, session in self._sessions.items() if each not in self._on_trial}
+        idle = [each for each, session in seated.items() if not session.is_started]
+        if len(seated) >= self._max_connections:
+            if not idle:
+                return False
+            self._complain("refused_connections", f"dropped {seated[idle[0]].host}, which was idle, for a master")
             self._drop(idle[0])
-        return len(self._sessions) < self._max_connections
+        self._on_trial.remove(master)
+        return True
 
     def _drop(self, master: socket.socket) -> None:
+        self._on_trial = [each for each in self._on_trial if each is not master]
         with self._lock:
             self._sessions.pop(master).stop()
         master.close()

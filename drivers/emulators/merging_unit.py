@@ -44,10 +44,7 @@ class MergingUnitEmulator(Emulator):
         self._relays = [_Relay(own, streams[0].simulated) for own in blocks.values()]
         self._codes, self._digital = np.empty((0, len(channels)), np.int32), np.empty(0, np.uint8)
         self._index = 0  # of the first scan that waits for its frame to fill
-
-    @property
-    def bytes_per_scan(self) -> float:
-        return sum(len(each.frame) + _CHECK_BYTES for each in self._templates) / self._per_frame
+        self.bytes_per_scan = sum(len(each.frame) + _CHECK_BYTES for each in self._templates) / self._per_frame
 
     def poll(self, unsent_bytes: int) -> bytes:
         for sampled in self._terminals.take(self._rate_hz):

@@ -13,6 +13,7 @@ class Emulator:
     """A device's side of a protocol. It does no I/O, and is called from one thread."""
 
     poll_interval_s = 0.02
+    bytes_per_scan = 16.0  # of a converter, roughly: it turns the length of a mishap into bytes
 
     def receive(self, data: bytes) -> bytes:
         """The answer to bytes from the host, which may be cut anywhere."""
@@ -30,7 +31,7 @@ class EmulatorServer:
     """Serves from its own thread until it is closed. Raises OSError if the endpoint cannot be had."""
 
     def __init__(self, emulator: Emulator, endpoint: Endpoint) -> None:
-        self._emulator, self._endpoint = emulator, endpoint
+        self.emulator, self._endpoint = emulator, endpoint
         self._lock = threading.Lock()
         self._unsent = bytearray()
         self._intact_bytes = self._bytes_to_drop = self._bytes_to_corrupt = 0
@@ -80,7 +81,7 @@ class EmulatorServer:
         """Plug a freshly powered device in, under the same URL."""
         if self._thread is None:
             self._endpoint.plug_in()
-            self._emulator.power_up()
+            self.emulator.power_up()
             self._unsent.clear()
             self._stopping.clear()
             self._thread = threading.Thread(target=self._serve, name=f"emulator on {self.url}", daemon=True)
@@ -91,9 +92,9 @@ class EmulatorServer:
 
     def _serve(self) -> None:
         while not self._stopping.is_set():
-            request = self._endpoint.read(self._emulator.poll_interval_s, until_writable=self._may_send())
-            output = self._emulator.receive(request) if request else b""
-            output += self._emulator.poll(len(self._unsent))
+            request = self._endpoint.read(self.emulator.poll_interval_s, until_writable=self._may_send())
+            output = self.emulator.receive(request) if request else b""
+            output += self.emulator.poll(len(self._unsent))
             with self._lock:
                 self._unsent += self._spoil(output)
                 del self._unsent[_UNSENT_LIMIT:]

@@ -123,3 +123,15 @@ def test_two_installers_do_not_work_at_once(board):
     assert second.returncode == 2
     assert "another installer" in second.stderr
     assert board.version() == "one"
+
+
+def test_raw_frames_are_granted_only_while_the_settings_name_a_process_bus(board):
+    drop_in = board.root / "etc/systemd/system/faultrelay.service.d/process-bus.conf"
+    for settings, is_granted in [
+        ('[adc]\r\ndriver="iec61850"\r\n', True),
+        ('[adc]\n# driver = "iec61850"\ndriver = "dataq"\n', False),
+        ("adc = { port = 'eth1', driver = 'iec61850' }\n", True),
+    ]:
+        board.write("etc/faultrelay/settings.toml", settings)
+        assert board.install("one").returncode == 0
+        assert drop_in.exists() == is_granted

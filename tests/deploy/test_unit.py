@@ -1,5 +1,6 @@
 """The systemd unit, and the conditions that it makes the product start under."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -31,6 +32,22 @@ def test_systemd_accepts_the_unit_without_a_word(tmp_path):
 @needs_systemd
 def test_systemd_would_notice_a_misspelt_key(tmp_path):
     assert complaints(UNIT.replace("WatchdogSec", "WatchDogSec"), tmp_path)[1]
+
+
+@needs_systemd
+def test_the_process_bus_adds_one_capability_and_one_kind_of_socket(tmp_path):
+    def open_doors(unit):
+        assert complaints(unit, tmp_path) == (0, [])
+        command = ["systemd-analyze", "security", "--offline=true", "--json=short", tmp_path / "faultrelay.service"]
+        return {row["name"] for row in json.loads(subprocess.check_output(command)) if row["set"] is False}
+
+    on_a_bus, usual = open_doors(UNIT + (CHECKOUT / "deploy/process-bus.conf").read_text()), open_doors(UNIT)
+    assert usual < on_a_bus
+    assert on_a_bus - usual == {
+        "AmbientCapabilities=",
+        "CapabilityBoundingSet=~CAP_NET_(BIND_SERVICE|BROADCAST|RAW)",
+        "RestrictAddressFamilies=~AF_PACKET",
+    }
 
 
 def test_the_unit_writes_only_where_systemd_lets_it():
