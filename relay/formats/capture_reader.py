@@ -3,19 +3,22 @@
 from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hal.iec61850.alignment import MOST_STREAMS, Aligner, Input, Stream, Tally
-from hal.iec61850.frames import Frames, Table
+from hal.iec61850.frames import FRAME, Frames, Table, untagged
 from hal.iec61850.sampled_values import AMPERES_PER_COUNT, DERIVED, GLOBAL_CLOCK, VOLTS_PER_COUNT, find_asdus
 from relay.formats.capture_contacts import read_contacts
 from relay.formats.capture_rate import rate_of
 from relay.formats.limits import check_values
-from relay.formats.packets import SPLIT, read_frames
+from relay.formats.packets import SPLIT, find_frames
 from relay.model.errors import InputError
 from relay.model.recording import AnalogChannel, Recording
+
+MOST_PACKETS = 5_000_000
 
 _USUAL_ENTRIES = ("Ia", "Ib", "Ic", "In", "Va", "Vb", "Vc", "Vn")  # of 9-2LE, and of IEC 61869-9's I4U4
 _SPARSEST = 10  # scans for each sample that came, beyond the first seconds
@@ -23,7 +26,8 @@ _FILTER = "Keep only the feeder's streams, as with tshark -Y 'sv.svID == \"ID\" 
 
 
 def read_capture(content: bytes, source: str) -> Recording:
-    frames, warnings = read_frames(content, source)
+    warnings: list[str] = []
+    frames = _read_frames(content, source, warnings)
     rows, malformed = find_asdus(frames)
     if not len(rows):
         cause = "its sampled values are all malformed or cut short" if malformed else "it holds no sampled values"
@@ -57,6 +61,15 @@ def read_capture(content: bytes, source: str) -> Recording:
         warnings=tuple(warnings),
         rates=((float(rate_hz), end - first),),
     )
+
+
+def _read_frames(content: bytes, source: str, warnings: list[str]) -> Frames:
+    table = np.fromiter(islice(find_frames(content, warnings), MOST_PACKETS + 1), FRAME)
+    if len(table) > MOST_PACKETS:
+        raise InputError(source, f"it holds more than the limit of {MOST_PACKETS:,} packets", SPLIT)
+    if not len(table):
+        raise InputError(source, "the capture holds no Ethernet frame", "Capture on the process bus's own port.")
+    return untagged(content, table)
 
 
 def _choose_streams(frames: Frames, rows: Table, source: str, warnings: list[str]) -> tuple[int, dict[str, Stream]]:

@@ -2,15 +2,8 @@
 
 import struct
 from collections.abc import Iterator
-from itertools import islice
 from typing import NamedTuple
 
-import numpy as np
-
-from hal.iec61850.frames import FRAME, Frames, untagged
-from relay.model.errors import InputError
-
-MOST_PACKETS = 5_000_000
 SPLIT = "Cut out the seconds around the fault, as with Wireshark's editcap -A and -B."
 
 # By the first four bytes: the byte order, and the seconds in a tick.
@@ -44,18 +37,8 @@ def is_capture(content: bytes) -> bool:
     return content[:4] in _PCAP or (content[:4] == _SECTION and content[8:12] in _SECTION_ORDERS)
 
 
-def read_frames(content: bytes, source: str) -> tuple[Frames, list[str]]:
-    """The frames, and any warning. A capture that was cut off is read as far as it goes."""
-    warnings: list[str] = []
-    table = np.fromiter(islice(_frames(content, warnings), MOST_PACKETS + 1), FRAME)
-    if len(table) > MOST_PACKETS:
-        raise InputError(source, f"it holds more than the limit of {MOST_PACKETS:,} packets", SPLIT)
-    if not len(table):
-        raise InputError(source, "the capture holds no Ethernet frame", "Capture on the process bus's own port.")
-    return untagged(content, table), warnings
-
-
-def _frames(content: bytes, warnings: list[str]) -> Iterator[Packet]:
+def find_frames(content: bytes, warnings: list[str]) -> Iterator[tuple[float, int, int, int]]:
+    """Each one's time, its payload's start and end, and its EtherType. A broken file is read as far as it goes."""
     try:
         for time_s, start, end, link_type in (_pcap if content[:4] in _PCAP else _pcapng)(content):
             if (link := _LINKS.get(link_type)) and start + link[1] <= end:
