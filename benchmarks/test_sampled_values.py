@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from drivers.bus_scans import BusScans
+from drivers.process_bus.scans import BusScans
 from hal.iec61850.alignment import Aligner, Input, Stream
 from hal.iec61850.sampled_values import DERIVED, find_asdus
 from tests.drivers.bench import in_pieces

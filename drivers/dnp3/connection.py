@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from drivers.dnp3.outstation import Outstation
 from drivers.dnp3.requests import serve
-from drivers.iec104.report_log import Report
+from drivers.iec104.report_log import Reader, Report
 from drivers.wire.dnp3_link import LONGEST_FRAGMENT, Fragment, Link
 from drivers.wire.dnp3_objects import (
     CONFIRM_ME,
@@ -51,7 +51,7 @@ class Connection:
         self._outstation, self._manners = outstation, manners
         self._link, self._master = Link(outstation.address), outstation.master_at(host)
         self.unsent = self._link.output  # its owner removes what the socket takes
-        self._reader = outstation.log.open_reader(host)
+        self._place: Reader | None = None
         self._response: _Unconfirmed | None = None
         self._unsolicited: _Unconfirmed | None = None
         self._deferred: Fragment | None = None
@@ -60,6 +60,12 @@ class Connection:
     @property
     def is_started(self) -> bool:
         return self._link.master is not None
+
+    @property
+    def _reader(self) -> Reader:
+        """Opened at its first use, so that a client that never speaks does not move its host's bookmark."""
+        self._place = self._place or self._outstation.log.open_reader(self.host)
+        return self._place
 
     def receive(self, data: bytes, now_s: float) -> None:
         frames = self._link.frames
@@ -89,7 +95,8 @@ class Connection:
 
     def stop(self) -> None:
         """Give up the place in the log. What was not confirmed goes to this host's next connection."""
-        self._outstation.log.close_reader(self._reader)
+        if self._place:
+            self._outstation.log.close_reader(self._place)
 
     def _handle(self, request: Fragment, now_s: float) -> None:
         control, function = request.data[:2]

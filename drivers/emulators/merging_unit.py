@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from drivers.adc_channel import AdcChannel
 from drivers.emulators.server import Emulator
 from drivers.emulators.terminals import Terminals
-from drivers.goose_contacts import BITS_PER_CONTACT, GooseContact
+from drivers.process_bus.contacts import BITS_PER_CONTACT, GooseContact
 from hal.iec61850 import goose, sampled_values
 from hal.iec61850.alignment import Stream
 from hal.iec61850.frames import FRAME, GOOSE, SAMPLED_VALUES, SIMULATED, Frames

@@ -2,8 +2,8 @@
 
 from drivers.contacts import Contact, Debouncer
 from drivers.emulators.merging_unit import MergingUnitEmulator
-from drivers.goose_contacts import BITS_PER_CONTACT, GooseContact, GooseInput
-from drivers.process_bus import ProcessBusAdc
+from drivers.process_bus.adc import ProcessBusAdc
+from drivers.process_bus.contacts import BITS_PER_CONTACT, GooseContact, GooseInput
 from hal.iec61850.alignment import Input, Stream
 from hal.iec61850.sampled_values import AMPERES_PER_COUNT, VOLTS_PER_COUNT
 from hal.ports import Adc

@@ -77,6 +77,7 @@ def test_a_backlog_comes_in_order_and_before_the_present_values():
 def test_each_master_has_its_own_restart_bit_and_its_own_place():
     first = with_events(2)
     first.ask(CLEAR_RESTART)
+    Wire(first.outstation).connection.stop()  # a probe of the port, from the same host
     first.confirm(*first.ask(EVENTS))
     first.connection.stop()
     first.outstation.report_event(event(3))

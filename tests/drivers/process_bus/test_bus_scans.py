@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from open61850.data import BoolData, IntData, StructureData
 
-from drivers.bus_scans import BusScans
-from drivers.goose_contacts import GooseContact
+from drivers.process_bus.contacts import GooseContact
+from drivers.process_bus.scans import BusScans
 from hal.iec61850.alignment import Input, Stream
 from tests.peers.open61850_frames import (
     BAD,

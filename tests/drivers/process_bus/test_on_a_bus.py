@@ -10,8 +10,8 @@ from open61850.sv_publisher import Publisher, SvStream, three_phase
 
 from drivers.emulators.merging_unit import LoopbackBus, MergingUnitEmulator
 from drivers.emulators.server import EmulatorServer
-from drivers.goose_contacts import GooseContact, GooseInput
-from drivers.process_bus import ProcessBusAdc
+from drivers.process_bus.adc import ProcessBusAdc
+from drivers.process_bus.contacts import GooseContact, GooseInput
 from hal.iec61850.alignment import Input, Stream
 from tests.drivers.bench import Source, load, read_scans, read_until, stretches
 from tests.peers.namespace import in_own_network, ip

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from open61850.data import BoolData, StructureData
 
-from drivers.bus_scans import BusScans
-from drivers.goose_contacts import GooseContact
+from drivers.process_bus.contacts import GooseContact
+from drivers.process_bus.scans import BusScans
 from hal.iec61850 import sampled_values
 from hal.iec61850.alignment import Input, Stream
 from hal.iec61850.goose import decode_goose

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from drivers.goose_contacts import GooseContact, Subscription
+from drivers.process_bus.contacts import GooseContact, Subscription
 from hal.iec61850.alignment import NEVER, Aligner, Stream, Tally
 from hal.iec61850.frames import GOOSE, Frames
 from hal.iec61850.sampled_values import find_asdus

@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 
 from drivers.backoff import Backoff, time_left_s
-from drivers.bus_scans import BusScans
-from drivers.goose_contacts import GooseContact
-from drivers.packet_ring import PacketRing, frames_of_block
+from drivers.process_bus.contacts import GooseContact
+from drivers.process_bus.ring import PacketRing, frames_of_block
+from drivers.process_bus.scans import BusScans
 from drivers.serial_link import LinkError
 from hal.iec61850.alignment import Stream
 from hal.ports import AdcInput, Block, DeviceStatus
