@@ -64,7 +64,9 @@ class Connection:
     @property
     def _reader(self) -> Reader:
         """Opened at its first use, so that a client that never speaks does not move its host's bookmark."""
-        self._place = self._place or self._outstation.log.open_reader(self.host)
+        if self._place is None:
+            self._place = self._outstation.log.open_reader(self.host)
+            self._place.acknowledged = max(self._place.acknowledged, 0)  # past IEC 104's greeting
         return self._place
 
     def receive(self, data: bytes, now_s: float) -> None:
@@ -142,7 +144,7 @@ class Connection:
         self._reader.sent = self._reader.acknowledged if after is None else after
         pieces: list[Piece] = []
         while len(pieces) < most and (report := self._outstation.log.take_next(self._reader)):
-            pieces.append((report.asdu, report))
+            pieces.append((report.asdus[0], report))
         return pieces
 
     def _send(

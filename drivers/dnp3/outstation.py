@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from drivers.bounded_queue import BoundedQueue
-from drivers.iec104.point_list import event_points, health_point
+from drivers.iec104.point_list import Group, event_points, health_points, recurring_points
 from drivers.iec104.report_log import Reader, Report, ReportLog
 from drivers.wire.dnp3_objects import encode_events
 from drivers.wire.points import Point
@@ -25,7 +25,7 @@ class Master:
 class Outstation:
     def __init__(self, address: int, buffer_reports: int) -> None:
         self.address = address
-        self.log = ReportLog(buffer_reports)
+        self.log = ReportLog(buffer_reports, end_of_initialisation=b"")  # here the restart bit says that
         self.refused_requests = 0
         self._event: EventReport | None = None
         self._health: HealthReport | None = None
@@ -34,7 +34,7 @@ class Outstation:
 
     @property
     def points(self) -> list[Point]:
-        return [*event_points(self._event), *_health_points(self._health)]
+        return _points(event_points(self._event)) + _unit_points(self._health)
 
     @property
     def counters(self) -> dict[str, int]:
@@ -51,13 +51,13 @@ class Outstation:
         latest = (self._event.event_id, self._event.revision) if self._event else None
         if latest is None or key > latest:
             self._event = event
-            self._report(event_points(event), event, key)
+            self._report(_points(event_points(event)), event, key)
         elif key < latest:
             self._delivered.put(key)  # the control room has newer news, which it must not replace
 
     def report_health(self, health: HealthReport) -> None:
-        before, self._health = _health_points(self._health), health
-        if changed := [point for point in _health_points(health) if point not in before]:
+        before, self._health = _unit_points(self._health), health
+        if changed := [point for point in _unit_points(health) if point not in before]:
             self._report(changed, health, None)
 
     def acknowledge(self, reader: Reader, report: Report) -> None:
@@ -68,8 +68,12 @@ class Outstation:
         return self._delivered.take_all()
 
     def _report(self, points: list[Point], news: EventReport | HealthReport, key: tuple[int, int] | None) -> None:
-        self.log.append(encode_events(points, news.time_utc_s), None, key)
+        self.log.append((encode_events(points, news.time_utc_s if news.is_time_valid else None),), (), key)
 
 
-def _health_points(health: HealthReport | None) -> list[Point]:
-    return [health_point(health.healthy if health else None)]
+def _unit_points(health: HealthReport | None) -> list[Point]:
+    return _points(recurring_points(health)) + _points(health_points(health))
+
+
+def _points(group: Group) -> list[Point]:
+    return group.measured + group.indications

@@ -18,7 +18,8 @@ BINARY, BINARY_EVENT, ANALOG, ANALOG_EVENT, CLASS, INDICATIONS = 1, 2, 30, 32, 6
 STATIC_VARIATIONS = {BINARY: 2, ANALOG: 5}  # with flags; single precision with flags
 CLEAR_RESTART = bytes([INDICATIONS, 1, 0x00, 7, 7, 0]), bytes([INDICATIONS, 1, 0x01, 7, 0, 7, 0, 0])
 
-_EVENT_VARIATIONS = {BINARY: (BINARY_EVENT, 1, 2), ANALOG: (ANALOG_EVENT, 5, 7)}  # the group; without time, and with
+# The group, and its variations without and with time. Values go first, to be there when an indication raises its alarm.
+_EVENT_VARIATIONS = {ANALOG: (ANALOG_EVENT, 5, 7), BINARY: (BINARY_EVENT, 1, 2)}
 _ONLINE, _STATE = 0x01, 0x80
 _ALL, _WORD_RANGE, _WORD_INDICES = 0x06, 0x01, 0x28
 _RANGES = {0x00: c.Byte[2], _WORD_RANGE: c.Int16ul[2]}

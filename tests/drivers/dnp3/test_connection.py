@@ -3,8 +3,11 @@
 import pytest
 
 from drivers.dnp3.outstation import Outstation
+from drivers.iec104.outstation import Outstation as Iec104Outstation
+from drivers.wire.asdu import IEC104_SIZES, decode_asdu
 from drivers.wire.dnp3_link import with_crc
 from drivers.wire.errors import WireError
+from drivers.wire.points import decode_points
 from tests.drivers.bench import in_pieces
 from tests.drivers.dnp3.wire import (
     CLEAR_RESTART,
@@ -52,6 +55,26 @@ def test_before_the_first_event_no_point_is_online():
     assert {value.quality for value in values(*Wire().ask(INTEGRITY)).told} == {0}
 
 
+def test_every_point_and_value_is_as_an_iec_104_interrogation_gives_it():
+    wire, station = Wire(), Iec104Outstation(1, 10)
+    for each in wire.outstation, station:
+        each.report_health(health("Disk full."))
+        each.report_event(event(resistance_ohm=None, conductor_down=True, fault_current_a=1250.0))
+    replies = station.answer(decode_asdu(bytes.fromhex("64 01 06 00 0100 000000 14"), IEC104_SIZES))
+    expected = {point.address: point.trusted_value for reply in replies for point in decode_points(reply, IEC104_SIZES)}
+    for request in STATIC, EVENTS:
+        told = {each.index: each.value if each.quality & 1 else None for each in values(*wire.ask(request)).told}
+        assert told == expected if request == STATIC else told.items() <= expected.items()
+        assert (told[100], told[108], told[200]) == (8.75, 1250, False)
+
+
+def test_a_time_from_a_clock_that_is_not_synchronised_is_not_sent():
+    wire = Wire()
+    wire.outstation.report_event(event(is_time_valid=False))
+    told = values(*wire.ask(EVENTS))
+    assert ({each.timestamp for each in told.told}, told.at(100)[0].value) == ({None}, 8.75)
+
+
 def test_an_event_is_owed_until_it_is_confirmed():
     wire = with_events(1)
     assert indications(*wire.ask(STATIC)) & EVENTS_WAIT
@@ -89,7 +112,7 @@ def test_each_master_has_its_own_restart_bit_and_its_own_place():
 def test_an_overflow_is_shown_until_the_rest_is_confirmed():
     wire = with_events(12, buffer_reports=10)
     (fragment,) = wire.ask(EVENTS)
-    assert (event_numbers(fragment)[0], indications(fragment)) == (3, RESTART | EVENTS_LOST)
+    assert (event_numbers(fragment)[0], indications(fragment)) == (3, RESTART | EVENTS_WAIT | EVENTS_LOST)
     while not fragment[0] & 0x40:
         (fragment,) = wire.confirm(fragment)
     wire.confirm(fragment)
