@@ -18,6 +18,7 @@ from hal.sim.inputs import SimDigitiser
 from relay.cli.terminal import print_json
 from relay.cli.truth import describe_truth, truth_of
 from relay.cli.wiring.emulated import replay_adc, serve_devices
+from relay.cli.wiring.process_bus import as_source
 from relay.cli.wiring.simulated import SimulatedDevices
 from relay.cli.wiring.simulated.board import SHOT_INTERVAL_S
 from relay.cli.wiring.simulated.events import scheduled
@@ -33,7 +34,6 @@ from relay.report.plain import aligned
 
 _PORTS = {"adc": "adc", "couplers": "digitiser", "indicators": "indicators"}
 _TURN_S = 0.02
-_BYTES_PER_SCAN = 16
 
 
 def serve(settings: Settings, source: str, record: Path | None, test: Test | None, as_json: bool) -> None:
@@ -42,7 +42,10 @@ def serve(settings: Settings, source: str, record: Path | None, test: Test | Non
     for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
         signal.signal(number, lambda received, _: stops.append(received))
     # Mishaps spoil the link, not the samples: the real driver then has to cope with them.
-    devices = SimulatedDevices(replace(settings, sim=replace(settings.sim, mishaps=())), SystemClock())
+    quiet = replace(settings.sim, mishaps=())
+    devices = SimulatedDevices(
+        replace(settings, sim=quiet, adc=settings.adc and as_source(settings.adc)), SystemClock()
+    )
     ports = _replayed(settings, record, test) if record else {_PORTS[t]: getattr(devices, _PORTS[t]) for t in tables}
     feeder = build_feeder(settings)
     events = [] if record else [{"at_s": at_s, **truth_of(feeder, event)} for at_s, event in scheduled(settings.sim)]
@@ -91,7 +94,8 @@ def _announce(
             (f"[{name}]", f"{getattr(settings, name).driver} on {server.url}") for name, server in servers.items()
         ]
         print(aligned([*served, *((f"At {event['at_s']:g} s", describe_truth(event)) for event in events)]))
-        print("Serving. Times count from when the host starts sampling. Stop with Ctrl-C.")
+        is_bus = settings.adc and settings.adc.driver == "iec61850"
+        print(f"Serving. Times count from {'now' if is_bus else 'when the host starts sampling'}. Stop with Ctrl-C.")
     sys.stdout.flush()
 
 
@@ -111,7 +115,8 @@ class _Saboteur:
             return
         mishap = self._mishaps.pop(0)
         if mishap.kind == "drop":  # an odd count, so that the stream also loses its framing
-            self._server.drop(round(mishap.duration_s * self._adc.rate_hz * _BYTES_PER_SCAN) | 1)
+            scans = mishap.duration_s * self._adc.rate_hz
+            self._server.drop(round(scans * self._server.emulator.bytes_per_scan) | 1)
         elif mishap.kind == "stall":
             self._server.stall(mishap.duration_s)
         else:

@@ -11,6 +11,7 @@ from relay.formats.csv_reader import read_csv
 from relay.formats.disk import read_bytes
 from relay.formats.encodings import decode_text
 from relay.formats.limits import MAX_DATA_BYTES, MAX_HEADER_BYTES
+from relay.formats.packets import is_capture
 from relay.formats.roles import Bay, bay_records, to_records
 from relay.formats.sel_cev import is_cev, read_cev
 from relay.model.errors import InputError
@@ -19,7 +20,7 @@ from relay.model.record import Record
 from relay.model.recording import Recording
 from relay.model.settings.channels import ChannelMap
 
-RECORD_SUFFIXES = (".cfg", ".cff", ".zip", ".zic", ".cev", ".csv", ".tsv")
+RECORD_SUFFIXES = (".cfg", ".cff", ".zip", ".zic", ".cev", ".csv", ".tsv", ".pcap", ".pcapng", ".cap")
 _GLANCE_BYTES = 1 << 16
 
 
@@ -95,6 +96,10 @@ def _folder_records(folder: Path) -> list[Path]:
 
 def parse_recording(content: bytes, source: str) -> Recording:
     """A file that stands alone is known by its content, not its suffix."""
+    if is_capture(content):
+        from relay.formats.capture_reader import read_capture  # only a capture needs its kernels
+
+        return read_capture(content, source)
     if is_zip(content):
         content, dat = unzip_record(content, source)
         if dat is not None:

@@ -9,6 +9,7 @@ from drivers.dataq import open_dataq
 from drivers.rigol import Coupler, RigolDigitiser, ScopeSetup
 from drivers.systemd import SystemdWatchdog
 from hal.ports import Adc, Contacts, Digitiser, HealthOutput, Watchdog
+from relay.cli.wiring import process_bus
 from relay.model.errors import InputError
 from relay.model.settings import Settings
 from relay.model.settings.devices import AdcTable, ContactKeys, CouplersTable, GpioTable
@@ -16,6 +17,8 @@ from relay.model.settings.devices import AdcTable, ContactKeys, CouplersTable, G
 
 def open_adc(settings: Settings) -> Adc:
     table, port = real_adc(settings)
+    if table.driver == "iec61850":
+        return process_bus.open_process_bus(table, port)
     if table.driver == "dataq":
         return open_dataq(port, adc_channels(table), table.rate_hz)
     return open_ads131(port, adc_channels(table), table.rate_hz, table.baud)
@@ -27,12 +30,14 @@ def open_digitiser(settings: Settings) -> Digitiser:
 
 
 def open_contacts(settings: Settings, rate_hz: float) -> Contacts | None:
-    """None if no contact is wired. Each may be on the converter or on a GPIO line."""
+    """None if no contact is wired. Each may be on the converter, on a GPIO line, or come by GOOSE."""
     adc, gpio = settings.adc or AdcTable(driver="sim"), settings.gpio or GpioTable()
     breaker = _on_converter(adc, adc.breaker_input, adc.breaker_inverted, rate_hz)
     breaker = breaker or _on_gpio(gpio, gpio.breaker_line, gpio.breaker_inverted, rate_hz)
     lockout = _on_converter(adc, adc.lockout_input, adc.lockout_inverted, rate_hz)
     lockout = lockout or _on_gpio(gpio, gpio.lockout_line, gpio.lockout_inverted, rate_hz)
+    breaker = breaker or process_bus.goose_contact(adc, "breaker")
+    lockout = lockout or process_bus.goose_contact(adc, "lockout")
     return DebouncedContacts(breaker, lockout) if breaker or lockout else None
 
 
@@ -52,7 +57,9 @@ def real_adc(settings: Settings) -> tuple[AdcTable, str]:
     """The table and its port."""
     table = settings.adc
     if table is None or table.driver == "sim" or table.port is None:
-        raise InputError("", "no converter is named", 'Set driver = "dataq" or "ads131", port and scale.', "[adc]")
+        raise InputError(
+            "", "no converter is named", 'Set driver = "dataq", "ads131" or "iec61850", and its port.', "[adc]"
+        )
     return table, table.port
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from drivers.emulators.ads131 import Ads131Emulator
 from drivers.emulators.dataq import DataqEmulator
 from drivers.emulators.endpoints import Endpoint, Loopback, Pty
+from drivers.emulators.merging_unit import LoopbackBus, MergingUnitEmulator
 from drivers.emulators.rigol import RigolEmulator
 from drivers.emulators.server import Emulator, EmulatorServer
 from drivers.emulators.terminals import Terminals
@@ -15,12 +16,15 @@ from hal.clock import SystemClock
 from hal.ports import Adc, Digitiser, Indicators
 from relay.cli.wiring.devices import adc_channels, real_adc, real_couplers, scope_setup
 from relay.cli.wiring.indicators import indicator_emulator
+from relay.cli.wiring.process_bus import as_source, merging_units
 from relay.cli.wiring.replay import RecordReplay
 from relay.model.errors import InputError
 from relay.model.record import Record
 from relay.model.settings import Settings
 
 _MEND = 'For a bench test, set port to a new name in a folder that you can write, or to "socket://127.0.0.1:PORT".'
+
+_BUS_MEND = 'For a bench test, set port = "lo", and run both programs under "unshare --map-root-user --net".'
 
 
 @contextlib.contextmanager
@@ -45,11 +49,13 @@ def serve_devices(
 
 def replay_adc(settings: Settings, records: Sequence[Record], lead_s: float = 2.0) -> Adc:
     """The records in real time, from `lead_s` after the first read."""
-    return RecordReplay(records, settings.frequency_hz, real_adc(settings)[0], SystemClock(), lead_s)
+    return RecordReplay(records, settings.frequency_hz, as_source(real_adc(settings)[0]), SystemClock(), lead_s)
 
 
 def _converter(settings: Settings, source: Adc) -> tuple[Emulator, str]:
     table, port = real_adc(settings)
+    if table.driver == "iec61850":
+        return merging_units(table, source), port
     terminals = Terminals(source, adc_channels(table))
     return DataqEmulator(terminals) if table.driver == "dataq" else Ads131Emulator(terminals), port
 
@@ -68,11 +74,12 @@ def _stations(settings: Settings, source: Indicators) -> tuple[Emulator, str]:
 
 
 def _serve(table: str, emulator: Emulator, port: str) -> EmulatorServer:
+    is_bus = isinstance(emulator, MergingUnitEmulator)
     try:
-        return EmulatorServer(emulator, _endpoint(table, port))
+        return EmulatorServer(emulator, LoopbackBus(port) if is_bus else _endpoint(table, port))
     except (OSError, ValueError, OverflowError) as error:
         cause = f"cannot serve {port}: {getattr(error, 'strerror', error)}"
-        raise InputError("", cause, _MEND, f"{table}.port") from error
+        raise InputError("", cause, _BUS_MEND if is_bus else _MEND, f"{table}.port") from error
 
 
 def _endpoint(table: str, port: str) -> Endpoint:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from relay.model.record import CURRENTS, POWER_ROLES, SENSORS, VOLTAGES
+from relay.model.settings.process_bus import MOST_STREAMS, GooseTable, StreamTable, check_streams, input_names
 from relay.model.settings.table import Finite, Name, Positive, Table
 
 # Widest first, which is the default.
@@ -33,9 +34,9 @@ class ContactKeys(Table, frozen=True, kw_only=True):
 
 
 class AdcTable(ContactKeys, frozen=True, kw_only=True):
-    """The streaming converter. Its inputs are named by `scale`, in the order that they are wired."""
+    """The streaming converter. Its inputs are named by `scale`, in the order that they are wired, or by `streams`."""
 
-    driver: Literal["dataq", "ads131", "sim"]
+    driver: Literal["dataq", "ads131", "iec61850", "sim"]
     port: Port | None = None
     baud: Annotated[int, Meta(ge=9600, le=20_000_000)] = 2_000_000
     rate_hz: Annotated[float, Meta(ge=800, le=100_000)] = 4000.0
@@ -45,12 +46,22 @@ class AdcTable(ContactKeys, frozen=True, kw_only=True):
     skew_us: dict[str, Annotated[float, Meta(ge=-1000, le=1000)]] = field(default_factory=dict)
     breaker_input: DigitalInput | None = None
     lockout_input: DigitalInput | None = None
+    streams: Annotated[tuple[StreamTable, ...], Meta(max_length=MOST_STREAMS)] = ()
+    goose: GooseTable = GooseTable()
+    simulated: bool = False
 
     def __post_init__(self) -> None:
         _check_distinct(breaker_input=self.breaker_input, lockout_input=self.lockout_input)
         self._check_names()
         if self.driver == "sim":
             return
+        if self.driver == "iec61850":
+            self._check_process_bus()
+            return
+        if self.streams or self.goose != GooseTable() or self.simulated:
+            raise ValueError(
+                'streams, goose and simulated are for a process bus. Set driver = "iec61850", or remove them.'
+            )
         if self.port is None:
             raise ValueError(f'the {self.driver} driver needs a port. Add port = "/dev/faultrelay-adc".')
         if not 1 <= len(self.scale) <= _ADC_INPUTS:
@@ -61,25 +72,38 @@ class AdcTable(ContactKeys, frozen=True, kw_only=True):
         self._check_ranges()
         self._check_rate()
 
+    @property
+    def inputs(self) -> list[str]:
+        return input_names(self.streams) if self.driver == "iec61850" else list(self.scale)
+
     def input_range_v(self, name: str) -> float:
         """The voltage at which an input of a real converter clips."""
         return self.range_v.get(name, _RANGES_V[self.driver][0]) if isinstance(self.range_v, dict) else self.range_v
 
     def _check_names(self) -> None:
         # With all six phases wired, no other name can be one of them misspelt.
-        missing = [role for role in (*VOLTAGES, *CURRENTS) if role not in self.scale]
-        for name, scale in self.scale.items():
-            if scale == 0:
+        naming = "streams" if self.driver == "iec61850" else "scale"
+        missing = [role for role in (*VOLTAGES, *CURRENTS) if role not in self.inputs]
+        for name in self.inputs:
+            if self.scale.get(name) == 0:
                 raise ValueError(f"scale.{name} is 0. Give the primary volts or amperes that make one volt.")
             is_doubtful = name.lower() in POWER_ROLES or (missing and not name.startswith("spare"))
             if name not in SENSORS and is_doubtful:
                 raise ValueError(
-                    f"scale names {name!r}, which looks like a misspelt role. "
+                    f"{naming} names {name!r}, which looks like a misspelt role. "
                     f"Use {', '.join(SENSORS)}, or a name that begins with 'spare'."
                 )
-        for key, values in ("range_v", self.range_v), ("offset_v", self.offset_v), ("skew_us", self.skew_us):
-            if isinstance(values, dict) and (unknown := [name for name in values if name not in self.scale]):
-                raise ValueError(f"{key} names {unknown[0]!r}, which scale does not. Use the same names in both.")
+        for key in "scale", "range_v", "offset_v", "skew_us":
+            values = getattr(self, key)
+            if isinstance(values, dict) and (unknown := [name for name in values if name not in self.inputs]):
+                raise ValueError(f"{key} names {unknown[0]!r}, which {naming} does not. Use the same names in both.")
+
+    def _check_process_bus(self) -> None:
+        check_streams(self.streams, self.port, self.rate_hz)
+        if self.range_v or self.offset_v or (self.breaker_input, self.lockout_input) != (None, None):
+            raise ValueError("a process bus has no ranges, offsets or wired inputs. Name its contacts in [adc.goose].")
+        if self.breaker_inverted or self.lockout_inverted:
+            raise ValueError("a contact by GOOSE has a key of its own for this. Give it inverted = true.")
 
     def _check_ranges(self) -> None:
         for name in self.scale:
