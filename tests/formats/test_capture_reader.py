@@ -12,10 +12,12 @@ from relay.formats.capture_reader import read_capture
 from relay.formats.roles import to_records
 from relay.model.errors import InputError
 from relay.model.settings.channels import ChannelMap
+from tests.drivers.bench import ROLES, load
 from tests.peers.open61850_frames import BLOCK, CLOSED, INVALID, MOVING, OPEN, START, announced, as_pcap, sampled
 from tests.peers.programs import program
 
 INDICES = range(3900, 4100)
+LOAD = load(INDICES, 4000, volts=16_000, amperes=300)
 
 
 def read(traffic):
@@ -26,17 +28,29 @@ def amperes(indices=INDICES):
     return pytest.approx(np.array(indices) - 0.004)
 
 
+def loaded(*columns):
+    """The codes of a data set that holds these columns of LOAD."""
+    codes = np.rint(LOAD * ([100] * 3 + [1000] * 4)).astype(int)[:, columns]
+    return lambda index: codes[index - INDICES[0]].tolist()
+
+
+def assert_is_the_load(record):
+    for column, role in enumerate(ROLES[:6]):
+        assert record.signals[role] == pytest.approx(LOAD[:, column], abs=0.01)
+
+
 def missing(channel):
     return (np.flatnonzero(np.isnan(channel.values)) + INDICES[0]).tolist()
 
 
 def test_the_usual_data_set_falls_into_its_roles_without_a_residual_that_is_computed():
-    recording = read(sampled(INDICES, quality={(index, 7): 1 << 13 for index in INDICES}, delay_s=0.2))
+    derived = {(index, 7): 1 << 13 for index in INDICES}
+    recording = read(sampled(INDICES, codes=loaded(3, 4, 5, 6, 0, 1, 2, 6), quality=derived, delay_s=0.2))
     assert [each.name for each in recording.analog] == [f"{n} MU1" for n in ("Ia", "Ib", "Ic", "In", "Va", "Vb", "Vc")]
     assert (recording.start, recording.warnings) == (START + timedelta(seconds=0.975), ())
     (record,) = to_records(recording, ChannelMap(), 50)
-    assert (record.rate_hz, record.signals["ia"]) == (4000, amperes())
-    assert record.signals["va"] == pytest.approx(10 * np.array(INDICES))
+    assert record.rate_hz == 4000
+    assert_is_the_load(record)
 
 
 @pytest.mark.parametrize("kind", ["pcapng", "nsecpcap"])
@@ -95,12 +109,12 @@ def test_twins_and_a_test_set_are_streams_of_their_own_and_another_rate_is_left_
 
 
 def test_an_unusual_data_set_is_used_only_as_the_settings_name_it():
-    recording = read(sampled(INDICES, codes=lambda index: [1000 * index - 4] * 9))
-    with pytest.raises(InputError):
+    recording = read(sampled(INDICES, codes=loaded(3, 4, 5, 6, 6, 6, 0, 1, 2)))
+    with pytest.raises(InputError, match=r"\[channels\]"):
         to_records(recording, ChannelMap(), 50)
     names = {f"i{p}": f"Entry {n} in amperes MU1" for n, p in enumerate("abc", 1)}
     names |= {f"v{p}": f"Entry {n} in volts MU1" for n, p in enumerate("abc", 7)}
-    assert to_records(recording, ChannelMap(**names), 50)[0].signals["ib"] == amperes()
+    assert_is_the_load(*to_records(recording, ChannelMap(**names), 50))
 
 
 def test_goose_gives_digital_channels():
