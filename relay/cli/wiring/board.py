@@ -29,7 +29,7 @@ def check_runnable(settings: Settings, source: str) -> None:
     if settings.adc is None and settings.couplers is None:
         mend = 'Add an [adc] table (driver = "sim" needs no hardware), or [couplers] for an impulse test.'
         raise InputError(source, "there is nothing to watch", mend)
-    inputs = settings.adc.scale if settings.adc and not _is_simulated(settings.adc) else POWER_ROLES
+    inputs = settings.adc.inputs if settings.adc and not _is_simulated(settings.adc) else POWER_ROLES
     if missing := [role for role in (*VOLTAGES, *CURRENTS) if role not in inputs]:
         cause = f"the relay needs three voltages and three currents, and lacks {', '.join(missing)}"
         raise InputError(source, cause, "Wire them, and name each with its primary value per volt.", "adc.scale")

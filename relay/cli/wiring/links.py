@@ -1,4 +1,4 @@
-"""From [scada] and [mqtt] to the links that carry results."""
+"""From [scada], [dnp3] and [mqtt] to the links that carry results."""
 
 import ssl
 from pathlib import Path
@@ -9,6 +9,7 @@ from drivers.iec104.server import Iec104Server
 from drivers.wire.iec104_session import Timing
 from drivers.wire.topics import Topics
 from hal.ports import PeerLink, Uplink
+from relay.cli.wiring.dnp3 import open_dnp3
 from relay.cli.wiring.passwords import read_password
 from relay.model.errors import InputError
 from relay.model.settings import Settings
@@ -27,8 +28,9 @@ def open_uplinks(settings: Settings) -> Links:
     # MQTT goes first: only it can refuse its settings, and then nothing is left running.
     mqtt = _open_mqtt(settings.mqtt, settings.name) if settings.mqtt else None
     scada = _open_scada(settings.scada) if settings.scada else None
+    dnp3 = open_dnp3(settings.dnp3) if settings.dnp3 else None
     peer = mqtt if settings.mqtt and settings.mqtt.peer else None
-    return Links(tuple(uplink for uplink in (scada, mqtt) if uplink is not None), peer)
+    return Links(tuple(uplink for uplink in (scada, dnp3, mqtt) if uplink is not None), peer)
 
 
 def _open_scada(table: ScadaTable) -> Iec104Server:

@@ -6,6 +6,7 @@ from msgspec import Meta
 
 from relay.model.settings.channels import ChannelMap, Ratios
 from relay.model.settings.devices import AdcTable, CouplersTable, GpioTable
+from relay.model.settings.dnp3 import Dnp3Table
 from relay.model.settings.indicators import IndicatorsTable
 from relay.model.settings.links import MqttTable, ScadaTable
 from relay.model.settings.network import (
@@ -65,6 +66,7 @@ class Settings(Table, frozen=True, kw_only=True):
     events: EventsTable = EventsTable()
     storage: StorageTable = StorageTable()
     scada: ScadaTable | None = None
+    dnp3: Dnp3Table | None = None
     mqtt: MqttTable | None = None
     web: WebTable | None = None
     sim: SimTable = SimTable()
