@@ -11,16 +11,13 @@ from relay.locate.estimator.uncertain import Uncertain
 from relay.locate.evidence.head import Head
 from relay.locate.evidence.healthy import Healthy
 from relay.locate.evidence.loops import Loops
-from relay.locate.evidence.sag import plant_answers
-from relay.locate.evidence.sources import GENERATION, output_a
+from relay.locate.evidence.sag import inverter_answer, plant_answers
+from relay.locate.evidence.sources import GENERATION
 from relay.model.arrays import Complexes, Floats
 from relay.model.doubts import Doubt
 
 # Unknowns are given standard deviations this many times the largest that was measured, so that they are free.
 _FREE = 10.0
-# An inverter holds its current or its power, or adds reactive current, or stops. Its current is doubted by this times
-# the change of each phase's voltage, up to a deep sag.
-_INVERTER_SIGMA, _DEEP_SAG = 1.0, 0.6
 _HABIT_SHARE = 0.75  # of the variance
 _SINGLE_LOOPS = np.hstack((np.eye(3), np.eye(3) - np.roll(np.eye(3), 1, axis=0)))
 
@@ -99,7 +96,7 @@ class Faulted:
         head, circuit = self._head, self.circuit
         sensors = head.recorder.currents.weights
         weights, seen = self.reading.weights[: len(sensors)], self.reading.seen.value[: len(sensors)]
-        # The residual current is the surest, since loads between the phases cannot reach it.
+        # Rough errors are enough to make the residual current the surest, since loads between phases cannot reach it.
         load = 0.05 * (head.load_a or 0.0) * sensors @ OTHER_SEQUENCES
         sigmas = 1e-3 * (np.abs(seen) + 1e-2 * head.change_a)
         whitener = np.linalg.inv(np.linalg.cholesky(load @ load.T + np.diag(sigmas**2)))
@@ -108,7 +105,8 @@ class Faulted:
         columns = np.concatenate((by_fault @ self.paths * self.free_a, unseen), axis=2)
         left = whitener @ seen - self.drives @ by_drives.T
         normal = columns.conj().mT @ columns + np.eye(columns.shape[2])
-        normal[:, self.loops.count : self.paths.shape[2], self.loops.count : self.paths.shape[2]] += 1e3
+        unlooped = slice(self.loops.count, self.paths.shape[2])
+        normal[:, unlooped, unlooped] += 1e3  # where no sensor sees such a path, it starts from no current
         found = np.linalg.solve(normal, columns.conj().mT @ left[:, :, None])[:, :, 0]
         self.path_a: Complexes = found[:, : self.paths.shape[2]] * self.free_a
         self.drawn_a: Complexes = np.matvec(self.paths, self.path_a)
@@ -124,18 +122,9 @@ class Faulted:
                 during_v = self.drives @ circuit.terminals[own].T - np.matvec(
                     circuit.voltage[:, :, own].mT, self.drawn_a
                 )
-                rated_a = output_a(source, during_v)
-                self.drives[:, own] *= np.exp(1j * np.angle(rated_a * output_a(source, before_v).conj()))
-                # Unless the neutral is solid, a three-phase plant stands behind a delta winding.
-                solid = circuit.tree.patterns.cells.feeder.earthing == "solid"
-                passed = np.eye(3) if solid or not source.three_phase else OTHER_SEQUENCES
-                sag = (during_v - before_v) @ passed / (before_v + 1e-9)
-                sag *= _INVERTER_SIGMA / np.maximum(np.abs(sag) / _DEEP_SAG, 1)
-                along_a = (np.abs(healthy.drives[own]) + 0.2 * source.rated_a) * np.exp(1j * np.angle(rated_a))
-                self._inverters += [
-                    (own, "sag", along_a * sag.real @ passed),
-                    (own, "turn", along_a * sag.imag @ passed),
-                ]
+                turn, sigmas_a = inverter_answer(healthy, source, healthy.drives[own], before_v, during_v)
+                self.drives[:, own] *= turn
+                self._inverters += [(own, moved, sigma_a) for moved, sigma_a in sigmas_a.items()]
 
     def _changes(self) -> tuple[tuple[Doubt, ...], Complexes, Complexes]:
         """The doubts on how the plant answers the fault, and their slopes: of the answers, and of the voltage."""

@@ -129,7 +129,7 @@ class Healthy:
 
     def _settled(self) -> bool:
         """Takes a step, unless there is no need."""
-        tap_step = 0.0 if self.scene.dead else self._plant.follow_controls(self.circuit, self.drives)
+        tap_step = 0.0 if self.scene.dead else self._plant.controls.follow(self.circuit, self.drives)
         if self.rows is None:
             return tap_step < _SETTLED_TAP
         own = np.array([doubt.span == "shot" for doubt in self.rows.doubts])

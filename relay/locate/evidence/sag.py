@@ -1,11 +1,13 @@
-"""How loads and machines answer a fault, where the circuit takes them for constant admittances."""
+"""How loads, machines and inverters answer a fault, where the circuit holds their admittance or their current."""
 
 import math
 
 import numpy as np
 
+from relay.circuit.windings import OTHER_SEQUENCES
 from relay.locate.estimator.uncertain import any_angle
 from relay.locate.evidence.healthy import Healthy
+from relay.locate.evidence.sources import Source, output_a
 from relay.model.arrays import Complexes
 from relay.model.doubts import LOAD_BEHAVIOUR, SIGMA_PER_LIMIT, Doubt
 
@@ -15,6 +17,24 @@ _EXPONENT_SIGMA = 2 * SIGMA_PER_LIMIT
 _RIDDEN_SAG = 0.15
 # Of the exponents' doubt, each leg has this much of its own: its mix of loads differs, and so do their sags.
 _OWN_SHARE = 0.35
+# An inverter holds its current or its power, or adds reactive current, or stops. Its current is doubted by as much
+# as each phase's voltage changes, up to a deep sag. Even an idle one can feed this share of its rating.
+_DEEP_SAG, _IDLE_SHARE = 0.6, 0.2
+
+
+def inverter_answer(
+    healthy: Healthy, source: Source, before_a: Complexes, before_v: Complexes, during_v: Complexes
+) -> tuple[Complexes, dict[str, Complexes]]:
+    """How its currents turn with its voltages, and their doubts by the voltages' sag and turn: all [node, phase]."""
+    rated_a = output_a(source, during_v)
+    # Unless the neutral is solid, a three-phase plant stands behind a delta winding.
+    to_earth = healthy.scene.patterns.cells.feeder.earthing == "solid" or not source.three_phase
+    passed = np.eye(3) if to_earth else OTHER_SEQUENCES
+    change = (during_v - before_v) @ passed / (before_v + 1e-9)
+    change /= np.maximum(np.abs(change) / _DEEP_SAG, 1)
+    along_a = (np.abs(before_a) + _IDLE_SHARE * source.rated_a) * np.exp(1j * np.angle(rated_a))
+    turn = np.exp(1j * np.angle(rated_a * output_a(source, before_v).conj()))
+    return turn, {"sag": along_a * change.real @ passed, "turn": along_a * change.imag @ passed}
 
 
 def plant_answers(healthy: Healthy, head_slopes: Complexes) -> tuple[list[int], list[Doubt], Complexes, Complexes]:

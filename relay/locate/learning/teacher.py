@@ -5,20 +5,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import structs
 
 from relay.circuit.cells import cells_of
 from relay.locate.case import Case
-from relay.locate.estimator.fit import Fit
-from relay.locate.estimator.patrol import Patrol, km
-from relay.locate.estimator.pieces import cut_for
-from relay.locate.estimator.posterior import posterior_of
+from relay.locate.estimator.patrol import km
 from relay.locate.estimator.update import Update
-from relay.locate.estimator.witness import Rows, Witness
+from relay.locate.estimator.witness import Rows
 from relay.locate.finding import NotApplicableError
 from relay.locate.learning.lessons import Place, at_place, without_crew
 from relay.locate.learning.wording import in_words
 from relay.locate.methods import power_balance
-from relay.locate.opinion import Weighed
+from relay.locate.opinion import Opinion
+from relay.locate.verdict import decide
 from relay.model.belief import Belief
 from relay.model.evidence import Evidence
 from relay.model.feeder import Feeder
@@ -73,81 +72,56 @@ class _Pupil:
         if any(record.mirrored for record in evidence.records):
             evidence = mirrored_evidence(evidence)
         self._evidence, head = evidence, look(evidence.records, evidence.feeder)
-        self._sightings = [] if head.distrust else [seen for seen in head.sightings if seen.measurement]
+        self._first = next((seen.measurement for seen in head.sightings if seen.measurement), None)
         self._fault = next((seen for seen in head.faults() if seen.shot.kind == "forward"), None)
         self._place = Place(evidence.feeder.by_name[example.segment], example.distance_m) if example.segment else None
-        self._remark = f"{head.distrust}." if head.distrust else ""
-        self._witness: Witness | None = None
-        self._taken_at = Belief()
+        self._refusal = f"{head.distrust}." if head.distrust else ""
+        if self._place and not (self._fault or self._refusal):
+            self._refusal = "The record shows no short circuit on this feeder."
         self.rows: list[Rows] = []
 
     def study(self, belief: Belief, weight_without_crew: float) -> None:
-        feeder, self._taken_at, found = self._evidence.feeder, belief, []
-        if self._place and self._sightings:
-            self._witness = self._testify(belief)
-            found += [at_place(self._witness, cells_of(feeder), self._place)] if self._witness else []
-            if found == [None]:
-                self._remark = "The confirmed segment lacks the fault's phases."
-        if (measurement := self._sightings[0].measurement if self._sightings else None) and (
-            rows := without_crew(feeder, measurement, belief)
-        ):
+        feeder, found = self._evidence.feeder, []
+        if self._place and (opinion := self._opinion(belief)) and opinion.witness:
+            found.append(at_place(opinion.witness, cells_of(feeder), self._place))
+            if found[0] is None:
+                self._refusal = "The confirmed segment lacks the fault's phases."
+        if self._first and (rows := without_crew(feeder, self._first, belief)):
             found.append(Rows(rows.doubts, rows.residual * weight_without_crew, rows.slopes * weight_without_crew))
         self.rows = [
             replace(rows, residual=rows.residual - rows.slopes @ [belief.means.get(each, 0.0) for each in rows.doubts])
             for rows in found
-            if rows and not self._remark
+            if rows and not self._refusal
         ]
 
     def check(self, others: Belief, used: bool) -> Check:
-        """Locates the fault as `locate` would, knowing only what the other examples teach."""
-        example, witness, place = self._example, self._witness, self._place
-        remark = self._remark or (
-            "" if used else "It contradicts the rest." if self.rows else "It holds nothing to learn from."
+        """Locates the fault by power balance, knowing only what the other examples teach."""
+        example, place = self._example, self._place
+        remark = self._refusal or ("It contradicts the rest." if self.rows else "It holds nothing to learn from.")
+        check = Check(
+            example.name, example.segment, km(example.distance_m) if place else None, used, remark * (not used)
         )
-        check = Check(example.name, example.segment, km(example.distance_m) if place else None, used, remark)
-        if witness is None or place is None:
+        if place is None or (opinion := self._opinion(others)) is None:
             return check
-        moved = [others.means.get(each, 0.0) - self._taken_at.means.get(each, 0.0) for each in witness.shared_doubts]
-        healthy = witness.healthy and replace(
-            witness.healthy,
-            residual=witness.healthy.residual + witness.healthy.slopes @ moved[: len(witness.healthy.doubts)],
-        )
-        witness = replace(witness, residual=witness.residual + (witness.shared @ moved)[:, None], healthy=healthy)
-        fit = Fit(cells_of(self._evidence.feeder), [witness], others)
-        pieces = cut_for(fit.cells, [fit])
-        posterior = posterior_of(fit, pieces, pieces.length_m)
-        if posterior.unexplained > 0.5:
-            return check
-        patrol = Patrol(posterior)
+        result = decide(self._evidence.feeder, [opinion], None)
         on_patrol = any(
             each.segment == place.segment.name
             and each.from_km * 1e3 - _ON_PATROL_M <= place.distance_m <= each.to_km * 1e3 + _ON_PATROL_M
-            for each in patrol.stretches()
+            for each in result.patrol
         )
-        predicted_m = patrol.modes[0].distance_m
-        return Check(
-            check.record,
-            check.segment,
-            check.distance_km,
-            used,
-            remark,
-            km(predicted_m),
-            km(patrol.length_m),
-            on_patrol,
-        )
+        patrol_km = round(sum(each.to_km - each.from_km for each in result.patrol), 4)
+        return structs.replace(check, predicted_km=result.distance_km, patrol_km=patrol_km, on_patrol=on_patrol)
 
-    def _testify(self, belief: Belief) -> Witness | None:
+    def _opinion(self, belief: Belief) -> Opinion | None:
+        """It is not kept: on a large feeder, each takes many megabytes."""
         if self._fault is None:
-            self._remark = "The record shows no short circuit on this feeder."
             return None
+        case = Case(replace(self._evidence, learnt=belief), self._fault.record, self._fault.measurement)
         try:
-            finding = power_balance.locate(
-                Case(replace(self._evidence, learnt=belief), self._fault.record, self._fault.measurement)
-            )
+            return Opinion("power-balance", 0, case, power_balance.locate(case))
         except NotApplicableError as lack:
-            self._remark = f"To learn from it, {lack}."
+            self._refusal = f"To learn from it, {lack}."
             return None
-        return finding.witness if isinstance(finding, Weighed) else None
 
 
 def _believed(lessons: Sequence[Rows]) -> Belief:
