@@ -162,6 +162,11 @@ class EventReport:
     split_from: int | None = None  # it came just after this event, and before those that follow that one
     is_time_valid: bool = True
 
+    @property
+    def order(self) -> tuple[int, int, int]:
+        """Higher for newer news. Not by the time, since the clock may step."""
+        return self.split_from or self.event_id, self.event_id, self.revision
+
 
 @dataclass(frozen=True, slots=True)
 class RecurringReport:

@@ -48,11 +48,10 @@ class Outstation:
 
     def report_event(self, event: EventReport) -> None:
         key = event.event_id, event.revision
-        latest = (self._event.event_id, self._event.revision) if self._event else None
-        if latest is None or key > latest:
+        if self._event is None or event.order > self._event.order:
             self._event = event
             self._report(_points(event_points(event)), event, key)
-        elif key < latest:
+        elif event.order < self._event.order:
             self._delivered.put(key)  # the control room has newer news, which it must not replace
 
     def report_health(self, health: HealthReport) -> None:

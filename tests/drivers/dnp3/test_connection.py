@@ -122,6 +122,7 @@ def test_an_overflow_is_shown_until_the_rest_is_confirmed():
 def test_a_late_word_on_an_earlier_event_does_not_replace_the_latest():
     wire = with_events(2)
     wire.outstation.report_event(event(1, revision=2))
+    wire.outstation.report_event(event(3, split_from=1))
     assert event_numbers(*wire.ask(INTEGRITY)) == [1, 2, 2]
 
 
