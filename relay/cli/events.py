@@ -5,6 +5,7 @@ import dataclasses
 import json
 import re
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -13,8 +14,11 @@ from msgspec.structs import replace
 from relay.cli.outputs import check_outputs
 from relay.cli.terminal import BAD_INPUT, complain, print_json
 from relay.formats.disk import write_bytes
-from relay.formats.settings_file import load_settings
+from relay.formats.settings_file import load_station
 from relay.model.errors import InputError
+from relay.model.feeder import Feeder
+from relay.model.settings import Settings
+from relay.model.settings.station import Station, plain_name
 from relay.report.plain import printable
 from relay.service.event import Event
 from relay.service.review.confirming import confirm, withdraw
@@ -45,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--until", metavar="DATE", help="up to the end of this one")
     add("--kind", help=", ".join(KINDS))
     add("--section", metavar="NAME", help="the confirmed section, or else the located one")
+    add("--feeder", metavar="NAME", help="one of a station's")
     add("--outcome", help=", ".join(OUTCOMES))
     add = parser.add_argument_group("what the crew found, with an ID").add_argument
     add("--confirm", metavar="PLACE", help='a point, "300 m past Pole 12" or coordinates; give it again to correct it')
@@ -77,7 +82,8 @@ def run(arguments: argparse.Namespace) -> int:
                     print_json(event.document())
         elif is_one:
             alarms = [alarm for alarm in _alarms(archive) if events[0].id in alarm.event_ids]
-            print("\n\n".join([event_text(events[0], miss_of(archive, events[0])), *map(_alarm_text, alarms)]))
+            text = event_text(events[0], miss_of(archive, events[0]), _feeder_of(archive, events[0], arguments))
+            print("\n\n".join([text, *map(_alarm_text, alarms)]))
         else:
             table = events_table(events) if events or status else f"No events {'fit' if stored else 'are stored'}."
             print("\n\n".join([table, *map(_alarm_text, _alarms(archive, stored))]))
@@ -120,12 +126,15 @@ def _handle_all(archive: Archive, events: list[Event], arguments: argparse.Names
     """One event that fails does not stop the rest. Gives those that were handled, and the exit status."""
     if not (arguments.reanalyse or arguments.export or arguments.report):
         return events, 0
-    other = StoredSettings.of(load_settings(arguments.settings)) if arguments.settings else None
+    station = load_station(arguments.settings) if arguments.settings else None
+    others = {each.name: StoredSettings.of(each) for each in station.feeders} if station else {}
     handled, status = [], 0
     for event in events:
         try:
             dossier = archive.dossier(event.id)
-            handled.append(_handle(dataclasses.replace(dossier, settings=other or dossier.settings), arguments))
+            if station:
+                dossier = dataclasses.replace(dossier, settings=others[_settings_for(event, station, arguments).name])
+            handled.append(_handle(dossier, arguments))
         except InputError as error:
             if len(events) == 1:
                 raise
@@ -133,6 +142,27 @@ def _handle_all(archive: Archive, events: list[Event], arguments: argparse.Names
             handled += [] if arguments.reanalyse else [event]
             status = BAD_INPUT
     return handled, status
+
+
+def _settings_for(event: Event, station: Station, arguments: argparse.Namespace) -> Settings:
+    """An event of a station is never located on another feeder's network."""
+    if event.feeder and plain_name(event.feeder) not in map(plain_name, station.names):
+        cause = f'event {event.id} is of the feeder "{event.feeder}", which these settings lack'
+        raise InputError(str(arguments.settings), cause, "Choose the events of another with --feeder.")
+    if event.feeder is None and len(station.feeders) > 1:
+        cause = f"event {event.id} names no feeder, and these settings have several"
+        raise InputError(str(arguments.settings), cause, "Give the settings of its feeder alone.")
+    return station.feeder(event.feeder, str(arguments.settings))
+
+
+def _feeder_of(archive: Archive, event: Event, arguments: argparse.Namespace) -> Feeder | None:
+    """The one that its result was found on, unless that is lost."""
+    with suppress(InputError):
+        if arguments.settings:
+            settings = _settings_for(event, load_station(arguments.settings), arguments)
+            return StoredSettings.of(settings).parsed(event.switches, str(arguments.settings))[1]
+        return archive.feeder(event) if event.result and event.result.patrol else None
+    return None
 
 
 def _handle(dossier: Dossier, arguments: argparse.Namespace) -> Event:

@@ -17,14 +17,16 @@ from relay.report.plain import printable
 from relay.service.processes.priority import set_priority_aside
 
 if TYPE_CHECKING:  # the rest is imported only once SIGTERM is handled and the priority is set aside
-    from relay.model.settings import Settings
+    from relay.model.settings.station import Station
     from relay.service.store.store import Store
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--settings", required=True, type=Path, metavar="FILE", help="the feeder and its devices")
+    parser.add_argument(
+        "--settings", required=True, type=Path, metavar="FILE", help="the feeders, and the devices or folders"
+    )
     parser.add_argument("--data", required=True, type=Path, metavar="DIR", help="where events are stored")
 
 
@@ -32,23 +34,25 @@ def run(arguments: argparse.Namespace) -> int:
     _on_stop(_leave)  # nothing is at stake yet, and the imports take a while
     launcher = set_priority_aside()
     _start_log()
-    from relay.formats.settings_file import load_settings
+    from relay.formats.settings_file import load_station
     from relay.service.store.store import open_store
 
-    settings = load_settings(arguments.settings)
-    with closing(open_store(arguments.data, settings)) as store:
-        _serve(settings, str(arguments.settings), store, launcher)
+    station = load_station(arguments.settings)
+    with closing(open_store(arguments.data, station)) as store:
+        _serve(station, str(arguments.settings), store, launcher)
     _leave()
 
 
-def _serve(settings: "Settings", source: str, store: "Store", launcher: Executor) -> None:
-    from relay.cli.wiring.board import check_runnable, open_board, open_frontend, open_status_page
+def _serve(station: "Station", source: str, store: "Store", launcher: Executor) -> None:
+    from relay.cli.wiring.board import open_board, open_frontend, open_status_page
+    from relay.cli.wiring.station import check_station
     from relay.service.host import Host
     from relay.service.unit import Unit
 
-    check_runnable(settings, source)
+    check_station(station, source)
+    settings = station.unit
     with closing(open_board(settings)) as board:
-        unit = Unit(settings, board, store)
+        unit = Unit(station, board, store)
         with open_status_page(settings, unit, store.archive):
             stops: list[bool] = []
             _on_stop(lambda: stops.append(True))

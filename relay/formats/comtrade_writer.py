@@ -33,7 +33,7 @@ def write_comtrade(
 
 
 def encode_comtrade(
-    records: Sequence[Record], station: str, frequency_hz: float, trigger_s: float = 0
+    records: Sequence[Record], station: str, frequency_hz: float, trigger_s: float = 0, *, is_clock_locked: bool = True
 ) -> tuple[bytes, bytes]:
     """The .cfg and the .dat. Records follow each other as their `offset_s` says; the file starts with the first."""
     records = [_as_measured(as_wired(record)) for record in records]
@@ -56,7 +56,7 @@ def encode_comtrade(
         "FLOAT32",
         f"{tick_us:g}",
         "0,0",  # times are UTC
-        "0,0",
+        "0,0" if is_clock_locked else "F,0",  # F is the time quality of a clock that cannot be relied on
     ]
     rows = np.zeros(len(times_us), row_layout("FLOAT32", len(roles), int(has_breaker)))
     rows["number"] = np.arange(1, len(rows) + 1)

@@ -1,21 +1,29 @@
 """Reads the settings file."""
 
+import os
 import re
 import tomllib
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
+from msgspec import structs
 
 from relay.formats.disk import read_bytes
 from relay.formats.encodings import decode_text
 from relay.formats.limits import MAX_HEADER_BYTES
 from relay.formats.network_file import merged, read_network
 from relay.formats.settings_errors import Keys, find_mistake
+from relay.formats.station_tables import Document, StationError, check_feeders, feeder_document, is_own
 from relay.model.errors import InputError
 from relay.model.feeder_builder import build_feeder
 from relay.model.settings import Settings
 from relay.model.settings.cross_checks import check_across_tables
+from relay.model.settings.station import Station, WatchTable
+from relay.model.settings.table import Name, Table
+
+_Table = TypeVar("_Table", bound=Table)
 
 _SYNTAX_MENDS = (
     ("[\xa0\u200b\u202f\u3000]", "Type the line's spaces again: one is a no-break space, as word processors write."),
@@ -31,12 +39,21 @@ _SYNTAX_MENDS = (
 )
 
 
-def load_settings(path: Path) -> Settings:
-    return parse_settings(decode_text(read_bytes(path, MAX_HEADER_BYTES)), str(path), path.parent)
+def load_settings(path: Path, feeder: str | None = None) -> Settings:
+    """Those of one feeder, which must be named if there are several."""
+    return load_station(path).feeder(feeder, str(path))
+
+
+def load_station(path: Path) -> Station:
+    return parse_station(decode_text(read_bytes(path, MAX_HEADER_BYTES)), str(path), path.parent)
 
 
 def parse_settings(text: str, source: str, folder: Path | None = None) -> Settings:
-    """The settings, checked as far as the feeder that they describe.
+    return parse_station(text, source, folder).feeder(None, source)
+
+
+def parse_station(text: str, source: str, folder: Path | None = None) -> Station:
+    """The settings, checked as far as the feeders that they describe.
 
     `source` names them in errors. A network file that they name is looked for from `folder`, and merged into them.
     """
@@ -46,27 +63,74 @@ def parse_settings(text: str, source: str, folder: Path | None = None) -> Settin
         raise _syntax_error(text, source, str(error)) from None
     if not typed:
         raise InputError(source, "the file holds no settings", "`faultrelay init` writes an example to start from.")
-    path = _network_path(typed.pop("network"), folder, source, text) if "network" in typed else None
-    document = merged(read_network(path), typed) if path else typed
+    file = _File(text, source, folder)
+    watch = file.watch(typed.pop("watch"), ("watch",)) if "watch" in typed else None
+    if "feeders" not in typed:
+        settings = file.settings(typed)
+        return Station(settings, (settings,), watch=watch)
     try:
-        settings = msgspec.convert(document, Settings)
-    except msgspec.ValidationError:
-        mistake = find_mistake(document, Settings)
-        if (keys := _typed_keys(mistake.keys, document, typed)) is None:
-            raise InputError(str(path), mistake.cause, mistake.mend, _place("", mistake.keys)) from None
-        raise InputError(source, mistake.cause, mistake.mend, _place(text, keys)) from None
-    build_feeder(settings, source)
-    check_across_tables(settings, source)
-    return settings
+        return file.station(typed, check_feeders(typed, typed.pop("feeders")), watch)
+    except StationError as error:
+        raise InputError(source, error.cause, error.mend, _place(text, error.keys)) from None
 
 
-def _network_path(name: object, folder: Path | None, source: str, text: str) -> Path:
-    place = _place(text, ("network",))
-    if not isinstance(name, str) or not name or "\0" in name:
-        raise InputError(source, "this names no file", 'Write network = "NAME.network.json".', place)
-    if folder is None:
-        raise InputError(source, "these settings lie in no folder", "Write the network's tables into them.", place)
-    return folder / name
+@dataclass(frozen=True, slots=True)
+class _File:
+    text: str
+    source: str
+    folder: Path | None
+
+    def station(self, shared: Document, tables: list[Document], watch: WatchTable | None) -> Station:
+        name = self._converted({"name": shared.pop("name", "Substation")}, _Named, ()).name
+        feeders, folders = [], {}
+        for number, own in enumerate(tables):
+            if "folders" in own:
+                folders[own["name"]] = self.watch({"folders": own.pop("folders")}, ("feeders", number)).folders
+            feeders.append(self.settings(feeder_document(shared, own), own, ("feeders", number)))
+        unit = structs.replace(feeders[0], name=name)
+        return Station(unit, tuple(feeders), True, watch or (WatchTable() if folders else None), folders)
+
+    def settings(self, typed: Document, own: Document | None = None, at: Keys = ()) -> Settings:
+        """`own` is the part of them that was written `at` a feeder."""
+        path = self._network_path(typed.pop("network"), at) if "network" in typed else None
+        document = merged(read_network(path), typed) if path else typed
+        try:
+            settings = msgspec.convert(document, Settings)
+        except msgspec.ValidationError:
+            mistake = find_mistake(document, Settings)
+            if (keys := _typed_keys(mistake.keys, document, typed)) is None:
+                raise InputError(str(path), mistake.cause, mistake.mend, _place("", mistake.keys)) from None
+            keys = (*at, *keys) if own and is_own(keys, own) else keys
+            raise InputError(self.source, mistake.cause, mistake.mend, _place(self.text, keys)) from None
+        source = f'{self.source}, feeder "{settings.name}"' if own else self.source
+        build_feeder(settings, source)
+        check_across_tables(settings, source)
+        return settings
+
+    def watch(self, typed: object, at: Keys) -> WatchTable:
+        table = self._converted(typed, WatchTable, at)
+        folders = (os.path.abspath((self.folder or Path()) / name) for name in table.folders)  # noqa: PTH100
+        return structs.replace(table, folders=tuple(folders))
+
+    def _converted(self, typed: Any, kind: type[_Table], at: Keys) -> _Table:
+        try:
+            return msgspec.convert(typed, kind)
+        except msgspec.ValidationError:
+            mistake = find_mistake(typed, kind)
+            place = _place(self.text, (*at, *mistake.keys))
+            raise InputError(self.source, mistake.cause, mistake.mend, place) from None
+
+    def _network_path(self, name: object, at: Keys) -> Path:
+        source, place = self.source, _place(self.text, (*at, "network"))
+        if not isinstance(name, str) or not name or "\0" in name:
+            raise InputError(source, "this names no file", 'Write network = "NAME.network.json".', place)
+        if self.folder is None:
+            raise InputError(source, "these settings lie in no folder", "Write the network's tables into them.", place)
+        return self.folder / name
+
+
+class _Named(Table, frozen=True):
+    name: Name
 
 
 def _typed_keys(keys: Keys, document: dict[str, Any], typed: dict[str, Any]) -> Keys | None:
@@ -108,7 +172,11 @@ def _key_lines(text: str) -> dict[Keys, int]:
     table: Keys = ()
     for number, line in enumerate(text.split("\n"), start=1):
         if header := re.match(r"\s*(\[\[?)([^\]]+)\]", line):
-            table = _dotted(header[2])
+            *parents, last = _dotted(header[2]) or ("",)
+            table = ()
+            for parent in parents:  # [feeders.channels] lies in the latest [[feeders]]
+                table = (*table, parent, repeats[(*table, parent)]) if (*table, parent) in repeats else (*table, parent)
+            table = (*table, last)
             lines.setdefault(table, number)
             if header[1] == "[[":
                 repeats[table] = repeats.get(table, -1) + 1

@@ -86,6 +86,15 @@ class SecondFoot(Struct, frozen=True):
     interval_km: Interval | None = None
     segment: str | None = None
     patrol: list[Stretch] = []
+    feeder: str | None = None  # the other feeder that it lies on, whose head its distances count from
+
+
+class RelayAnswer(Struct, frozen=True):
+    """What the relay that saved the record made of the fault. It is shown, and never used as evidence."""
+
+    event: str
+    distance: float | None  # in that relay's own unit of length, which its file does not name
+    line_length: float | None
 
 
 class Result(Struct, frozen=True):
@@ -114,3 +123,6 @@ class Result(Struct, frozen=True):
     loop_resistance_ohm: float | None = None  # as a distance relay at the head measures it
     loop_reactance_ohm: float | None = None
     fault_time: str | None = None  # ISO 8601, by the recorder's clock
+    relay_report: RelayAnswer | None = None
+    feeder: str | None = None  # of a station's: the one that this is about. None where none can be named
+    feeders_compared: list[str] = []

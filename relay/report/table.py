@@ -33,6 +33,7 @@ CSV_COLUMNS = (
     "loop_reactance_ohm",
     "loop_resistance_ohm",
     "fault_time",
+    "feeder",
 )
 _MOST_OTHERS = 2  # places named in a row of the table
 _HEADINGS = ("Record", "Status", "Type", "km", "Interval, km", "Segment", "Section", "Also fits", "Notes")
@@ -42,7 +43,9 @@ def results_table(rows: Sequence[Row]) -> str:
     """Each different warning is spelt out once below the table, under the number that its rows give."""
     warnings = (warning for _, result in rows if isinstance(result, Result) for warning in _warnings(result))
     notes = {warning: number for number, warning in enumerate(dict.fromkeys(warnings), start=1)}
-    table = aligned([_HEADINGS, *((name, *_cells(result, notes)) for name, result in rows)], numeric=(3, 4))
+    table = aligned(
+        [_HEADINGS, *((_named(name, result), *_cells(result, notes)) for name, result in rows)], numeric=(3, 4)
+    )
     footnotes = "\n".join(f"[{number}] {printable(warning)}" for warning, number in notes.items())
     return f"{table}\n\n{footnotes}" if notes else table
 
@@ -57,6 +60,10 @@ def results_csv(rows: Sequence[Row]) -> str:
             {key: spreadsheet_text(cell) if isinstance(cell, str) else cell for key, cell in fields.items()}
         )
     return text.getvalue()
+
+
+def _named(record: str, result: Result | InputError) -> str:
+    return f"{record}, {result.feeder}" if isinstance(result, Result) and result.feeder else record
 
 
 def _cells(result: Result | InputError, notes: dict[str, int]) -> tuple[str, ...]:
@@ -108,4 +115,5 @@ def _fields(result: Result | InputError) -> dict[str, str | float | None]:
         "loop_reactance_ohm": result.loop_reactance_ohm,
         "loop_resistance_ohm": result.loop_resistance_ohm,
         "fault_time": result.fault_time,
+        "feeder": result.feeder,
     }

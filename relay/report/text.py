@@ -1,13 +1,13 @@
 """A result in words that a dispatcher can read out."""
 
 from relay.model.feeder import Feeder
-from relay.model.result import Candidate, Interval, MethodOutcome, Result, SecondFoot, ShotOutcome
+from relay.model.result import Candidate, Interval, MethodOutcome, RelayAnswer, Result, SecondFoot, ShotOutcome
 from relay.report.directions import patrol_lines, whereabouts
 from relay.report.figures import interval_text, kilometres
 from relay.report.kinds import DANGER, KIND_NAMES, fault_name, meaning, subject
 from relay.report.plain import aligned, printable
 
-__all__ = ["describe", "finding", "headline", "interval_text", "kilometres", "other_foot"]
+__all__ = ["describe", "finding", "headline", "interval_text", "kilometres", "other_foot", "relay_text"]
 
 _AS_SURE_AS_A_PATROL = 0.95
 
@@ -23,11 +23,14 @@ def finding(result: Result) -> str:
     if result.status == "no-fault":
         return f"No fault: {KIND_NAMES[result.kind]}." if result.kind else "No fault."
     if result.status == "outside":
-        where = "outside this feeder"
+        where = "outside the feeders" if _is_the_station_s(result) else "outside this feeder"
+    elif _is_the_station_s(result):
+        where = "on a feeder that cannot be named"
     else:
         where = _where(result.distance_km, result.interval_km, result.section)
     has_rivals = len(result.candidates) > 1 and round(result.candidates[0].probability or 0, 2) < _AS_SURE_AS_A_PATROL
-    return printable(f"{subject(result)} {where}.") + " Other places fit too." * has_rivals
+    whose = f"{result.feeder}: " if result.feeder else ""
+    return printable(f"{whose}{subject(result)} {where}.") + " Other places fit too." * has_rivals
 
 
 def describe(result: Result, feeder: Feeder | None = None) -> str:
@@ -49,9 +52,13 @@ def describe(result: Result, feeder: Feeder | None = None) -> str:
     else:
         facts += _labelled("Also fits", [_other_place(other) for other in result.candidates[1:]])
     if result.second and result.second.patrol:
-        facts += _labelled("Other foot", patrol_lines(result.second.patrol, feeder))
+        facts += _labelled("Other foot", patrol_lines(result.second.patrol, None if result.second.feeder else feeder))
     if result.fault_current_a is not None:
         facts.append(("Current", f"{result.fault_current_a:.0f} A"))
+    if result.relay_report:
+        facts.append(("Relay says", relay_text(result.relay_report)))
+    if result.feeders_compared:
+        facts.append(("Compared", ", ".join(result.feeders_compared)))
     facts += _labelled("Method", [_method(outcome) for outcome in result.methods if outcome.applied])
     if len(result.shots) > 1:
         facts += [(f"Shot {number}", _shot(shot)) for number, shot in enumerate(result.shots, start=1)]
@@ -59,6 +66,17 @@ def describe(result: Result, feeder: Feeder | None = None) -> str:
     if facts:
         lines.append(aligned([(f"  {label}", fact) for label, fact in facts]))
     return "\n".join(lines + [f"Warning: {printable(warning)}" for warning in result.warnings])
+
+
+def relay_text(report: RelayAnswer) -> str:
+    if report.distance is None:
+        return f"{report.event}, with no distance"
+    line = f" on a line of {report.line_length:g}" if report.line_length else ""
+    return f"{report.event} at {report.distance:g}{line}, in its own unit of length"
+
+
+def _is_the_station_s(result: Result) -> bool:
+    return bool(result.feeders_compared) and result.feeder is None
 
 
 def _where(distance_km: float | None, interval_km: Interval | None, section: str | None = None) -> str:
@@ -70,6 +88,8 @@ def _where(distance_km: float | None, interval_km: Interval | None, section: str
 def other_foot(foot: SecondFoot) -> str:
     fault = fault_name(foot.fault_type)
     where = _where(foot.distance_km, foot.interval_km) if foot.on_this_feeder else "on another feeder"
+    if foot.feeder:
+        where = f"on {foot.feeder}" + f", {_where(foot.distance_km, foot.interval_km)}" * (foot.distance_km is not None)
     segment = f", on the segment to {foot.segment}" if foot.segment else ""
     return printable(f"The other foot: {fault[0].lower()}{fault[1:]} {where}{segment}.")
 

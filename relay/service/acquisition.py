@@ -2,7 +2,7 @@
 
 import gc
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 
 from hal.board import Frontend
@@ -23,10 +23,10 @@ _SILENCE_S = 4.0  # then a capture is closed as it is. A converter restarts soon
 
 
 class Acquisition:
-    def __init__(self, feeder: Feeder, frontend: Frontend, channel: Channel) -> None:
+    def __init__(self, feeders: Sequence[Feeder], frontend: Frontend, channel: Channel) -> None:
         """Loads the step's kernels. The converter starts at the first turn."""
         self._frontend, self._channel = frontend, channel
-        adc = frontend.adc
+        adc, feeder = frontend.adc, feeders[0]
         self._inputs = inputs = WiredInputs(adc.inputs, feeder.frequency_hz)
         self._core = Core(feeder, adc.rate_hz, inputs.roles, inputs.skew_s, inputs.full_scale)
         self._sample_clock = SampleClock(adc.rate_hz)
@@ -126,10 +126,10 @@ class Acquisition:
         self._channel.queue(pulse.pack())
 
 
-def acquire(feeder: Feeder, open_frontend: Callable[[], Frontend], channel: Channel) -> None:
+def acquire(feeders: Sequence[Feeder], open_frontend: Callable[[], Frontend], channel: Channel) -> None:
     """The step's process: warm up, wait for leave to start, and turn until told to stop."""
     with closing(run_without_priority(open_frontend)) as frontend:
-        acquisition = run_without_priority(lambda: Acquisition(feeder, frontend, channel))
+        acquisition = run_without_priority(lambda: Acquisition(feeders, frontend, channel))
         gc.freeze()  # or a full collection would walk all of numba in mid-step
         channel.send(Signal.WARM)
         if next(requests(channel), None) is Signal.START:

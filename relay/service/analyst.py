@@ -3,6 +3,9 @@
 import dataclasses
 import logging
 import os
+import threading
+import time
+from collections.abc import Mapping
 from datetime import UTC, datetime
 
 from msgspec.structs import replace
@@ -10,6 +13,7 @@ from msgspec.structs import replace
 from relay.formats.learnt_file import parse_learnt
 from relay.formats.roles import ScaleError
 from relay.locate.analysis import Analysis, analyse, measure_end
+from relay.locate.busbar import with_comparison
 from relay.locate.unplaced import unlocated
 from relay.locate.warm_up import warm_up
 from relay.model.belief import Belief
@@ -18,7 +22,7 @@ from relay.model.evidence import Evidence, FieldReading
 from relay.model.feeder import Feeder
 from relay.model.record import VOLTAGES
 from relay.model.result import Result
-from relay.model.settings import Settings
+from relay.model.settings.station import Station
 from relay.service.event import Event, without_answer
 from relay.service.health.input_faults import lost_voltage_alarm
 from relay.service.messages import Signal, Verdict
@@ -29,6 +33,7 @@ from relay.service.stored_records import stored_records
 from relay.service.tutor import Tutor
 
 _REPORT_NICENESS = 10
+_LEARN_EVERY_S = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +79,10 @@ def examine(dossier: Dossier) -> tuple[Analysis, Result]:
     if len(failures) == 1 and _spares_lost_voltage(analysis, failures[0]):
         failures = []
     result = _withheld(analysis.result, event, feeder, failures) if failures else analysis.result
-    return analysis, replace(result, warnings=[*result.warnings, *warnings])
+    if event.feeder:
+        result = with_comparison(result, dataclasses.replace(feeder, name=event.feeder), event.comparison)
+    warnings = list(dict.fromkeys([*result.warnings, *warnings]))
+    return analysis, replace(result, warnings=warnings, relay_report=event.relay_report)
 
 
 def _spares_lost_voltage(analysis: Analysis, alarm: str) -> bool:
@@ -133,15 +141,42 @@ def render(event: Event, analysis: Analysis) -> str:
     )
 
 
-def serve_verdicts(archive: Archive, settings: Settings, feeder: Feeder, has_peer: bool, channel: Channel) -> None:
+class Analyst:
+    """Judges each event with what its own feeder has taught."""
+
+    def __init__(self, archive: Archive, station: Station, feeders: Mapping[str, Feeder], has_peer: bool) -> None:
+        self._archive, self._has_peer = archive, has_peer
+        self._feeders = {station.label(each): feeders[each.name] for each in station.feeders}
+        self._tutors = {station.label(each): Tutor(archive, each, station.label(each)) for each in station.feeders}
+
+    def learn(self) -> None:
+        for tutor in self._tutors.values():
+            tutor.refresh()
+
+    def keep_learning(self) -> None:
+        """In a thread of its own, so that no fault waits for it."""
+
+        def watch() -> None:
+            while True:
+                self.learn()
+                time.sleep(_LEARN_EVERY_S)
+
+        threading.Thread(target=watch, name="tutor", daemon=True).start()
+
+    def judge(self, event: Event) -> Verdict:
+        feeder = self._feeders.get(event.feeder) or next(iter(self._feeders.values()))
+        tutor = self._tutors.get(event.feeder)
+        return judge(self._archive, feeder, self._has_peer, event, tutor.learnt if tutor else "")
+
+
+def serve_verdicts(analyst: Analyst, channel: Channel) -> None:
     """The analysis process."""
     warm_up()
-    tutor = Tutor(archive, settings)
-    tutor.keep_up()
+    analyst.keep_learning()
     channel.send(Signal.WARM)
     for request in requests(channel):
         if isinstance(request, Event):
-            channel.send(judge(archive, feeder, has_peer, request, tutor.learnt))
+            channel.send(analyst.judge(request))
 
 
 def serve_reports(channel: Channel) -> None:

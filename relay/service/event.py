@@ -7,10 +7,11 @@ import msgspec
 from msgspec import Struct
 
 from hal.ports import Reading
+from relay.model.comparison import Comparison
 from relay.model.evidence import Test
 from relay.model.feeder import Feeder
 from relay.model.phasors import EndPhasors
-from relay.model.result import Result
+from relay.model.result import RelayAnswer, Result
 
 Outcome = Literal["transient", "permanent", "standing"]
 
@@ -44,6 +45,15 @@ class Confirmation(Struct, frozen=True):
         return fields
 
 
+class SourceFile(Struct, frozen=True):
+    """A file from a watched folder, and what it said beyond its samples."""
+
+    name: str
+    shots_utc_s: list[float]  # when each fault in it began; empty if the file has no date
+    warnings: list[str] = []
+    relay_report: RelayAnswer | None = None
+
+
 class Event(Struct, frozen=True, kw_only=True):
     """This structure is stored as JSON: add to it, never rename."""
 
@@ -65,6 +75,9 @@ class Event(Struct, frozen=True, kw_only=True):
     split_from: int | None = None  # the event that held it at first, where later events have lower ids than its own
     recovered: bool = False  # its settings were lost, and it has been given those of a later day
     confirmation: Confirmation | None = None  # stored apart, and added by whoever reads the store
+    feeder: str | None = None  # of a station's feeders, the one whose record and settings it has
+    comparison: Comparison | None = None
+    files: list[SourceFile] = []
 
     @property
     def time(self) -> str:
@@ -78,7 +91,8 @@ class Event(Struct, frozen=True, kw_only=True):
     @property
     def evidence(self) -> tuple[object, ...]:
         """What an analysis rests on. When this changes, the event is analysed again."""
-        return self.captures, self.telecontrol, self.remote, self.switches, self.switching_warnings
+        switching = self.switches, self.switching_warnings
+        return self.captures, self.telecontrol, self.remote, *switching, self.comparison, self.files
 
     @property
     def warnings(self) -> list[str]:
@@ -86,7 +100,19 @@ class Event(Struct, frozen=True, kw_only=True):
         lost = [
             "Only this event's record was left: its settings were lost, and the next start's stand in."
         ] * self.recovered
-        return [*self.telecontrol.warnings, *self.switching_warnings, *lost]
+        read = dict.fromkeys(warning for file in self.files for warning in file.warnings)
+        return [*read, *self.telecontrol.warnings, *self.switching_warnings, *lost]
+
+    @property
+    def relay_report(self) -> RelayAnswer | None:
+        """Of its first file that gives a distance, or else of the first that says anything."""
+        reports = [file.relay_report for file in self.files if file.relay_report]
+        return min(reports, key=lambda report: report.distance is None, default=None)
+
+    @property
+    def named_feeder(self) -> str | None:
+        """None where the feeders were compared, and the fault could be put down to none."""
+        return self.feeder if not self.comparison or self.feeder in self.comparison.faulted else None
 
     def document(self) -> dict[str, Any]:
         """The public JSON object: the result's own, with what tells this event from others."""
@@ -94,6 +120,8 @@ class Event(Struct, frozen=True, kw_only=True):
             "id": self.id,
             "time": self.time,
             **(msgspec.to_builtins(self.result) or {}),
+            "feeder": self.named_feeder,
+            "files": [file.name for file in self.files],
             "revision": self.revision,
             "outcome": self.outcome,
             "test": self.test,
@@ -115,5 +143,6 @@ def without_answer(event: Event, feeder: Feeder, cause: str) -> Result:
     """The result of an analysis that failed: the one before, if there is one, and otherwise no distance."""
     warning = f"The analysis failed: {cause}"
     if event.result is None:
-        return Result("unlocated", interval_km=(0.0, feeder.length_m / 1e3), warnings=[warning], reason=warning)
+        whole_km = 0.0, feeder.length_m / 1e3
+        return Result("unlocated", interval_km=whole_km, warnings=[warning], reason=warning, feeder=event.named_feeder)
     return msgspec.structs.replace(event.result, warnings=list(dict.fromkeys([*event.result.warnings, warning])))

@@ -11,7 +11,7 @@ from hal.board import Board, Frontend
 from relay.locate.warm_up import warm_up_scan
 from relay.model.errors import InputError
 from relay.service.acquisition import acquire
-from relay.service.analyst import serve_verdicts
+from relay.service.analyst import Analyst, serve_verdicts
 from relay.service.event import Event
 from relay.service.health.alarms import Trouble
 from relay.service.messages import Pulse, Signal, Verdict, unpacked
@@ -44,10 +44,10 @@ class Host:
     ) -> None:
         """`open_frontend` must pickle: it is called in the step's process, which `launcher` starts."""
         self._unit, self._board = unit, board
-        self._step = Worker("step", partial(acquire, unit.feeder, open_frontend), launcher) if open_frontend else None
-        self._analysis = Worker(
-            "analysis", partial(serve_verdicts, archive, unit.settings, unit.feeder, board.peer is not None)
-        )
+        stepping = partial(acquire, list(unit.feeders.values()), open_frontend) if open_frontend else None
+        self._step = Worker("step", stepping, launcher) if stepping else None
+        analyst = Analyst(archive, unit.station, unit.feeders, board.peer is not None)
+        self._analysis = Worker("analysis", partial(serve_verdicts, analyst))
         self._workers = [worker for worker in (self._step, self._analysis) if worker]
         self._warm: set[Worker] = set()
         self._is_ready = self._is_stepping = False
@@ -55,6 +55,7 @@ class Host:
         self._scan_warmer = threading.Thread(target=warm_up_scan, daemon=True)
         self._indications = Poller("indicators", board.indicators.read, _POLL_S) if board.indicators else None
         self._impulses = Poller("digitiser", board.digitiser.read, _POLL_S) if board.digitiser else None
+        self._files = Poller("folders", unit.intake.watch.read, _TICK_S, queued=1) if unit.intake else None
 
     def run(self, should_stop: Callable[[], bool]) -> None:
         try:
@@ -119,6 +120,11 @@ class Host:
             if self._step is None and self._board.digitiser:  # waiting for a shot is all the work there is
                 status = self._board.digitiser.status()
                 self._unit.supervisor.vouch(is_working=status.healthy, device=status)
+        if self._files and (intake := self._unit.intake):
+            if not intake.waiting:
+                intake.waiting += [arrival for _, arrival in self._files.take() if arrival]
+            status = intake.watch.status()
+            self._unit.supervisor.vouch(is_working=self._is_ready and status.healthy, device=status)
 
     def _become_ready(self) -> None:
         if self._is_ready:
@@ -130,8 +136,9 @@ class Host:
                 return
         if self._analysis in self._warm or self._analysis.failures >= _FAILED_STARTS:
             self._is_ready = True
-            if self._impulses:
-                self._impulses.start()
+            for poller in (self._impulses, self._files):
+                if poller:
+                    poller.start()
             self._unit.begin()
 
     def _give_work(self) -> None:
@@ -152,7 +159,7 @@ class Host:
             while self._is_stepping and self._step.channel and time.monotonic() < deadline_s:
                 wait([self._step.channel], _TICK_S)
                 self._hear(self._step)
-        for poller in (self._indications, self._impulses):
+        for poller in (self._indications, self._impulses, self._files):
             if poller:
                 poller.stop(2 * _POLL_S)
         self._take_polled()

@@ -8,15 +8,14 @@ from typing import Self
 
 from hal.board import Board, Frontend
 from relay.model.settings import Settings
+from relay.model.settings.station import Station
 from relay.service.acquisition import Acquisition
-from relay.service.analyst import judge, report_of
+from relay.service.analyst import Analyst, report_of
 from relay.service.event import Event
 from relay.service.messages import unpacked
 from relay.service.processes.channel import Channel
 from relay.service.store.store import open_store
-from relay.service.tutor import Tutor
 from relay.service.unit import Unit
-from relay.service.view import View
 
 _TICK_S = 0.25
 
@@ -24,7 +23,7 @@ _TICK_S = 0.25
 class InlineRelay:
     """Use it in a `with` block, which stops it as SIGTERM would and closes its ports."""
 
-    def __init__(self, settings: Settings, folder: Path, board: Board, frontend: Frontend | None) -> None:
+    def __init__(self, settings: Settings | Station, folder: Path, board: Board, frontend: Frontend | None) -> None:
         self.board, self.frontend = board, frontend
         with ExitStack() as resources:
             store = resources.enter_context(closing(open_store(folder, settings)))
@@ -33,11 +32,12 @@ class InlineRelay:
             self._unit = unit = Unit(settings, board, store)
             self._acquisition = None
             if frontend:
-                self._acquisition = Acquisition(unit.feeder, resources.enter_context(closing(frontend)), self._outlet)
+                resources.enter_context(closing(frontend))
+                self._acquisition = Acquisition(list(unit.feeders.values()), frontend, self._outlet)
             self._resources = resources.pop_all()
         archive = store.archive
-        self._tutor = Tutor(archive, settings)
-        self.view = View(unit.feeder, lambda: unit.state, archive, lambda key: report_of(archive.dossier(key)))
+        self._analyst = Analyst(archive, unit.station, unit.feeders, board.peer is not None)
+        self.view = unit.view(lambda key: report_of(archive.dossier(key)))
         unit.begin()
 
     def __enter__(self) -> Self:
@@ -73,14 +73,16 @@ class InlineRelay:
             unit.take_indications(clock.monotonic_s(), board.indicators.read(0))
         if board.digitiser and (capture := board.digitiser.read(0 if self._acquisition else _TICK_S)):
             unit.take_impulse(clock.monotonic_s(), capture)
+        if unit.intake and not unit.intake.waiting and (arrival := unit.intake.watch.read()):
+            unit.intake.waiting.append(arrival)
         while self._acquisition and clock.monotonic_s() < end_s:
             self._acquisition.turn()
         clock.sleep(max(0.0, end_s - clock.monotonic_s()))
         self._deliver()
         unit.tick()
         while job := unit.next_job():
-            self._tutor.refresh()
-            unit.take(judge(self.view.archive, unit.feeder, board.peer is not None, job, self._tutor.learnt))
+            self._analyst.learn()
+            unit.take(self._analyst.judge(job))
             unit.tick()
 
     def _deliver(self) -> None:

@@ -24,6 +24,7 @@ class Signal(Enum):
 class TimedCapture(Struct, frozen=True):
     capture: Capture
     start_s: float
+    feeder: int = 0  # its place among the station's
 
 
 class Pulse(Struct, frozen=True):
@@ -42,6 +43,7 @@ class Pulse(Struct, frozen=True):
     devices: tuple[DeviceStatus, ...]  # the converter first
     indications: Indications | None
     dropped: int  # messages that found the queue full, since the process began
+    feeder: int = 0  # only the first one's pulse carries the counts and the devices that they all share
 
     def pack(self) -> bytes:
         """Pickle would take the step several times as long."""

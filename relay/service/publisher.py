@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import msgspec
 
 from hal.ports import EventReport, HealthReport, Uplink
-from relay.model.feeder import Feeder
+from relay.model.settings import Settings
+from relay.model.settings.station import Station
 from relay.service.event import Event
 from relay.service.store.store import Store
 
@@ -18,9 +19,10 @@ _LATEST = (
 
 
 class Publisher:
-    def __init__(self, uplinks: Mapping[str, Uplink], store: Store, feeder: Feeder, sections: list[str]) -> None:
+    def __init__(self, uplinks: Mapping[str, Uplink], store: Store, station: Station) -> None:
         self.uplinks = uplinks
-        self._store, self._feeder, self._sections = store, feeder, sections
+        self._store, self._name = store, station.unit.name
+        self._sections = {station.label(each): _sections(each) for each in station.feeders}
         self._newest_sent = dict.fromkeys(uplinks, (0, 0))
         self._delivered: dict[str, dict[int, int]] = {name: {} for name in uplinks}  # until the store has noted them
         for name in uplinks:
@@ -57,7 +59,7 @@ class Publisher:
     def _send(self, name: str, event: Event) -> None:
         if (result := event.result) is None:
             return
-        sections = self._sections
+        sections = self._sections.get(event.feeder, [])
         report = EventReport(
             event_id=event.id,
             revision=event.revision,
@@ -68,7 +70,7 @@ class Publisher:
             interval_km=result.interval_km,
             section_number=sections.index(result.section) + 1 if result.section in sections else None,
             resistance_ohm=result.resistance_ohm,
-            document=msgspec.json.encode({"unit": self._feeder.name} | event.document()),
+            document=msgspec.json.encode({"unit": self._name} | event.document()),
             kind=result.kind,
             fault_current_a=result.fault_current_a,
             loop_reactance_ohm=result.loop_reactance_ohm,
@@ -81,3 +83,8 @@ class Publisher:
         )
         self.uplinks[name].report_event(report)
         self._newest_sent[name] = max(self._newest_sent[name], (event.id, event.revision))
+
+
+def _sections(settings: Settings) -> list[str]:
+    """In the order that the settings name them, which no switching changes."""
+    return list(dict.fromkeys(segment.section for segment in settings.segments if segment.section))

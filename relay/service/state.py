@@ -22,6 +22,12 @@ class StepTiming:
 
 
 @dataclass(frozen=True, slots=True)
+class FeederState:
+    phasors: Mapping[str, complex]
+    breaker_closed: bool | None
+
+
+@dataclass(frozen=True, slots=True)
 class UnitState:
     time_utc_s: float
     uptime_s: float = 0.0
@@ -38,6 +44,8 @@ class UnitState:
     recurring: tuple[Recurrence, ...] = ()  # alarms of the feeder, which leave the unit healthy; the latest first
     switches_closed: Mapping[str, bool | None] = field(default_factory=dict)  # those that are watched
     clock_synchronised: bool | None = None
+    feeders: Mapping[str, FeederState] = field(default_factory=dict)  # of a station; those above are its first one's
+    watches_folders: bool = False
 
     @property
     def healthy(self) -> bool:

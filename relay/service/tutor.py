@@ -1,8 +1,6 @@
 """Keeps what the unit has learnt up to date with the crews' confirmations, and with the faults of other feeders."""
 
 import logging
-import threading
-import time
 from collections.abc import Iterator
 
 from relay.formats.learnt_file import learnt_text
@@ -20,9 +18,8 @@ _MOST_CONFIRMED = 40  # the latest
 _BATCH, _MOST_ELSEWHERE = 4, 8
 _ELSEWHERE = (
     "json_extract(json, '$.result.status') = 'outside' AND json_extract(json, '$.result.fault_type') LIKE '_G' "
-    "AND json_extract(json, '$.outcome') IS NOT NULL ORDER BY id DESC LIMIT ?"
+    "AND json_extract(json, '$.outcome') IS NOT NULL AND json_extract(json, '$.feeder') IS ? ORDER BY id DESC LIMIT ?"
 )
-_LOOK_EVERY_S = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -30,27 +27,18 @@ log = logging.getLogger(__name__)
 class Tutor:
     """Every example is solved on today's settings, switched as the feeder then was."""
 
-    def __init__(self, archive: Archive, settings: Settings) -> None:
-        self._archive, self._settings = archive, settings
+    def __init__(self, archive: Archive, settings: Settings, feeder: str | None = None) -> None:
+        """`feeder` is what its events call it, in a station."""
+        self._archive, self._settings, self._feeder = archive, settings, feeder
         self._confirmed: list[Event] = []
         self._elsewhere: list[Event] = []
         self.learnt = ""  # as `faultrelay learn` would write it; empty while there is nothing to learn from
 
-    def keep_up(self) -> None:
-        """In a thread of its own, so that no fault waits for it."""
-
-        def watch() -> None:
-            while True:
-                self.refresh()
-                time.sleep(_LOOK_EVERY_S)
-
-        threading.Thread(target=watch, name="tutor", daemon=True).start()
-
     def refresh(self) -> None:
         """Learns again if a confirmation has come, changed or gone. A failure leaves nothing learnt."""
         try:
-            confirmed = self._archive.confirmed()[-_MOST_CONFIRMED:]
-            elsewhere = self._archive.select(_ELSEWHERE, _MOST_ELSEWHERE)
+            confirmed = [each for each in self._archive.confirmed() if each.feeder == self._feeder][-_MOST_CONFIRMED:]
+            elsewhere = self._archive.select(_ELSEWHERE, self._feeder, _MOST_ELSEWHERE)
         except InputError:
             return  # the store's own alarm tells of it
         is_batch = len({each.id for each in elsewhere} - {each.id for each in self._elsewhere}) >= _BATCH

@@ -2,7 +2,7 @@
 
 import cmath
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from hal import ports
@@ -10,7 +10,13 @@ from hal.board import Board
 from relay.model.errors import InputError
 from relay.model.feeder_builder import build_feeder
 from relay.model.settings import Settings
+from relay.model.settings.station import Station
 from relay.service.event import Event, without_answer
+from relay.service.folders.filing import Filer
+from relay.service.folders.intake import Intake
+from relay.service.folders.watch import FolderWatch
+from relay.service.gathering.busbar import Busbar
+from relay.service.gathering.feet import pair_feet
 from relay.service.gathering.gatherer import Gatherer
 from relay.service.health.alarms import STARTING, Trouble
 from relay.service.health.index_patrol import IndexPatrol
@@ -19,8 +25,9 @@ from relay.service.health.supervisor import Supervisor
 from relay.service.ledger import Ledger
 from relay.service.messages import Pulse, TimedCapture, Verdict
 from relay.service.publisher import Publisher
-from relay.service.state import UnitState
+from relay.service.state import FeederState, UnitState
 from relay.service.store.store import Store, StoreError
+from relay.service.view import View
 
 _REVIEW_S = 0.25
 _HOUSEKEEPING_S = 1.0  # also the pause before a failed write is tried again
@@ -31,27 +38,43 @@ log = logging.getLogger(__name__)
 
 
 class Unit:
-    def __init__(self, settings: Settings, board: Board, store: Store) -> None:
-        self.settings = settings
-        self.feeder = build_feeder(settings)
+    def __init__(self, settings: Settings | Station, board: Board, store: Store) -> None:
+        self.station = station = Station.of(settings)
+        self.feeders = {each.name: build_feeder(each) for each in station.feeders}
+        self.feeder = self.feeders[station.names[0]]
         self.state = UnitState(board.clock.utc_s(), alarms=(STARTING["start"].text,))
         self.troubles = dict(STARTING)  # the host adds its own
         self.devices: list[ports.Device] = [
             device for device in (board.digitiser, board.indicators, *board.uplinks.values()) if device
         ]
-        self.supervisor = Supervisor(self.feeder, board)
-        self._board, self._store, self._has_adc = board, store, settings.adc is not None
-        self._min_free_bytes = settings.storage.min_free_mb * 1e6
-        self._publisher = Publisher(board.uplinks, store, self.feeder, _sections(settings))
-        self._recurring = RecurringAlarms(store.archive, settings.events)
+        self.supervisor = Supervisor(list(self.feeders.values()), board)
+        self._board, self._store, self._has_adc = board, store, station.unit.adc is not None
+        self._min_free_bytes = station.unit.storage.min_free_mb * 1e6
+        self._publisher = Publisher(board.uplinks, store, station)
+        self._recurring = RecurringAlarms(store.archive, station.unit.events)
         self._patrol = IndexPatrol(store.archive)
-        self._ledger = Ledger(store, self._publisher, self._recurring.note)
-        self._gatherer = Gatherer(settings, self.feeder, board, self._ledger)
+        self._ledger = ledger = Ledger(store, self._publisher, self._recurring.note)
+        self._gatherers = [
+            Gatherer(each, self.feeders[each.name], board, ledger, station.label(each)) for each in station.feeders
+        ]
+        self._gatherer = self._gatherers[0]  # only a unit with one feeder has indicators, couplers or a peer
         self._listener = self._gatherer.listener
+        self._busbar = Busbar(self._gatherers) if len(self._gatherers) > 1 else None
+        self.intake: Intake | None = None
+        if station.folders:
+            watch = FolderWatch(station, self.feeders, board.clock, store.archive.folder)
+            self.intake = Intake(watch, Filer(station, ledger), ledger)
+            self.devices.append(watch)
         self._started_s = board.clock.monotonic_s()
         self._review_s = self._housekeeping_s = self._started_s
         self._may_have_work = True
         self._store_bytes = self._free_bytes = 0
+
+    def view(self, report: Callable[[int], str]) -> View:
+        feeders, archive = list(self.feeders.values()), self._store.archive
+        if not self.station.names_feeders:
+            return View(feeders[0], lambda: self.state, archive, report)
+        return View(feeders[0], lambda: self.state, archive, report, self.station.unit.name, feeders)
 
     def begin(self) -> None:
         """The kernels are warm, and the host is about to start the devices."""
@@ -60,9 +83,12 @@ class Unit:
             self.supervisor.expect_samples()
         if self._board.watchdog:
             self._board.watchdog.ready()
-        log.info("Ready: watching %s.", self.feeder.name)
+        log.info("Ready: watching %s.", ", ".join(self.feeders))
 
     def end(self) -> None:
+        with self._disk_guard():
+            if self._busbar:
+                self._busbar.settle()
         self._save()
         if not self._ledger.is_saved:
             log.error("Events that waited for the disk are lost.")
@@ -71,10 +97,15 @@ class Unit:
         """Act on a message from the step or from analysis."""
         with self._disk_guard():
             if isinstance(message, TimedCapture):
-                self._gatherer.take_capture(message, self.supervisor.input_alarms())
+                gatherer = self._gatherers[message.feeder]
+                scanned = gatherer.scan(message, self.supervisor.input_alarms(message.feeder))
+                if self._busbar:
+                    self._busbar.take_capture(gatherer, scanned)
+                else:
+                    gatherer.take(scanned)
             elif isinstance(message, Pulse):
                 self.supervisor.take_pulse(message)
-                self._gatherer.take_pulse(message)
+                (self._busbar or self._gatherer).take_pulse(message)
                 if message.indications:
                     self.take_indications(message.time_s, message.indications)
             elif isinstance(message, Verdict):
@@ -106,13 +137,16 @@ class Unit:
                 self._ledger.amend(event.id, attempts=event.attempts + 1)
             elif event:
                 cause = f"it crashed or hung {_MAX_ATTEMPTS} times on this record."
-                self._ledger.amend(event.id, result=without_answer(event, self.feeder, cause), pending=False)
+                result = without_answer(event, self._gatherer_of(event).feeder, cause)
+                self._ledger.amend(event.id, result=result, pending=False)
 
     def tick(self) -> None:
         """Save what has changed, and do what is due."""
         now_s = self._board.clock.monotonic_s()
         with self._disk_guard():
             self._gatherer.exchange_with_peer()
+            if self.intake and "store" not in self.troubles:
+                self.intake.work(now_s)
         if now_s >= self._housekeeping_s or not (self._ledger.is_saved or "store" in self.troubles):
             self._housekeeping_s = now_s + _HOUSEKEEPING_S
             self._save()
@@ -144,6 +178,8 @@ class Unit:
                 log.info("Events %d to %d were removed, to keep the store within its size.", removed[0], removed[-1])
                 self._recurring.forget(removed)
             self._ledger.flush()
+            if self.intake:
+                self.intake.note_saved()
             self._publisher.note_deliveries()
             self._store_bytes, self._free_bytes = self._store.space_bytes()
             self.troubles.pop("store", None)
@@ -159,38 +195,46 @@ class Unit:
 
     def _take_verdict(self, verdict: Verdict) -> None:
         event = self._ledger.get(verdict.event.id)
-        if event and not self._gatherer.split(verdict):
+        if event and not self._gatherer_of(event).split(verdict):
             if event.captures != verdict.event.captures and event.outcome != verdict.event.outcome:
                 return  # that outcome may be of a fault at another place, in the shots that have yet to be located
             self._gatherer.offer_to_peer(verdict)
             is_outdated = event.evidence != verdict.event.evidence
             self._ledger.amend(event.id, learnt=verdict.learnt, result=verdict.result, pending=is_outdated)
+            pair_feet(self._ledger.get(event.id) or event, self._ledger)
             if verdict.result.kind == "vt-fuse":
                 self.supervisor.note_blown_fuse(event.id)
+
+    def _gatherer_of(self, event: Event) -> Gatherer:
+        return next((each for each in self._gatherers if each.label == event.feeder), self._gatherer)
 
     def _review(self, now_s: float) -> None:
         supervisor, pulse = self.supervisor, self.supervisor.pulse
         devices = (*(pulse.devices if pulse else ()), *(device.status() for device in self.devices))
-        troubles = dict(self.troubles)
+        troubles = self.troubles | (self.intake.troubles() if self.intake else {})
         if self._store_bytes and self._free_bytes < self._min_free_bytes:
             troubles["disk"] = Trouble("The disk is filling: less than `min_free_mb` is free.")
         if self._patrol.trouble:
             troubles["index"] = self._patrol.trouble
         supervisor.review(now_s, devices, troubles)
-        live = pulse.live if pulse and supervisor.is_sampling(now_s) else None
+        pulses = supervisor.pulses if supervisor.is_sampling(now_s) else {}
+        live = pulses[0].live if pulses else None
+        feeders = {name: _feeder_state(pulses.get(number)) for number, name in enumerate(self.feeders)}
+        first = next(iter(feeders.values()))
+        harmless = self.intake.filer.harmless if self.intake else sum(each.harmless for each in self._gatherers)
         state = self.state = UnitState(
             time_utc_s=self._board.clock.utc_s(),
             uptime_s=now_s - self._started_s,
             alarms=tuple(supervisor.alarms.active.values()),
             devices=devices,
-            phasors={role: value for role, value in live.phasors.items() if cmath.isfinite(value)} if live else {},
+            phasors=first.phasors,
             frequency_hz=live.frequency_hz if live else None,
-            breaker_closed=pulse.contacts.breaker_closed if pulse and live else None,
+            breaker_closed=first.breaker_closed,
             fault_passed=self._listener.telecontrol.latest,
             timing=supervisor.histogram.summary(),
             counters={
                 **supervisor.counters,
-                "harmless_disturbances": self._gatherer.harmless,
+                "harmless_disturbances": harmless,
                 "records_dropped": self._ledger.dropped,
             },
             store_bytes=self._store_bytes,
@@ -198,6 +242,8 @@ class Unit:
             recurring=self._recurring.standing,
             switches_closed=dict(self._listener.switches.latest),
             clock_synchronised=self._board.is_clock_synchronised(),
+            feeders=feeders if self.station.names_feeders else {},
+            watches_folders=self.intake is not None,
         )
         is_time_valid = bool(state.clock_synchronised)
         health = ports.HealthReport(
@@ -208,6 +254,8 @@ class Unit:
             self._board.health_output.show(self.state.healthy)
 
 
-def _sections(settings: Settings) -> list[str]:
-    """In the order that the settings name them, which no switching changes."""
-    return list(dict.fromkeys(segment.section for segment in settings.segments if segment.section))
+def _feeder_state(pulse: Pulse | None) -> FeederState:
+    if pulse is None or pulse.live is None:
+        return FeederState({}, None)
+    phasors = {role: value for role, value in pulse.live.phasors.items() if cmath.isfinite(value)}
+    return FeederState(phasors, pulse.contacts.breaker_closed)

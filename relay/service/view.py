@@ -1,6 +1,6 @@
 """What the status page may see of the unit. It only reads, and any thread may use it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from relay.model.feeder import Feeder
@@ -14,3 +14,9 @@ class View:
     state: Callable[[], UnitState]
     archive: Archive
     report: Callable[[int], str]  # an event's HTML report, by its id. It takes seconds, and may raise InputError
+    station_name: str | None = None  # where the unit has [[feeders]], of which `feeder` is the first
+    feeders: Sequence[Feeder] = ()
+
+    @property
+    def name(self) -> str:
+        return self.station_name or self.feeder.name

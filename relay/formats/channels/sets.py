@@ -1,6 +1,7 @@
 """Gathers a recording's channels into the sets of transformers that they come from."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -86,10 +87,15 @@ def is_residual(label: Label) -> bool:
 
 def is_named(one: ChannelSet, channels: Sequence[AnalogChannel], feeder_name: str) -> bool:
     """Whether the feeder's name stands, in whole words, in the set's names or its circuit field."""
-    words = re.findall(r"[^\W\d_]+|\d+", feeder_name.casefold()[:200])
-    pattern = r"(?<![a-z0-9])" + r"[\W_]*".join(words) + r"(?![a-z0-9])"
     members = [channels[index] for index in one.phases.values()]
-    return bool(words) and all(re.search(pattern, f"{each.name} | {each.circuit}".casefold()) for each in members)
+    return all(stands_in(feeder_name, f"{each.name} | {each.circuit}") for each in members)
+
+
+def stands_in(name: str, text: str) -> bool:
+    """In whole words, whatever their case and whatever parts them."""
+    name, text = (unicodedata.normalize("NFC", each.casefold()) for each in (name[:200], text))
+    words = re.findall(r"[^\W\d_]+|\d+", name)
+    return bool(words and re.search(r"(?<![a-z0-9])" + r"[\W_]*".join(words) + r"(?![a-z0-9])", text))
 
 
 def _whole(members: Marked) -> Iterator[dict[str, int]]:

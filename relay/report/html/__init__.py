@@ -16,7 +16,7 @@ from relay.report.html.plot import GRID, plot_of
 from relay.report.html.waveforms import waveform_plots
 from relay.report.kinds import meaning
 from relay.report.positions import positions_of
-from relay.report.text import finding, other_foot
+from relay.report.text import finding, other_foot, relay_text
 
 _TEMPLATES = environment()
 _TEMPLATES.globals |= {"GRID": GRID, "MAP_GRID": drawing.GRID}
@@ -39,12 +39,13 @@ def render_report(
     findings, positions = Findings(feeder, result, fault_passed or {}), positions_of(feeder)
     head_plots, head_is_cut = waveform_plots(records, result.shots, feeder.frequency_hz, "At the head")
     remote_plots, remote_is_cut = waveform_plots(remote, (), feeder.frequency_hz, "At the far end, on its own clock")
+    relay_says = {"The relay says": relay_text(result.relay_report)} if result.relay_report else {}
     return _TEMPLATES.get_template("report.html").render(
         result=result,
         feeder=feeder,
         title=title,
         time=time,
-        facts=facts or {},
+        facts={**relay_says, **(facts or {})},
         finding=finding(result),
         meaning=meaning(result),
         findings=findings,

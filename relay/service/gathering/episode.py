@@ -2,12 +2,16 @@
 
 import copy
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 from typing import Self
 
+from relay.formats.comtrade_writer import encode_comtrade
+from relay.model.feeder import Feeder
 from relay.model.settings.unit import EventsTable
 from relay.service.event import Outcome
-from relay.service.gathering.pieces import Piece
+from relay.service.gathering.pieces import Piece, as_records
+from relay.service.store.store import Pair
 
 _MAX_PIECES = 16
 _MAX_UNTRIPPED_PIECES = 8  # an arc that keeps restriking must leave room for the trip and its recloses
@@ -23,6 +27,7 @@ class Episode:
     longest_capture_s: float
     ahead_s: float  # how far the time of day was ahead of the monotonic clock when it began
     event_id: int = 0  # until the ledger has given it one
+    is_clock_locked: bool = True
     outcome: Outcome | None = None
     is_open: bool = True
     is_dead: bool = field(init=False)
@@ -37,6 +42,14 @@ class Episode:
     @property
     def inception_s(self) -> float:
         return self.pieces[0].inception_s
+
+    def encoded(self, feeder: Feeder) -> Pair:
+        start_s, (first, *later) = self.pieces[0].start_s, as_records(self.pieces)
+        records = [replace(first, start=datetime.fromtimestamp(start_s + self.ahead_s, UTC)), *later]
+        trigger_s = self.inception_s - start_s
+        return encode_comtrade(
+            records, feeder.name, feeder.frequency_hz, trigger_s, is_clock_locked=self.is_clock_locked
+        )
 
     def admits(self, piece: Piece) -> bool:
         """Whether a piece is of the same fault, as far as can be told before it is located.

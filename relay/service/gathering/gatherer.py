@@ -1,27 +1,29 @@
 """Gathers captures into events, and adds to each what is learnt of it afterwards."""
 
 import logging
+import math
 from collections.abc import Sequence
-from dataclasses import replace
-from datetime import UTC, datetime
+from dataclasses import dataclass, replace
 from typing import Any, Literal
+
+from msgspec import structs
 
 from hal import ports
 from hal.board import Board
-from relay.formats.comtrade_writer import encode_comtrade
+from relay.model.comparison import Comparison
 from relay.model.feeder import Feeder
 from relay.model.record import Record
 from relay.model.settings import Settings
+from relay.model.shot import Shot
 from relay.protection.scan import scan
 from relay.service.event import Event, Telecontrol
 from relay.service.gathering.episode import Episode
 from relay.service.gathering.listener import Listener
 from relay.service.gathering.peer import PeerExchange
-from relay.service.gathering.pieces import Piece, as_records
+from relay.service.gathering.pieces import Piece
 from relay.service.gathering.strangers import may_hold_strangers, parted, stored_pieces
 from relay.service.ledger import Ledger
 from relay.service.messages import Pulse, TimedCapture, Verdict
-from relay.service.store.store import Pair
 
 # A fault elsewhere, in the dead time of one of ours, must not cut our event in two. So each kind has its own.
 Kind = Literal["feeder", "outside", "impulse", "harmless"]
@@ -29,38 +31,82 @@ Kind = Literal["feeder", "outside", "impulse", "harmless"]
 log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class Scanned:
+    piece: Piece
+    shots: Sequence[Shot] | None  # None if it could not be classified
+    input_alarms: Sequence[str]
+
+
 class Gatherer:
-    def __init__(self, settings: Settings, feeder: Feeder, board: Board, ledger: Ledger) -> None:
+    def __init__(self, settings: Settings, feeder: Feeder, board: Board, ledger: Ledger, label: str | None) -> None:
+        """`label` is what its events call the feeder."""
         self.listener = Listener(settings, feeder, ledger)
         self.harmless = 0
-        self._feeder, self._table, self._board, self._ledger = feeder, settings.events, board, ledger
+        self.feeder, self.label = feeder, label
+        self._table, self._board, self._ledger = settings.events, board, ledger
         self._peer = PeerExchange(board.peer) if board.peer else None
         self._latest: dict[Kind, Episode] = {}
+        self._earthed_elsewhere_s = -math.inf
 
-    def take_capture(self, timed: TimedCapture, input_alarms: Sequence[str]) -> None:
+    @property
+    def has_standing_fault(self) -> bool:
+        ours = self._latest.get("feeder")
+        return bool(ours and ours.is_open and not ours.has_ended)
+
+    def goes_on_in(self, piece: Piece) -> bool:
+        """Whether this is more of an earth fault that stands on this feeder, whatever direction it seems to have."""
+        is_more = (piece.continues or piece.begins_in_fault) and any(each.kind != "reverse" for each in piece.faults)
+        return is_more and self.has_standing_fault
+
+    def scan(self, timed: TimedCapture, input_alarms: Sequence[str]) -> Scanned:
         capture = timed.capture
-        record = capture.record("capture")
-        piece = Piece(record, timed.start_s, (), capture.first_index, capture.continues)
+        piece = Piece(capture.record("capture"), timed.start_s, (), capture.first_index, capture.continues)
         try:
-            shots = scan(record, self.listener.switches.at(timed.start_s).feeder)
+            shots = scan(piece.record, self.listener.switches.at(timed.start_s).feeder)
         except Exception:
             log.exception("A capture could not be classified, and is stored as it is")
-            self._open("harmless", piece, input_alarms)
-            return
+            return Scanned(piece, None, input_alarms)
         # A failed input looks like a fault that was there before the capture began.
         faults = tuple(shot for shot in shots if shot.kind != "no-fault" and (shot.inception or not input_alarms))
-        if faults:
-            is_outside = all(fault.kind == "reverse" for fault in faults)
-            self._place("outside" if is_outside else "feeder", replace(piece, faults=faults), input_alarms)
+        return Scanned(replace(piece, faults=faults), shots, input_alarms)
+
+    def take(self, scanned: Scanned, comparison: Comparison | None = None) -> None:
+        piece, shots, input_alarms = scanned.piece, scanned.shots, scanned.input_alarms
+        if shots is None:
+            self._open("harmless", piece, input_alarms)
+        elif piece.faults:
+            kind: Kind = "outside" if all(fault.kind == "reverse" for fault in piece.faults) else "feeder"
+            self._place(kind, piece, input_alarms)
+            event = self._ledger.get(self._latest[kind].event_id) if comparison and kind in self._latest else None
+            if event and not (event.comparison and event.named_feeder):
+                self._ledger.amend(event.id, comparison=comparison)
         else:
-            self.harmless += 1
-            for episode in self._latest.values():
-                episode.persists = False
+            self._note_harmless()
             if self._table.keep_no_fault or any(shot.cause == "vt-fuse" for shot in shots):
                 self._open("harmless", piece, input_alarms)
-        last = shots[-1] if shots else None
+        self._note_breaker(scanned)
+
+    def overhear(self, scanned: Scanned) -> None:
+        """What another feeder's event holds."""
+        if scanned.shots is None:
+            self.take(scanned)
+            return
+        if not scanned.piece.faults:
+            self._note_harmless()
+        elif scanned.piece.has_earth_fault and not self.has_standing_fault:
+            self._earthed_elsewhere_s = scanned.piece.start_s
+        self._note_breaker(scanned)
+
+    def _note_harmless(self) -> None:
+        self.harmless += 1
+        for episode in self._latest.values():
+            episode.persists = False
+
+    def _note_breaker(self, scanned: Scanned) -> None:
+        last, piece = scanned.shots[-1] if scanned.shots else None, scanned.piece
         if last and last.kind == "no-fault" and (last.tripped or last.from_dead) and "feeder" in self._latest:
-            self._latest["feeder"].note_supply(piece.end_s + 1 / record.rate_hz, is_dead=last.tripped)
+            self._latest["feeder"].note_supply(piece.end_s + 1 / piece.record.rate_hz, is_dead=last.tripped)
 
     def take_impulse(self, capture: ports.Capture, time_s: float) -> None:
         signals = {"faulted": capture.faulted_v, "healthy": capture.healthy_v}
@@ -91,7 +137,7 @@ class Gatherer:
         if episode is None and event.captures != verdict.event.captures:
             return True  # its longer record has yet to be analysed, and that verdict will part it
         episode = episode or self._recalled(event)
-        if not (parts := parted(episode.pieces, verdict.result, self._feeder)):
+        if not (parts := parted(episode.pieces, verdict.result, self.feeder)):
             return False
         successor = episode.split(*parts)
         changes = _progress(episode)
@@ -99,12 +145,19 @@ class Gatherer:
         if kind:
             self._register(kind, successor, event.input_alarms)
         else:  # nothing tells any longer which of the two faults the field's news was of
+            parted_s = successor.pieces[0].start_s + successor.ahead_s
             changes["telecontrol"] = Telecontrol()
+            changes["files"] = [each for each in event.files if min(each.shots_utc_s, default=0) < parted_s]
+            later_files = [
+                structs.replace(each, relay_report=None) if each in changes["files"] else each
+                for each in event.files
+                if max(each.shots_utc_s, default=parted_s) >= parted_s
+            ]
             if not self._ledger.has_event_at(successor.inception_s + successor.ahead_s, after_id=event.id):
                 inherited = "test", "input_alarms", "switches", "switching_warnings", "clock_synchronised"
-                fields = {name: getattr(event, name) for name in inherited}
+                fields = {name: getattr(event, name) for name in inherited} | {"files": later_files}
                 self._add(successor, split_from=event.split_from or event.id, **fields)
-        self._ledger.amend(event.id, self._encode(episode), **changes)
+        self._ledger.amend(event.id, episode.encoded(self.feeder), **changes)
         return True
 
     def offer_to_peer(self, verdict: Verdict) -> None:
@@ -125,7 +178,7 @@ class Gatherer:
         if not piece.is_nothing_new:
             episode.pieces.append(piece)
             changes: dict[str, Any] = {"input_alarms": list(input_alarms)} if input_alarms else {}
-            if not self._ledger.amend(episode.event_id, self._encode(episode), **_progress(episode), **changes):
+            if not self._ledger.amend(episode.event_id, episode.encoded(self.feeder), **_progress(episode), **changes):
                 episode.pieces.pop()
                 episode.is_open = False  # what follows may be the outcome of a fault that it has no record of
             elif kind == "feeder":
@@ -138,7 +191,8 @@ class Gatherer:
             if kind == "feeder" and is_over:
                 self._ledger.amend(earlier.event_id, outcome="transient")
             earlier.is_open = False
-        episode = Episode([piece], self._table, self._feeder.triggers.longest_capture_s, ahead_s)
+        episode = Episode([piece], self._table, self.feeder.triggers.longest_capture_s, ahead_s)
+        episode.is_clock_locked = self._board.is_clock_synchronised()
         self._register(kind, episode, input_alarms)
 
     def _register(self, kind: Kind, episode: Episode, input_alarms: Sequence[str]) -> None:
@@ -149,7 +203,7 @@ class Gatherer:
             input_alarms=list(input_alarms),
             switches=closed,
             switching_warnings=warnings,
-            clock_synchronised=self._board.is_clock_synchronised(),
+            clock_synchronised=episode.is_clock_locked,
         )
         if not is_added:
             return
@@ -163,27 +217,26 @@ class Gatherer:
 
     def _add(self, episode: Episode, **fields: Any) -> bool:
         time_utc_s = episode.inception_s + episode.ahead_s
-        event_id = self._ledger.add(self._encode(episode), time_utc_s=time_utc_s, **_progress(episode), **fields)
+        event_id = self._ledger.add(
+            episode.encoded(self.feeder), time_utc_s=time_utc_s, feeder=self.label, **_progress(episode), **fields
+        )
         episode.event_id = event_id or 0
         return event_id is not None
 
     def _recalled(self, event: Event) -> Episode:
         """An event that has left memory, because others came or the unit was restarted before it was analysed."""
-        pieces = stored_pieces(self._ledger.archive.dossier(event.id), self._feeder)
+        pieces = stored_pieces(self._ledger.archive.dossier(event.id), self.feeder)
         ahead_s = event.time_utc_s - pieces[0].inception_s
-        episode = Episode(pieces, self._table, self._feeder.triggers.longest_capture_s, ahead_s, event.id)
+        episode = Episode(pieces, self._table, self.feeder.triggers.longest_capture_s, ahead_s, event.id)
         episode.outcome = event.outcome
+        episode.is_clock_locked = event.clock_synchronised is not False and not event.files
         return episode
 
     def _latest_earth_fault(self) -> Episode | None:
         """The residual voltage is the whole bus's, so it is put down to the earth fault that was seen last."""
         earthed = (each for each in self._latest.values() if each.is_open and each.pieces[-1].has_earth_fault)
-        return max(earthed, key=lambda each: each.pieces[-1].start_s, default=None)
-
-    def _encode(self, episode: Episode) -> Pair:
-        start_s, (first, *later) = episode.pieces[0].start_s, as_records(episode.pieces)
-        records = [replace(first, start=datetime.fromtimestamp(start_s + episode.ahead_s, UTC)), *later]
-        return encode_comtrade(records, self._feeder.name, self._feeder.frequency_hz, episode.inception_s - start_s)
+        latest = max(earthed, key=lambda each: each.pieces[-1].start_s, default=None)
+        return latest if latest and latest.pieces[-1].end_s > self._earthed_elsewhere_s else None
 
 
 def _progress(episode: Episode) -> dict[str, Any]:

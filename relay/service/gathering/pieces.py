@@ -12,7 +12,7 @@ from relay.model.shot import Shot
 _SAME_STREAM_S = 0.1  # the most by which the sample count and the clock may disagree
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Piece:
     """One capture, or one shot of the surge generator. Times are on the monotonic clock."""
 
@@ -25,6 +25,9 @@ class Piece:
     @property
     def inception_s(self) -> float:
         return self.start_s + (self.faults[0].inception / self.record.rate_hz if self.faults else 0.0)
+
+    def time_s(self, fault: Shot) -> float:
+        return self.start_s + fault.inception / self.record.rate_hz
 
     @property
     def end_s(self) -> float:
@@ -88,6 +91,8 @@ def _between_s(earlier: Piece, piece: Piece) -> float:
         counted_s = (piece.first_index - earlier.first_index) / rate_hz
         if counted_s >= 0 and abs(counted_s - clock_s) < _SAME_STREAM_S + 1e-3 * counted_s:
             return counted_s
+    if piece.first_index is None and piece.start_s > earlier.end_s + 1 / rate_hz:
+        return clock_s  # a file's own date
     return max(clock_s, earlier.end_s - earlier.start_s + _SAME_STREAM_S)
 
 

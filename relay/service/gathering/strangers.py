@@ -46,7 +46,7 @@ def stored_pieces(dossier: Dossier, feeder: Feeder) -> list[Piece]:
     event = dossier.event
     recording = read_comtrade(dossier.cfg, dossier.dat, f"{event.record_name}.cfg", f"{event.record_name}.dat")
     records = to_records(recording, ChannelMap(), feeder.frequency_hz, event.test)
-    return [Piece(each, each.offset_s, () if event.test else _faults(each, feeder)) for each in records]
+    return [Piece(each, each.offset_s, () if event.test else faults_in(each, feeder)) for each in records]
 
 
 def _find(pieces: Sequence[Piece], shot: ShotOutcome, number: int) -> tuple[int, int] | None:
@@ -68,21 +68,21 @@ def _cut(piece: Piece, position: int, feeder: Feeder) -> tuple[Piece, Piece] | N
     if fault.evolved_from is not None or not before.cleared or fault.inception - before.end < healthy:
         return None
     at = min((before.end + fault.inception) // 2, fault.inception - healthy)
-    first, second = _part(record, slice(at)), _part(record, slice(at, None))
-    if not (faults := _faults(second, feeder)):
+    first, second = part_of(record, slice(at)), part_of(record, slice(at, None))
+    if not (faults := faults_in(second, feeder)):
         return None
     first_index = None if piece.first_index is None else piece.first_index + at
     later = Piece(second, piece.start_s + at / record.rate_hz, faults, first_index)
     return replace(piece, record=first, faults=piece.faults[:position]), later
 
 
-def _part(record: Record, samples: slice) -> Record:
+def part_of(record: Record, samples: slice) -> Record:
     signals = {role: values[samples] for role, values in record.signals.items()}
     closed = None if record.breaker_closed is None else record.breaker_closed[samples]
     return replace(record, signals=signals, breaker_closed=closed)
 
 
-def _faults(record: Record, feeder: Feeder) -> tuple[Shot, ...]:
+def faults_in(record: Record, feeder: Feeder) -> tuple[Shot, ...]:
     return tuple(shot for shot in scan(record, feeder) if shot.kind != "no-fault")
 
 

@@ -24,25 +24,32 @@ _OVERRUN_SHARE = 0.1  # the odd late step costs nothing, since samples wait in t
 
 
 class Supervisor:
-    def __init__(self, feeder: Feeder, board: Board) -> None:
+    def __init__(self, feeders: Sequence[Feeder], board: Board) -> None:
         self.alarms = Alarms()
         self.histogram = StepHistogram()
         self.counters = Counter(dict.fromkeys(("samples", "samples_lost", "gaps", "messages_dropped"), 0))
-        self.pulse: Pulse | None = None
+        self.pulses: dict[int, Pulse] = {}  # the latest of each feeder
         self._expected_s: float | None = None  # since when samples have been expected
-        self._feeder, self._board = feeder, board
+        self._feeders, self._board = feeders, board
         self._sampled_s = self._lost_s = -float("inf")
         self._steps: deque[tuple[int, int]] = deque(maxlen=_RECENT_PULSES)  # overruns, and steps in all
-        self._input_faults: dict[str, str] = {}
+        self._input_faults: list[dict[str, str]] = [{} for _ in feeders]
         self._blown_fuse: int | None = None  # the event that showed it
         self._unsound_s = -float("inf")  # when the voltages last looked as a blown fuse leaves them
+
+    @property
+    def pulse(self) -> Pulse | None:
+        return self.pulses.get(0)
 
     def expect_samples(self) -> None:
         self._expected_s = self._board.clock.monotonic_s()
 
     def take_pulse(self, pulse: Pulse) -> None:
         dropped = max(0, pulse.dropped - (self.pulse.dropped if self.pulse else 0))
-        self.pulse = pulse
+        self.pulses[pulse.feeder] = pulse
+        self._check_inputs(pulse)
+        if pulse.feeder:
+            return
         self.counters.update(
             samples=pulse.scans, samples_lost=pulse.lost_scans, gaps=pulse.gaps, messages_dropped=dropped
         )
@@ -52,14 +59,22 @@ class Supervisor:
             self._lost_s = pulse.time_s
         if pulse.live:
             self._sampled_s = pulse.time_s
-            if all(map(cmath.isfinite, pulse.live.phasors.values())):
-                nominal_v = self._feeder.phase_voltage_v
-                self._input_faults = input_faults(pulse.live.phasors, pulse.last_scan, pulse.full_scale, nominal_v)
-                if not has_sound_voltages(pulse.live.phasors, nominal_v):
-                    self._unsound_s = pulse.time_s
-                elif pulse.time_s - self._unsound_s > _INPUT_S:
-                    self._blown_fuse = None
         self.vouch(is_working=pulse.scans > 0, device=pulse.devices[0])
+
+    def _check_inputs(self, pulse: Pulse) -> None:
+        if not (pulse.live and all(map(cmath.isfinite, pulse.live.phasors.values()))):
+            return
+        feeder, phasors = self._feeders[pulse.feeder], pulse.live.phasors
+        whose = f"{feeder.name}: " * (len(self._feeders) > 1)
+        found = input_faults(phasors, pulse.last_scan, pulse.full_scale, feeder.phase_voltage_v)
+        self._input_faults[pulse.feeder] = dict(
+            (_INPUT + role, text) if role[0] == "v" else (f"{_INPUT}{pulse.feeder} {role}", whose + text)
+            for role, text in found.items()
+        )
+        if not has_sound_voltages(phasors, feeder.phase_voltage_v):
+            self._unsound_s = pulse.time_s
+        elif pulse.time_s - self._unsound_s > _INPUT_S:
+            self._blown_fuse = None
 
     def note_lost_step(self) -> None:
         """The step's process has ended, and samples go unseen until another runs."""
@@ -81,8 +96,10 @@ class Supervisor:
     def is_sampling(self, now_s: float) -> bool:
         return now_s - self._sampled_s < _SILENT_S
 
-    def input_alarms(self) -> list[str]:
-        return [text for key, text in self.alarms.active.items() if key.startswith(_INPUT)]
+    def input_alarms(self, feeder: int = 0) -> list[str]:
+        """Of the busbar's voltages, and of this feeder's own inputs."""
+        keys = f"{_INPUT}v", f"{_INPUT}{feeder} "
+        return [text for key, text in self.alarms.active.items() if key.startswith(keys)]
 
     def review(self, now_s: float, devices: Sequence[DeviceStatus], others: Mapping[str, Trouble]) -> None:
         troubles = dict(others)
@@ -101,7 +118,8 @@ class Supervisor:
         if not self.is_sampling(now_s):
             yield "silence", Trouble("No samples are being processed.")
             return
-        yield from ((_INPUT + role, Trouble(text, _INPUT_S, _INPUT_S)) for role, text in self._input_faults.items())
+        for faults in self._input_faults:
+            yield from ((key, Trouble(text, _INPUT_S, _INPUT_S)) for key, text in faults.items())
         if self._blown_fuse is not None and not any(key.startswith(f"{_INPUT}v") for key in self.alarms.active):
             yield "fuse", Trouble(f"A voltage transformer's fuse has blown: see event {self._blown_fuse}.")
         if now_s - self._lost_s < _MEMORY_S:

@@ -16,10 +16,10 @@ log = logging.getLogger(__name__)
 
 
 class Poller(Generic[Value]):
-    def __init__(self, name: str, read: Callable[[float], Value], period_s: float) -> None:
+    def __init__(self, name: str, read: Callable[[float], Value], period_s: float, queued: int = _QUEUED) -> None:
         """`read` is called at most once in `period_s`. While its results are not taken, it is not called at all."""
         self._read, self._period_s = read, period_s
-        self._results: queue.Queue[tuple[float, Value]] = queue.Queue(_QUEUED)
+        self._results: queue.Queue[tuple[float, Value]] = queue.Queue(queued)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._poll, name=name, daemon=True)
 

@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Sequence
 
+from relay.model.feeder import Feeder
 from relay.model.result import Result
 from relay.report.figures import interval_text, kilometres
 from relay.report.plain import aligned, printable, spreadsheet_text
@@ -20,13 +21,19 @@ _COLUMNS = ("id", "time", "local_time", "outcome", "confirmed_segment", "confirm
 
 
 def events_table(events: Sequence[Event]) -> str:
-    return aligned([_HEADINGS, *map(_row, events)], numeric=(0, 4, 7))
+    rows = [_HEADINGS, *map(_row, events)]
+    if not any(event.feeder for event in events):
+        return aligned(rows, numeric=(0, 4, 7))
+    names = ["Feeder", *(event.named_feeder or "" for event in events)]
+    return aligned([(*row[:2], name, *row[2:]) for row, name in zip(rows, names, strict=True)], numeric=(0, 5, 8))
 
 
-def event_text(event: Event, miss: Miss | None) -> str:
+def event_text(event: Event, miss: Miss | None, feeder: Feeder | None = None) -> str:
+    """With the feeder that it was located on, its patrol is told as walks."""
     telecontrol, confirmed = event.telecontrol, event.confirmation
     facts = {
         "Outcome": event.outcome,
+        "Files": ", ".join(file.name for file in event.files),
         "Clock": "it was not synchronised, so the time may be wrong" * (event.clock_synchronised is False),
         "Indicators": ", ".join(f"{section} {_FLAGS[flag]}" for section, flag in telecontrol.fault_passed.items()),
         "Far end": ", ".join(f"{phase} {volts:.0f} V" for phase, volts in telecontrol.far_voltages_v.items()),
@@ -39,19 +46,28 @@ def event_text(event: Event, miss: Miss | None) -> str:
     }
     lines = [
         f"Event {event.id} at {local_time(event.time_utc_s)}, revision {event.revision}",
-        describe(event.result) if event.result else "It waits for analysis.",
+        describe(event.result, feeder) if event.result else "It waits for analysis.",
         *(printable(f"{name}: {fact}") for name, fact in facts.items() if fact),
     ]
     return "\n".join(lines)
 
 
 def summary_text(summary: Summary) -> str:
-    parts = [f"Events: {summary.events}. Faults on this feeder: {summary.faults}. Confirmed: {len(summary.misses)}."]
+    is_station = any(place.feeder for place in summary.places)
+    faults = f"Faults on {'the feeders' if is_station else 'this feeder'}: {summary.faults}"
+    parts = [f"Events: {summary.events}. {faults}. Confirmed: {len(summary.misses)}."]
     if summary.places:
-        headings = "Section", "Segment", "Faults", "Permanent", "Confirmed", "Causes"
+        headings = (
+            "Feeder, section" if is_station else "Section",
+            "Segment",
+            "Faults",
+            "Permanent",
+            "Confirmed",
+            "Causes",
+        )
         places = [
             (
-                place.section or "",
+                ", ".join(filter(None, (place.feeder, place.section))),
                 place.segment or "(not located)",
                 *map(str, (place.faults, place.permanent, place.confirmed)),
                 ", ".join(f"{cause} {count}" for cause, count in place.causes.items()),

@@ -29,6 +29,7 @@ class Recurrence(Struct, frozen=True):
     event_ids: list[int]
     first_utc_s: float
     last_utc_s: float
+    feeder: str | None = None
 
     @property
     def text(self) -> str:
@@ -37,9 +38,8 @@ class Recurrence(Struct, frozen=True):
         where = f"{first.distance_km:.2f} km ({low_km:.2f} to {high_km:.2f} km) on the line to {first.segment}"
         where += "".join(f", or {other.distance_km:.2f} km on the line to {other.segment}" for other in others)
         pace = {"rising": ", ever more often", "falling": ", ever less often", "steady": ", at a steady rate", None: ""}
-        return (
-            f"Recurring fault at {where}: {self.count} times since {iso_time(self.first_utc_s)[:10]}{pace[self.trend]}."
-        )
+        whose, since = f" on {self.feeder}" if self.feeder else "", iso_time(self.first_utc_s)[:10]
+        return f"Recurring fault{whose} at {where}: {self.count} times since {since}{pace[self.trend]}."
 
     def document(self) -> dict[str, Any]:
         fields: dict[str, Any] = msgspec.to_builtins(self)
@@ -85,7 +85,7 @@ def _place(event: Event, result: Result, groups: list[_Group]) -> None:
     fitting = [
         (group, sites)
         for group in groups
-        if event.time_utc_s < group.mended_utc_s and phases & group.phases
+        if event.time_utc_s < group.mended_utc_s and phases & group.phases and group.events[0].feeder == event.feeder
         if (sites := [joined for site in group.sites if (joined := site.joined(sightings))])
     ]
     if not _is_fleeting(event):
@@ -110,7 +110,8 @@ def _summed_up(group: _Group) -> Recurrence:
     count = sum(max(len(result.shots), 1) if result.kind == "self-clearing" else 1 for result in results)
     by_belief = sorted(group.sites, key=lambda site: -sum(each.candidate.probability or 0 for each in site.sightings))
     places = list(dict.fromkeys(site.place for site in by_belief))
-    return Recurrence(count, _trend(times_s), places, [event.id for event in events], times_s[0], times_s[-1])
+    ids = [event.id for event in events]
+    return Recurrence(count, _trend(times_s), places, ids, times_s[0], times_s[-1], events[0].feeder)
 
 
 def _trend(times_s: Sequence[float]) -> Trend | None:

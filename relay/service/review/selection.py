@@ -1,4 +1,4 @@
-"""Chooses events by date, kind, section and outcome, and gives their times as the people here read them."""
+"""Chooses events by date, kind, section, outcome and feeder, and gives their times as the people here read them."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -8,11 +8,12 @@ from typing import Self, get_args
 
 from relay.model.errors import InputError
 from relay.model.result import Kind
+from relay.model.settings.station import plain_name
 from relay.service.event import Event, Outcome
 
 KINDS: tuple[str, ...] = get_args(Kind)
 OUTCOMES: tuple[str, ...] = get_args(Outcome)
-KEYS = ("since", "until", "kind", "section", "outcome")
+KEYS = ("since", "until", "kind", "section", "outcome", "feeder")
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,17 +23,19 @@ class Selection:
     kind: str | None = None
     section: str | None = None
     outcome: str | None = None
+    feeder: str | None = None
 
     @classmethod
     def parse(cls, words: Mapping[str, str | None]) -> Self:
         """From the KEYS as typed. Those that are missing or empty choose everything. Raises InputError."""
-        since, until, kind, section, outcome = ((words.get(key) or "").strip() for key in KEYS)
+        since, until, kind, section, outcome, feeder = ((words.get(key) or "").strip() for key in KEYS)
         selection = cls(
             _span_s("since", since)[0] if since else -float("inf"),
             _span_s("until", until)[1] if until else float("inf"),
             _one_of("kind", kind, KINDS),
             section.casefold() or None,
             _one_of("outcome", outcome, OUTCOMES),
+            plain_name(feeder) or None,
         )
         if selection.since_utc_s >= selection.until_utc_s:
             raise InputError("since", f"{since} is later than {until}", "Exchange the two dates.")
@@ -44,6 +47,7 @@ class Selection:
             and self.kind in (None, event.result.kind if event.result else None)
             and self.section in (None, (section_of(event) or "").casefold())
             and self.outcome in (None, event.outcome)
+            and self.feeder in (None, plain_name(event.named_feeder or ""))
         )
 
     def chosen(self, events: Iterable[Event]) -> list[Event]:

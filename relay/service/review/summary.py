@@ -27,6 +27,7 @@ class PlaceCount(Struct, frozen=True):
     confirmed: int
     causes: dict[str, int]
     event_ids: list[int]
+    feeder: str | None = None
 
 
 class Miss(Struct, frozen=True):
@@ -97,13 +98,18 @@ def _is_fault(event: Event) -> bool:
 
 
 def _places(faults: Sequence[Event]) -> Iterator[PlaceCount]:
-    by_place: dict[tuple[str | None, str | None], list[Event]] = defaultdict(list)
+    by_place: dict[tuple[str | None, str | None, str | None], list[Event]] = defaultdict(list)
     for event in faults:
         known = event.confirmation or event.result
-        by_place[section_of(event), known.segment if known else None].append(event)
-    for (section, segment), events in by_place.items():
+        by_place[
+            event.feeder if event.confirmation else event.named_feeder,
+            section_of(event),
+            known.segment if known else None,
+        ].append(event)
+    for (feeder, section, segment), events in by_place.items():
         confirmations = [event.confirmation for event in events if event.confirmation]
         causes = Counter(each.cause.casefold() for each in confirmations if each.cause)
         permanent = sum(event.outcome == "permanent" for event in events)
         ids = [event.id for event in events]
-        yield PlaceCount(section, segment, len(events), permanent, len(confirmations), dict(causes.most_common()), ids)
+        counts = len(events), permanent, len(confirmations)
+        yield PlaceCount(section, segment, *counts, dict(causes.most_common()), ids, feeder)

@@ -5,7 +5,7 @@ import fcntl
 import os
 import shutil
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import msgspec
@@ -13,6 +13,7 @@ from msgspec.structs import replace
 
 from relay.model.errors import InputError
 from relay.model.settings import Settings
+from relay.model.settings.station import Station
 from relay.service.event import Event
 from relay.service.store.archive import Archive
 from relay.service.store.confirmations import confirmation_of, confirmation_path, ids_with_history
@@ -40,11 +41,19 @@ class StoreError(Exception):
 
 
 class Store:
-    def __init__(self, folder: Path, settings_toml: str, max_bytes: float, network: str = "") -> None:
-        """Open the store, or make one. New events are stored with these settings, and this network file."""
+    def __init__(
+        self,
+        folder: Path,
+        settings_toml: str,
+        max_bytes: float,
+        network: str = "",
+        feeders: Mapping[str, StoredSettings] | None = None,
+    ) -> None:
+        """Open the store, or make one. New events are stored with these settings and network, or their feeder's."""
         self.archive = Archive(folder)
         self._folder, self._max_bytes = folder, max_bytes
         self._settings = settings_texts(StoredSettings(settings_toml, network))
+        self._by_feeder = {name: settings_texts(stored) for name, stored in (feeders or {}).items()}
         self._text_bytes: dict[str, int] = {}
         self._checked: set[str] = set()  # the texts that are known to be whole on the disk
         self._resources = contextlib.ExitStack()
@@ -72,8 +81,8 @@ class Store:
             old = self._index.execute(query, (event.id,)).fetchone()
             if old is None and record is None:
                 return  # retention has taken it meanwhile
-            old_name, old_bytes, old_length, used = old or (event.record_name, 0, 0, " ".join(self._settings))
-            texts = {} if old else dict(self._settings)
+            texts = {} if old else dict(self._by_feeder.get(event.feeder or "", self._settings))
+            old_name, old_bytes, old_length, used = old or (event.record_name, 0, 0, " ".join(texts))
             names = [name for name in used.split() if learnt is None or not name.startswith(LEARNT)]
             if learnt:
                 names.append(name_of(LEARNT, learnt))
@@ -170,7 +179,8 @@ class Store:
             raise InputError(str(self._folder), cause, "Stop it, or give --data another folder.") from None
 
     def _open(self) -> None:
-        found = mend(self._folder, self._settings)
+        # A record with nothing else left must not be located on another feeder's network.
+        found = mend(self._folder, {} if len(self._by_feeder) > 1 else self._settings)
         self.last_id = max((*found.entries, *ids_with_history(self._folder)), default=0)
         self._index = sqlite3.connect(self._folder / INDEX, timeout=_BUSY_S)
         self._resources.callback(self._index.close)
@@ -189,9 +199,11 @@ class Store:
             raise StoreError(getattr(error, "strerror", None) or str(error)) from error
 
 
-def open_store(folder: Path, settings: Settings) -> Store:
-    stored = StoredSettings.of(settings)
-    return Store(folder, stored.toml, settings.storage.max_mb * 1e6, stored.network)
+def open_store(folder: Path, settings: Settings | Station) -> Store:
+    station = Station.of(settings)
+    stored = {each.name: StoredSettings.of(each) for each in station.feeders}
+    first = stored[station.names[0]]
+    return Store(folder, first.toml, station.unit.storage.max_mb * 1e6, first.network, stored)
 
 
 def _remove(*paths: Path) -> None:

@@ -1,23 +1,46 @@
 """What a dispatcher asks first: how the feeder stands now, and whether an answer may yet change."""
 
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Literal, NamedTuple, get_args
 
 from relay.model.feeder import Feeder
 from relay.model.record import CURRENTS, VOLTAGES
 from relay.model.settings.unit import EventsTable
 from relay.service.event import Event
-from relay.service.state import UnitState
+from relay.service.state import FeederState, UnitState
 
 _DEAD_V = 0.05  # of nominal, as for the inputs' supervision
 _DEAD_A = 1.0  # with no contact to ask: less than one distribution transformer's load
 _RECENT_S = 86_400.0  # after this, an open breaker is no longer put down to the last fault
+_IN_SERVICE = "Feeder in service"
+
+Tone = Literal["good", "doubtful", "bad"]
 
 
 class Condition(NamedTuple):
     words: str
-    tone: Literal["good", "doubtful", "bad"]
+    tone: Tone
     cause: Event | None = None
+
+
+def feeder_conditions(state: UnitState, feeders: Sequence[Feeder], newest: Sequence[Event]) -> dict[str, Condition]:
+    """Of each of a station's feeders."""
+    conditions = {}
+    for feeder in feeders:
+        own = state.feeders.get(feeder.name, FeederState({}, None))
+        alone = replace(state, phasors=own.phasors, breaker_closed=own.breaker_closed)
+        events = [event for event in newest if event.named_feeder == feeder.name]
+        conditions[feeder.name] = feeder_condition(alone, feeder, events)
+    return conditions
+
+
+def station_condition(conditions: Mapping[str, Condition]) -> Condition:
+    """What all have in common, or else the worst."""
+    name, worst = max(conditions.items(), key=lambda item: get_args(Tone).index(item[1].tone))
+    if all(each.words == worst.words for each in conditions.values()):
+        return worst._replace(words="All feeders in service") if worst.words == _IN_SERVICE else worst
+    return worst._replace(words=f"{name}: {worst.words}")
 
 
 def feeder_condition(state: UnitState, feeder: Feeder, newest: Sequence[Event]) -> Condition:
@@ -28,6 +51,10 @@ def feeder_condition(state: UnitState, feeder: Feeder, newest: Sequence[Event]) 
 
     faults = [event for event in newest if _is_on_the_feeder(event)]
     recent = next(filter(is_recent, faults[:1]), None)
+    if state.watches_folders:
+        if all(device.healthy for device in state.devices if device.name == "folders"):
+            return Condition("Waiting for the relays' files", "good")
+        return Condition("A folder cannot be read: faults will be missed", "bad", recent)
     if not state.phasors:
         if state.healthy:  # it has no converter, and only takes test shots
             return Condition("The feeder is not watched", "doubtful")
@@ -51,7 +78,7 @@ def feeder_condition(state: UnitState, feeder: Feeder, newest: Sequence[Event]) 
         if faults and faults[0] is newest[0] and faults[0].outcome == "standing":
             return Condition("Earth fault standing on this feeder", "bad", faults[0])
         return Condition("Feeder live, with a residual voltage", "doubtful")
-    return Condition("Feeder in service", "good")
+    return Condition(_IN_SERVICE, "good")
 
 
 def why_provisional(event: Event, state: UnitState, table: EventsTable) -> str | None:
@@ -62,6 +89,8 @@ def why_provisional(event: Event, state: UnitState, table: EventsTable) -> str |
         return None
     shots_s = max((shot.cleared_s or shot.inception_s or 0.0 for shot in event.result.shots), default=0.0)
     since_s = state.time_utc_s - event.time_utc_s - shots_s
+    if event.files:
+        return None  # nothing tells whether another will come
     if state.fault_passed and -shots_s <= since_s < table.indications_s:
         if event.telecontrol.fault_passed:
             return "More indicators may yet report."

@@ -52,6 +52,15 @@ def _measurements(state: UnitState) -> Iterator[Family]:
     yield "angle_radians", "Ahead of the positive-sequence voltage.", _by("channel", angles)
     yield "frequency_hertz", "The measured frequency.", state.frequency_hz
     yield "breaker_closed", "1 while the breaker's contact says closed.", state.breaker_closed
+    feeder_a: list[Sample] = [
+        ({"feeder": name, "channel": role}, abs(phasor))
+        for name, each in state.feeders.items()
+        for role, phasor in each.phasors.items()
+        if role not in VOLTAGES
+    ]
+    closed = {name: each.breaker_closed for name, each in state.feeders.items()}
+    yield "feeder_current_amperes", "RMS, into each of a station's feeders.", feeder_a
+    yield "feeder_breaker_closed", "1 while that feeder's contact says closed.", _by("feeder", closed)
     yield "fault_passed", "1 while a section's indicator shows a fault.", _by("section", state.fault_passed)
 
 

@@ -18,9 +18,12 @@ _MOST_ROWS = 200
 def review_page(view: View, query: Mapping[str, str], may_confirm: bool) -> Response:
     this_month = date.fromisoformat(local_time(view.state().time_utc_s)[:10]).replace(day=1)
     form = {
-        "name": view.feeder.name,
+        "name": view.name,
+        "feeders": [each.name for each in view.feeders],
         "typed": {key: query.get(key, "") for key in KEYS},
-        "sections": list(view.feeder.sections)[:_MOST_ROWS],
+        "sections": list(dict.fromkeys(name for each in view.feeders or [view.feeder] for name in each.sections))[
+            :_MOST_ROWS
+        ],
         "outcomes": {outcome: outcome for outcome in OUTCOMES},
         "months": {"This month": f"{this_month:%Y-%m}", "Last month": f"{this_month - timedelta(days=1):%Y-%m}"},
     }

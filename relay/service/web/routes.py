@@ -18,7 +18,7 @@ from relay.service.event import Event
 from relay.service.state import UnitState
 from relay.service.view import View
 from relay.service.web import metrics
-from relay.service.web.condition import feeder_condition, why_provisional
+from relay.service.web.condition import feeder_condition, feeder_conditions, station_condition, why_provisional
 from relay.service.web.confirmation import ConfirmationForm
 from relay.service.web.messages import RefusalError, Request, Response, read_only
 from relay.service.web.pages import HTML, page, rendered
@@ -89,11 +89,14 @@ class Routes:
             newest = events if is_first_page else self._view.archive.newest(PAGE_SIZE)
         except InputError as error:
             events, newest, older, problem = [], [], None, error.cause
+        view = self._view
+        conditions = feeder_conditions(state, view.feeders, newest)
         return page(
             "status.html",
             unit=self._status(state),
             state=state,
-            condition=feeder_condition(state, self._view.feeder, newest),
+            condition=station_condition(conditions) if conditions else feeder_condition(state, view.feeder, newest),
+            conditions=conditions,
             events=events,
             provisional=self._provisional(events, state),
             older=older,
@@ -110,7 +113,7 @@ class Routes:
         return {event.id: why_provisional(event, state, table) for event in events}
 
     def _status(self, state: UnitState) -> dict[str, Any]:
-        return status_document(self._view.feeder.name, state, self._event_count())
+        return status_document(self._view.name, state, self._event_count())
 
     def _event_count(self) -> int | None:
         try:
@@ -123,7 +126,7 @@ class Routes:
             latest = next(iter(self._view.archive.newest(1)), None)
         except InputError:
             latest = None
-        text = metrics.exposition(self._view.feeder.name, self._view.state(), self._event_count(), latest)
+        text = metrics.exposition(self._view.name, self._view.state(), self._event_count(), latest)
         return Response(text.encode(errors="replace"), metrics.CONTENT_TYPE)
 
     def _page(self, query: Mapping[str, str], size: int) -> tuple[list[Event], int | None]:

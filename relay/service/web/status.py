@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import msgspec
@@ -22,7 +23,11 @@ def status_document(feeder_name: str, state: UnitState, event_count: int | None)
             {"name": each.name, "healthy": each.healthy, "detail": each.detail, "counters": dict(each.counters)}
             for each in state.devices
         ],
-        "phasors": {role: _polar(role, state.phasors[role]) for role in POWER_ROLES if role in state.phasors},
+        "phasors": _phasors(state.phasors),
+        "feeders": {
+            name: {"phasors": _phasors(each.phasors), "breaker_closed": each.breaker_closed}
+            for name, each in state.feeders.items()
+        },
         "frequency_hz": state.frequency_hz,
         "breaker_closed": state.breaker_closed,
         "fault_passed": dict(state.fault_passed),
@@ -33,6 +38,10 @@ def status_document(feeder_name: str, state: UnitState, event_count: int | None)
         "counters": dict(state.counters),
         "store": {"events": event_count, "bytes": state.store_bytes, "free_bytes": state.free_bytes},
     }
+
+
+def _phasors(phasors: Mapping[str, complex]) -> dict[str, dict[str, float | str]]:
+    return {role: _polar(role, phasors[role]) for role in POWER_ROLES if role in phasors}
 
 
 def _polar(role: str, phasor: complex) -> dict[str, float | str]:

@@ -1,0 +1,55 @@
+"""Tells which of a station's feeders a record is of."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from relay.formats.channels.sets import find_sets, is_named, stands_in
+from relay.formats.channels.wishes import Wishes
+from relay.model.connections import CURRENT_SENSORS
+from relay.model.errors import InputError
+from relay.model.recording import Recording
+from relay.model.settings import Settings
+
+
+def feeders_in(recording: Recording, feeders: Sequence[Settings], path_text: str) -> list[Settings]:
+    """By its channels, or else by a name in its path or its header. Nothing is guessed: doubt is an InputError."""
+    if len(feeders) == 1:
+        return list(feeders)
+    claims = {each.name: _currents_of(each, recording) for each in feeders}
+    in_channels = _longest([each for each in feeders if claims[each.name]], claims)
+    called = [each for each in feeders if stands_in(each.name, f"{path_text} | {recording.station}")]
+    called = _longest(called, {each.name: {0} for each in called})
+    taken = [index for each in in_channels for index in claims[each.name]]
+    has_one_bay = len(find_sets(recording.analog, "current")) <= 1
+    # A lone bay's channels are often just IA, IB and IC, which every other feeder's relay writes too.
+    is_plain = has_one_bay and len(in_channels) == 1 and not _is_in_the_labels(in_channels[0], recording)
+    if in_channels and len(taken) == len(set(taken)) and not is_plain:
+        return in_channels
+    if len(called) == 1:
+        return called
+    cause = f"it names {' and '.join(each.name for each in called)} alike" if called else "it names none of the feeders"
+    mend = "Put its feeder's name into the file's or its folder's name, or give that feeder its own `folders`."
+    raise InputError(recording.source, cause, mend)
+
+
+def _currents_of(settings: Settings, recording: Recording) -> set[int]:
+    """The channels that the feeder's settings name, or else those that bear its name."""
+    with suppress(InputError):
+        if named := Wishes(recording, settings.channels, "channels").named(CURRENT_SENSORS):
+            return set(named.values())
+        sets = find_sets(recording.analog, "current")
+        return {at for one in sets if is_named(one, recording.analog, settings.name) for at in one.phases.values()}
+    return set()
+
+
+def _is_in_the_labels(settings: Settings, recording: Recording) -> bool:
+    return any(stands_in(settings.name, f"{each.name} | {each.circuit}") for each in recording.analog)
+
+
+def _longest(feeders: list[Settings], claims: dict[str, set[int]]) -> list[Settings]:
+    """What is Town North's is not Town's as well."""
+
+    def gives_way(one: Settings, other: Settings) -> bool:
+        return one is not other and stands_in(one.name, other.name) and claims[one.name] <= claims[other.name]
+
+    return [one for one in feeders if not any(gives_way(one, other) for other in feeders)]

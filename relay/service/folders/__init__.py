@@ -1,0 +1,1 @@
+"""Takes the records that other relays drop into folders."""

@@ -1,0 +1,78 @@
+"""Makes one event of a fault that several feeders capture, and gives it to the one that has it."""
+
+from collections import deque
+from collections.abc import Sequence
+
+from relay.locate.busbar import Witness, compare
+from relay.service.gathering.gatherer import Gatherer, Scanned
+from relay.service.messages import Pulse
+
+_REMEMBERED = 256
+_LATE_S = 1.0  # beyond its longest capture, a feeder has nothing more to say of a fault
+
+
+class Busbar:
+    def __init__(self, gatherers: Sequence[Gatherer]) -> None:
+        self._gatherers = gatherers
+        self._held: list[tuple[Gatherer, Scanned]] = []
+        self._owned_s: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED)  # the faults that a feeder has taken
+        self._quiet_s = [0.0] * len(gatherers)  # up to when each has handed over all that it saw
+        self._longest_s = max(each.feeder.triggers.longest_capture_s for each in gatherers) + _LATE_S
+
+    def take_capture(self, gatherer: Gatherer, scanned: Scanned) -> None:
+        self._held.append((gatherer, scanned))
+
+    def take_pulse(self, pulse: Pulse) -> None:
+        """A feeder that is sure waits for no other's capture to end."""
+        if pulse.live and not pulse.live.capturing:
+            self._quiet_s[pulse.feeder] = pulse.sampled_s
+        if self._held and pulse.feeder == len(self._gatherers) - 1:
+            first_s, last_s = self._held[0][1].piece.end_s, max(each.piece.inception_s for _, each in self._held)
+            is_claimed = any(_witness(*pair).claims for pair in self._held)
+            if is_claimed or min(self._quiet_s) > last_s or pulse.time_s - first_s > self._longest_s:
+                self.settle()
+        if all(gatherer is not self._gatherers[pulse.feeder] for gatherer, _ in self._held):
+            self._gatherers[pulse.feeder].take_pulse(pulse)
+
+    def settle(self) -> None:
+        held, self._held = self._held, []
+        group: list[tuple[Gatherer, Scanned]] = []
+        for pair in sorted(held, key=lambda pair: pair[1].piece.inception_s):
+            if group and pair[1].piece.inception_s >= max(each.piece.end_s for _, each in group):
+                self._share_out(group)
+                group = []
+            group.append(pair)
+        if group:
+            self._share_out(group)
+
+    def _share_out(self, group: list[tuple[Gatherer, Scanned]]) -> None:
+        comparison = compare([_witness(*pair) for pair in group])
+        owners = [pair for pair in group if _witness(*pair).is_suspect and pair[0].feeder.name in comparison.faulted]
+        for _, scanned in owners:
+            self._owned_s.append((scanned.piece.start_s, scanned.piece.end_s))
+        strays = [pair for pair in group if pair not in owners and not self._is_explained(pair[1])]
+        strays.sort(key=lambda pair: (not _witness(*pair).is_suspect, self._gatherers.index(pair[0])))
+        unowned = compare([_witness(*pair) for pair in strays]) if owners else comparison
+        # A blown fuse is the busbar's, and every feeder shows it.
+        harmless = [pair for pair in group if not any(each.piece.faults for _, each in group)]
+        for pair in group:
+            gatherer, scanned = pair
+            if pair in owners:
+                gatherer.take(scanned, comparison)
+            elif pair in strays and gatherer is strays[0][0]:
+                gatherer.take(scanned, unowned)
+            elif pair in harmless[:1] or gatherer.goes_on_in(scanned.piece):
+                gatherer.take(scanned)
+            else:
+                gatherer.overhear(scanned)
+
+    def _is_explained(self, scanned: Scanned) -> bool:
+        """Whether each fault in it is one that some feeder has taken."""
+        piece = scanned.piece
+        if (piece.continues or piece.begins_in_fault) and any(each.has_standing_fault for each in self._gatherers):
+            return True
+        return all(any(first <= piece.time_s(fault) <= last for first, last in self._owned_s) for fault in piece.faults)
+
+
+def _witness(gatherer: Gatherer, scanned: Scanned) -> Witness:
+    return Witness(gatherer.feeder, scanned.piece.record, scanned.piece.faults)
