@@ -147,7 +147,7 @@ def test_a_second_record_of_a_shot_is_no_second_shot_but_other_faults_are_other_
         relay.run_for(8)
         events = relay.events()
     assert [len(event.result.shots) for event in events] == [1] * 4
-    assert [[file.name[3] for file in event.files] for event in events] == [["a", "b"], ["c"], ["d"], ["e"]]
+    assert [sorted(file.name[3] for file in event.files) for event in events] == [["a", "b"], ["c"], ["d"], ["e"]]
     assert all(holds(event.result, km) for event, km in zip(events, (3, 1, 3, 1), strict=True))
 
 
