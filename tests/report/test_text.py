@@ -178,4 +178,4 @@ def test_csv_adds_the_dispatchers_figures_after_the_released_columns():
     result = replace(LOCATED, kind="short-circuit", patrol=PATROL, fault_time="2024-03-09T04:05:06.789", **figures)
     heading, row = csv.reader(io.StringIO(results_csv([("a", result)])))
     assert heading.index("error") == 12
-    assert row[13:] == ["short-circuit", "2.1", "812.0", "3.5", "-0.25", "2024-03-09T04:05:06.789"]
+    assert row[13:] == ["short-circuit", "2.1", "812.0", "3.5", "-0.25", "2024-03-09T04:05:06.789", ""]

@@ -20,7 +20,7 @@ from relay.model.settings.secrets import without_secrets
 from relay.model.settings.unit import EventsTable
 
 # A stored record names its own channels, and the rest has no bearing on a result.
-_LEFT_OUT = ("channels", "remote_channels", "scada", "mqtt", "web", "sim", "storage")
+_LEFT_OUT = ("channels", "remote_channels", "scada", "dnp3", "mqtt", "web", "sim", "storage")
 _EVENTS_TABLE = re.compile(r"^\[events\]\n((?:.+\n)+)", re.MULTILINE)
 _LONGEST_INLINE = 200_000  # characters of a network that an export writes into its settings
 
