@@ -104,7 +104,7 @@ class _Arcing:
         arc = np.broadcast_to(burns.rows(signs).real * self._peak_a, current.shape)
         per_ohm = np.concatenate((np.einsum("rlm,nmk->nrlk", self._loops.resistances, current), arc[:, None]), axis=1)
         flat = per_ohm.reshape(*per_ohm.shape[:2], -1)
-        ohm = np.maximum(np.matvec(np.linalg.pinv(flat.mT, 1e-6), (voltage + stood_v).reshape(len(flat), -1)), 0)
+        ohm = _fitted_ohm(flat.mT, (voltage + stood_v).reshape(len(flat), -1))
         self._matrix_ohm = np.tensordot(ohm[:, :-1], self._loops.resistances, 1)
 
         by_sensor = self._balance(parts)
@@ -116,7 +116,7 @@ class _Arcing:
         slopes += by_lines @ amounts
         slopes[..., : stood_slopes.shape[-1]] += stood_slopes
         as_taken = by_sensor[:, :, 0].sum(axis=2)
-        for pattern in self._patterns.named("c0") + self._patterns.named("c1"):
+        for pattern in (each for word in ("c0", "c1", "bank") for each in self._patterns.named(word)):
             nudged = self._changed(np.eye(len(amounts))[pattern] * 0.01, 0.5) - as_taken
             slopes += nudged[..., None] * (amounts[pattern] / 0.01)
 
@@ -213,6 +213,12 @@ class _Arcing:
             ),
             (MODEL.group, "drop", _each_loop(_INFIDELITY * drop_v, np.eye(rows))),
         ]
+
+
+def _fitted_ohm(per_ohm: Floats, voltage: Floats) -> Floats:
+    """[node, resistance]: least squares, and again without any that came out negative."""
+    positive = np.matvec(np.linalg.pinv(per_ohm, 1e-6), voltage) > 0
+    return np.asarray(np.maximum(np.matvec(np.linalg.pinv(per_ohm * positive[:, None], 1e-6), voltage), 0))
 
 
 def _paths_at_nodes(healthy: Healthy, head: Head, loops: Loops) -> Floats:

@@ -1,7 +1,6 @@
 """A flash, a fault that a fuse cut short, or the strikes of an intermittent earth fault, located in the time domain."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +34,9 @@ def locate_strikes(case: Case) -> Finding:
         raise NotApplicableError("it needs raw samples, and the record's are filtered")
     measured = seen.measurement or seen.loads
     before = measured.before if measured and measured.before.any() else None
-    each = _restrikes(seen, feeder) if len(seen.shot.strikes) > 1 else _flash(seen)
+    each = (
+        _restrikes(seen, feeder) if len(seen.shot.strikes) > 1 else _flash(seen, faulted_phases(seen.shot.fault_type))
+    )
     if not (each := [burn for burn in each if burn.stop - burn.start >= FEWEST_SAMPLES][:_MOST_STRIKES]):
         raise NotApplicableError(f"it needs {FEWEST_SAMPLES + 1} samples while the arc burns")
     sensors = _sound_sensors(seen.record, seen.shot, each)
@@ -65,22 +66,19 @@ def _sound_sensors(record: Record, shot: Shot, burns: list[Burn]) -> tuple[str, 
     return tuple(sensor for sensor in record.sensors if sensor not in spoilt)
 
 
-def _flash(seen: Sighting) -> list[Burn]:
+def _flash(seen: Sighting, phases: list[int]) -> list[Burn]:
     """Its last state, for as long as all its phases conduct."""
-    shot, (strike,) = seen.shot, seen.shot.strikes
-    whole = Burn(max(strike.first, shot.inception) + 1, strike.last + 1)
-    if (shot.fault_type or "") not in ("ABG", "BCG", "CAG", "ABC") or whole.stop <= whole.start:
-        return [whole]
-    cycle, stop = round(seen.record.rate_hz / shot.frequency_hz), whole.stop
-    at = np.arange(whole.start, whole.stop)
+    record, shot, (strike,) = seen.record, seen.shot, seen.shot.strikes
+    start, stop = max(strike.first, shot.inception) + 1, strike.last + 1
+    cycle, at = round(record.rate_hz / shot.frequency_hz), np.arange(start, stop)
     earlier = np.maximum(at - cycle * (1 + (at - strike.first) // cycle), 0)
-    for phase in faulted_phases(shot.fault_type or "ABC"):
-        current = seen.record.signals[CURRENTS[phase]]
+    for current in (record.signals[CURRENTS[phase]] for phase in phases if len(at) and record.has(CURRENTS[phase])):
+        # Each phase goes out at the zero after its last large loop. What follows is the feeder's ringing.
         added = np.nan_to_num(current[at] - current[earlier])
-        # Each phase goes out at a zero of its own. After its last large loop, it may only feed what the others left.
         large = int(np.flatnonzero(np.abs(added) >= np.abs(added).max() / 2)[-1])
-        stop = min(stop, whole.start + large + int(np.append(added[large:] * added[large] > 0, False).argmin()) - 1)
-    return [replace(whole, stop=stop)]
+        flowing = int(np.append(added[large:] * added[large] > 0, False).argmin())
+        stop = min(stop, start + large + flowing - (len(phases) > 1)) if added.any() else stop
+    return [Burn(start, stop)]
 
 
 def _restrikes(seen: Sighting, feeder: Feeder) -> list[Burn]:
