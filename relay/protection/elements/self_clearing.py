@@ -18,6 +18,7 @@ FASTEST_BREAKER_CYCLES = 2.0  # with its relay; whatever ends a fault sooner is 
 _BURNING = 0.1  # of the flash's peak
 _MOTOR_DROP_OUT = 0.25  # contactors that drop out in a dip shed a balanced load: less of it than this is unbalanced
 _THIRD_PHASE = 0.3  # of the highest peak: more than its load and the ringing give a sound phase
+_STEADY = 0.01  # of the load: larger steps are common on four wires, but seldom within the few cycles of a fault
 _SIGMAS = 4
 
 
@@ -54,6 +55,6 @@ def blew_a_fuse(loads: Measurement, is_flash: bool, levels: Levels) -> bool:
     _, positive_a, negative_a = sequences(loads.during - loads.before)[1]
     lost_a = -(positive_a * voltage.conjugate()).real / max(abs(voltage), 1.0)
     noise_a = float(np.linalg.norm(sequences(loads.noise)[1][:, 1]))
-    if lost_a < _SIGMAS * noise_a + levels.unbalance_a + levels.unbalance_share * abs(load_a):
+    if lost_a < _SIGMAS * noise_a + levels.unbalance_a + min(levels.unbalance_share, _STEADY) * abs(load_a):
         return False
     return is_flash or abs(negative_a) > _MOTOR_DROP_OUT * abs(positive_a)

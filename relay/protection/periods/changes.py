@@ -14,11 +14,13 @@ from relay.model.arrays import Complexes, Floats
 from relay.protection.periods.change_detector import YOUNG_TICKS, measure_change, next_candidate
 from relay.protection.periods.onset import find_first_pole, find_joining, find_onset
 from relay.signals.frequency import refined_cycle
+from relay.signals.prediction import cycle_differences
 from relay.signals.sequences import BALANCED, IA, IN, VA, between_phases, sequences
 
 _MISFIT = 0.015  # of the last change: how far its own transients may throw a prediction
 _STIRRED = 0.7  # how much of that carries over to a change that follows closely
 _FADED = 0.6
+_RINGING = 0.25  # of a flash's peak: the most that capacitors go on drawing after it
 _FREQUENCY_CYCLES = 5
 
 
@@ -40,13 +42,38 @@ class ChangeFinder:
 
     def changes(self, cycle: float) -> list[Change]:
         changes = [Change(self._span.start, cycle)]
-        while change := self._next(changes[-1]):
+        while change := self._sooner(self._flash_end(changes), self._next(changes[-1])):
             steady = change.index - changes[-1].index > change.cycle * (1 if len(changes) == 1 else 2) + 2
             changes.append(change)
             steady = steady and not self._settling_cycles
             if steady and (joining := find_joining(self._samples, change.cycle, change.index, self._span.stop)):
                 changes.append(Change(joining, change.cycle))
         return changes[1:]
+
+    @staticmethod
+    def _sooner(flash_end: Change | None, found: Change | None) -> Change | None:
+        """A sharp onset within the same cycle is the better mark."""
+        return (
+            found if flash_end is None or (found and found.index < flash_end.index + flash_end.cycle / 4) else flash_end
+        )
+
+    def _flash_end(self, changes: list[Change]) -> Change | None:
+        """One heavy loop of current may be over before a window lies clear of its start, so no tick shows its end."""
+        last, length = changes[-1], int(changes[-1].cycle)
+        calm = len(changes) > 1 and last.index - changes[-2].index > length + 2 and not self._settling_cycles
+        if not calm or last.index + length > self._span.stop:
+            return None
+        added = cycle_differences(self._samples, last.cycle, last.index, last.index + length)[IA:IN]
+        own = added[np.abs(added).max(axis=1).argmax()]
+        peak = int(np.abs(own).argmax())
+        end = peak + int(np.append(own[peak:] * own[peak] > 0, False).argmin())
+        is_loop = length / 4 <= end < 0.6 * length and (own[end // 4 : end] * own[peak] > 0).all()
+        is_heavy = abs(own[peak]) > math.sqrt(2) * self._levels.load_step_a
+        if not (is_loop and is_heavy) or np.abs(added[:, end + length // 8 :]).max() > _RINGING * abs(own[peak]):
+            return None
+        first = min(bisect_left(self._ends, last.index + end), len(self._ends) - 1)
+        before = self._states[max(bisect_right(self._ends, last.index) - 1, 0)]
+        return Change(last.index + end, last.cycle, _STIRRED * self._change(before, first)[0])
 
     def _next(self, last: Change) -> Change | None:
         is_start = last.index == self._span.start
