@@ -1,5 +1,6 @@
 """What a distance relay at the head would report, from which a distribution management system locates by itself."""
 
+import math
 from datetime import timedelta
 
 import numpy as np
@@ -8,8 +9,9 @@ from msgspec import structs
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder, Segment
 from relay.model.measurement import Measurement
+from relay.model.record import CURRENTS, RESIDUAL
 from relay.model.result import Result
-from relay.protection.lookout import Lookout
+from relay.protection.lookout import Lookout, Sighting
 from relay.signals.components import faulted_phases, sequences
 
 
@@ -22,17 +24,31 @@ def with_relay_values(result: Result, feeder: Feeder, head: Lookout) -> Result:
         began = start + timedelta(seconds=seen.shot.origin / seen.record.rate_hz)
         result = structs.replace(result, fault_time=began.isoformat(timespec="milliseconds"))
     measurement = seen.measurement
-    if measurement is None or seen.shot.kind != "forward":
+    if seen.shot.kind != "forward":
+        return result
+    if seen.shot.strikes and (measurement is None or seen.kind == "intermittent"):
+        return structs.replace(result, fault_current_a=_crest_current_a(seen))
+    if measurement is None:
         return result
     largest_a = np.abs(measurement.during[3:6]).max() or abs(measurement.during[6])
     result = structs.replace(result, fault_current_a=round(float(largest_a), 1))
     if seen.trouble or head.distrust or result.status == "outside" or not seen.shot.fault_type:
         return result
+    if result.second and result.second.on_this_feeder:
+        return result  # no one loop leads to either foot
     voltage, current = _loop(measurement, faulted_phases(seen.shot.fault_type), feeder, result)
     if not current:
         return result
     ohm = voltage / current
     return structs.replace(result, loop_resistance_ohm=round(ohm.real, 4), loop_reactance_ohm=round(ohm.imag, 4))
+
+
+def _crest_current_a(seen: Sighting) -> float | None:
+    """An arc too brief for phasors is given the RMS value of a sine with its highest crest."""
+    record = seen.record
+    currents = [record.signals[role] for role in (*CURRENTS, RESIDUAL) if record.has(role)]
+    burning = np.concatenate([each[one.first : one.last + 1] for each in currents for one in seen.shot.strikes])
+    return round(float(np.abs(np.nan_to_num(burning)).max(initial=0)) / math.sqrt(2), 1) or None
 
 
 def _loop(measurement: Measurement, phases: list[int], feeder: Feeder, result: Result) -> tuple[complex, complex]:

@@ -4,14 +4,14 @@ The waveforms are carried to every node by the circuit at each frequency, so the
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from relay.circuit.kinds import QUANTITIES
 from relay.circuit.spectrum import Broadband
 from relay.locate.estimator.witness import Witness, along_lines, amid_lines
 from relay.locate.evidence.burns import Burns
-from relay.locate.evidence.faulted import Faulted
+from relay.locate.evidence.carrier import Carrier, paths_at_nodes
 from relay.locate.evidence.head import Head
 from relay.locate.evidence.healthy import Healthy
 from relay.locate.evidence.loops import Loops
@@ -23,42 +23,10 @@ from relay.model.doubts import ARC, LOAD_BEHAVIOUR, MODEL, SIGMA_PER_LIMIT
 
 _FREE = 100.0  # times the impedance that the head measures
 _ARC_SHAPE = 0.1  # of its voltage: an arc's is higher as it strikes and as it dies, and no exact square
+_LONGEST_ARC = 0.1  # of the phase voltage: a higher drop is mostly in a resistance
 _INFIDELITY = 0.01  # of the line's drop: its resistance and its earth path change with the frequency
 _STRAY_LOAD, _STRAY_GENERATION = 0.3, 0.6  # what they may draw amiss in a full sag, as shares of their currents
 _NUDGE = 0.1  # of a standard deviation
-
-
-@dataclass(frozen=True, eq=False)
-class _Carrier:
-    """Carries the added signals to each node. It gives [node, voltage or current, loop, ..., row]."""
-
-    head: Head
-    loops: Loops
-    paths: Floats  # [node, phase, path]
-    s_per_omega: Complexes
-
-    def carried(self, network: Broadband, spectra: Complexes) -> Floats:
-        """`spectra` is [frequency, sensor, ...]."""
-        total = np.zeros(1)
-        for s, spectrum in zip(self.s_per_omega.tolist(), spectra, strict=True):
-            transfer = self._transfer(network, s)
-            flat = transfer.reshape(-1, len(spectrum)) @ spectrum.reshape(len(spectrum), -1)
-            total = total + flat.real.reshape(*transfer.shape[:-1], *spectrum.shape[1:])
-        return total
-
-    def _transfer(self, network: Broadband, s_per_omega: complex) -> Complexes:
-        circuit, recorder, paths = network.at(s_per_omega), self.head.recorder, self.paths
-        voltages, currents = recorder.voltages, recorder.currents
-        of_v, of_i = np.zeros((2, 3, len(recorder.sensors)), np.complex128)
-        # A residual transformer is trusted for the sum, which no load between the phases reaches.
-        trust = np.where((currents.weights == 1).all(axis=1), 30.0, 1.0)
-        of_v[:, voltages.rows] = voltages.inverse
-        of_i[:, currents.rows] = np.linalg.pinv(currents.weights * trust[:, None]) * trust
-        seen = np.ones((1, 3)) if len(self.loops.phases) == 1 else self.loops.paths.T
-        reach = seen @ circuit.voltage.mT @ paths + 1e-9 * np.eye(len(seen))
-        current = np.linalg.inv(reach) @ (seen @ (of_i + circuit.terminals @ of_v))
-        voltage = paths.mT @ (circuit.voltage @ of_v - circuit.thevenin @ paths @ current)
-        return np.stack((voltage, current), axis=1)[:, :, : self.loops.count]
 
 
 def arcing(healthy: Healthy, head: Head, loops: Loops, burns: Burns) -> Witness:
@@ -76,10 +44,10 @@ class _Arcing:
     def __init__(self, healthy: Healthy, head: Head, loops: Loops, burns: Burns) -> None:
         self._healthy, self._head, self._loops, self._burns = healthy, head, loops, burns
         self._patterns, self._paths = healthy.scene.patterns, loops.paths[:, : loops.count]
-        paths = _paths_at_nodes(healthy, head, loops)
+        paths = paths_at_nodes(healthy, head, loops)
         self._across = paths[:, :, : loops.count].mT
         s, self._spectra = burns.spectra()
-        self._carrier = _Carrier(head, loops, paths, s / (math.tau * head.feeder.frequency_hz))
+        self._carrier = Carrier(head, loops, paths, s / (math.tau * head.feeder.frequency_hz))
         recorder = head.recorder
         self._added_v, self._added_a = (
             np.tensordot(each.inverse.real, burns.added[each.rows], 1)
@@ -116,9 +84,15 @@ class _Arcing:
         slopes += by_lines @ amounts
         slopes[..., : stood_slopes.shape[-1]] += stood_slopes
         as_taken = by_sensor[:, :, 0].sum(axis=2)
-        for pattern in (each for word in ("c0", "c1", "bank") for each in self._patterns.named(word)):
+        for pattern in self._patterns.named("c0") + self._patterns.named("c1"):
             nudged = self._changed(np.eye(len(amounts))[pattern] * 0.01, 0.5) - as_taken
             slopes += nudged[..., None] * (amounts[pattern] / 0.01)
+        for bank in self._patterns.named("bank"):
+            # It is on or off, and never half on, so the chord between the two is exact.
+            one, share = np.eye(len(amounts))[bank], healthy.amounts.value[bank].real
+            off, on = (self._changed(one * (state - share), 0.5) for state in (0, 1))
+            value += off + share * (on - off) - as_taken
+            slopes += (on - off)[..., None] * amounts[bank]
 
         nodes = len(value)
         statement = Statement(
@@ -129,7 +103,11 @@ class _Arcing:
         )
         angle = math.radians(self._head.feeder.accuracy.phase_deg) * SIGMA_PER_LIMIT
         own = [(doubts.ANGLE, "above the power frequency", angle * by_sensor[:, :, 2].mT)]
-        own += self._of_the_plant(as_taken) + self._of_the_samples(ohm[:, -1] * self._peak_a, rise_a)
+        own += (
+            self._of_the_ringing(by_lines, as_taken)
+            + self._of_the_plant(as_taken)
+            + self._of_the_samples(self._arc_v(ohm, value), rise_a)
+        )
         for group, name, errors in own:
             statement.doubt(group, name, amid_lines(cells, errors.reshape(nodes, -1, errors.shape[-1])))
         free_ohm = _FREE * self._head.feeder.phase_voltage_v / self._peak_a
@@ -141,6 +119,11 @@ class _Arcing:
         cells, paths = self._patterns.cells, self._carrier.paths
         to_earth = bool(self._paths.sum(axis=0).round(9).any())
         return np.asarray((cells.has_phase | ~paths.any(axis=2)).all(axis=1) & ~(cells.behind_delta & to_earth))
+
+    def _arc_v(self, ohm: Floats, value: Floats) -> float:
+        """One loop hardly tells R from U, so the whole drop counts. A doubt that varied by place would favour some."""
+        misfit = np.where(self._possible, (value**2).sum(axis=(1, 2)), np.inf)
+        return min(float(ohm[misfit.argmin()].sum()) * self._peak_a, _LONGEST_ARC * self._head.feeder.phase_voltage_v)
 
     def _balance(self, carried: Floats) -> Floats:
         """u − R·i"""
@@ -167,6 +150,16 @@ class _Arcing:
         shares = by_sensor[:, :, :2].reshape(*by_sensor.shape[:2], len(named), -1).mT
         return shares @ errors.slopes.real, shares @ errors.value.real
 
+    def _of_the_ringing(self, by_lines: Floats, as_taken: Floats) -> list[tuple[str, str, Floats]]:
+        """Besides the drop on the way to the fault, the lines' reactance tunes what rings on the other branches."""
+        accuracy, found = self._head.feeder.accuracy, []
+        for quantity, limit_pct in (("x1", accuracy.z1_pct), ("x0", accuracy.z0_pct)):
+            more = np.zeros(len(self._patterns))
+            more[self._patterns.named(quantity)] = _NUDGE * SIGMA_PER_LIMIT * limit_pct / 100
+            retuned = self._changed(more, 0.5) - as_taken - by_lines @ more
+            found.append((QUANTITIES[quantity], f"ringing by {quantity}", retuned[..., None] / _NUDGE))
+        return found
+
     def _of_the_plant(self, as_taken: Floats) -> list[tuple[str, str, Floats]]:
         healthy, burns, head = self._healthy, self._burns, self._head
         found = [(LOAD_BEHAVIOUR, "above the power frequency", (self._changed(np.zeros(1), 1.0) - as_taken)[..., None])]
@@ -192,13 +185,12 @@ class _Arcing:
     def _loop_ohm(self) -> Complexes:
         return np.diagonal(self._across @ self._healthy.circuit.thevenin @ self._across.mT, axis1=1, axis2=2)
 
-    def _of_the_samples(self, arc_v: Floats, rise_a: Floats) -> list[tuple[str, str, Floats]]:
+    def _of_the_samples(self, arc_v: float, rise_a: Floats) -> list[tuple[str, str, Floats]]:
         burns, loop_ohm, noise = self._burns, self._loop_ohm, doubts.noise("").group
         loop_v = np.tensordot(self._paths.T, self._added_v, 1)
         rough_v, rough_a = (np.max([burns.roughness(each) for each in both], axis=0) for both in (loop_v, self._loop_a))
-        ringing_v = burns.ringing(
-            math.sqrt(2) * self._head.feeder.phase_voltage_v * np.abs(self._paths).sum(axis=0)[0] ** 0.8
-        )
+        between_phases = len(self._loops.phases) > 1
+        ringing_v = burns.ringing(math.sqrt(6 if between_phases else 2) * self._head.feeder.phase_voltage_v)
         ones, rows = np.ones(loop_ohm.shape), rise_a.shape[2]
         resistance_ohm = loop_ohm.real + np.diagonal(self._matrix_ohm, axis1=1, axis2=2)
         drop_v = np.abs(loop_ohm) * np.sqrt((rise_a**2).mean(axis=2))
@@ -209,7 +201,7 @@ class _Arcing:
             (
                 ARC.group,
                 "shape",
-                _each_loop(ones * arc_v[:, None], _ARC_SHAPE * abs(burns.weights[0].sum()) * np.eye(rows)),
+                _each_loop(ones * arc_v, _ARC_SHAPE * abs(burns.weights[0].sum()) * np.eye(rows)),
             ),
             (MODEL.group, "drop", _each_loop(_INFIDELITY * drop_v, np.eye(rows))),
         ]
@@ -219,16 +211,6 @@ def _fitted_ohm(per_ohm: Floats, voltage: Floats) -> Floats:
     """[node, resistance]: least squares, and again without any that came out negative."""
     positive = np.matvec(np.linalg.pinv(per_ohm, 1e-6), voltage) > 0
     return np.asarray(np.maximum(np.matvec(np.linalg.pinv(per_ohm * positive[:, None], 1e-6), voltage), 0))
-
-
-def _paths_at_nodes(healthy: Healthy, head: Head, loops: Loops) -> Floats:
-    """[node, phase, path]. Behind a delta winding, they are those that look like the loops from the head."""
-    cells = healthy.scene.patterns.cells
-    if not cells.behind_delta.any():
-        return np.broadcast_to(loops.paths, (len(cells), *loops.paths.shape))
-    paths = Faulted(healthy, head, loops).paths
-    likeness = (loops.paths * (healthy.circuit.voltage[:, :, :3].mT @ paths).real).sum(axis=1, keepdims=True)
-    return np.where(likeness < 0, -paths, paths)
 
 
 def _each_loop(sizes: Floats, errors: Floats) -> Floats:

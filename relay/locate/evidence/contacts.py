@@ -10,7 +10,7 @@ from relay.locate.evidence.faulted import Faulted
 from relay.locate.evidence.head import Head
 from relay.locate.evidence.healthy import Healthy
 from relay.locate.evidence.loops import Loops
-from relay.locate.evidence.statement import Statement, healthy_at, only_on
+from relay.locate.evidence.statement import Statement, healthy_at, only_on, phase_currents
 from relay.locate.finding import NotApplicableError
 from relay.model.arrays import Complexes, Floats
 from relay.model.belief import Belief
@@ -44,9 +44,7 @@ class Drawn:
         left, voltage = (np.concatenate((f.value[..., None], f.slopes, f.more), axis=2) for f in (answers, voltages))
         seen = faulted.reading.seen
         left[:, :, : 1 + seen.slopes.shape[1]] += np.column_stack((seen.value, seen.slopes))
-        # A residual transformer is trusted for the sum, and the phases' for the differences.
-        trust = np.where((currents.weights == 1).all(axis=1), 30.0, 1.0)
-        of_phases = (np.linalg.pinv(currents.weights * trust[:, None]) * trust)[phases]
+        of_phases = phase_currents(currents)[phases]
         change = -np.linalg.pinv(of_phases @ answers.free[:, :, :count], 1e-9) @ of_phases @ left
         current = change * faulted.free_a
         current[:, :, 0] += faulted.path_a

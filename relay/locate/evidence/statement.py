@@ -11,11 +11,14 @@ from relay.locate.estimator.uncertain import Uncertain
 from relay.locate.estimator.witness import Witness, given_healthy
 from relay.locate.evidence.head import Head
 from relay.locate.evidence.healthy import Healthy, Scene
+from relay.locate.evidence.recorder import Connection
 from relay.locate.evidence.sources import sources_of
 from relay.locate.evidence.testimony import _EACH_LINE, _along_m
 from relay.model.arrays import Complexes, Floats
 from relay.model.belief import Belief
 from relay.model.doubts import MODEL, Doubt
+
+_RESIDUAL_TRUST = 30.0  # its error is a share of the sum, and theirs of currents that are often so much larger
 
 
 def healthy_at(head: Head, frequency_hz: float, learnt: Belief, *, same_clock: bool = True) -> Healthy:
@@ -26,6 +29,12 @@ def healthy_at(head: Head, frequency_hz: float, learnt: Belief, *, same_clock: b
 
 def drives_of(healthy: Healthy, *, faulted: bool) -> Uncertain:
     return Uncertain.stacked([healthy.reading(faulted=faulted).drives, healthy.source_drives])
+
+
+def phase_currents(currents: Connection) -> Floats:
+    """[phase, sensor]. A residual transformer is trusted for the sum, and the phases' for the differences."""
+    trust = np.where((currents.weights == 1).all(axis=1), _RESIDUAL_TRUST, 1.0)
+    return np.asarray(np.linalg.pinv(currents.weights * trust[:, None]) * trust)
 
 
 def route_ohm(patterns: Patterns, left: Floats, right: Floats) -> Complexes:

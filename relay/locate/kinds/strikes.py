@@ -1,10 +1,14 @@
 """A flash, a fault that a fuse cut short, or the strikes of an intermittent earth fault, located in the time domain."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from relay.circuit.cells import cells_of
 from relay.locate.case import Case
+from relay.locate.estimator.fit import Fit
+from relay.locate.estimator.witness import Witness
 from relay.locate.evidence.arcing import arcing
 from relay.locate.evidence.burns import FEWEST_SAMPLES, Burn, Burns, is_clipped
 from relay.locate.evidence.head import Head
@@ -18,44 +22,59 @@ from relay.model.feeder import Feeder
 from relay.model.record import CURRENTS, POWER_ROLES, RESIDUAL, SENSORS, VOLTAGES, Record
 from relay.model.shot import Shot
 from relay.protection.sighting import Sighting
-from relay.signals.components import faulted_phases
 from relay.signals.filtering import is_filtered
+from relay.signals.sequences import BALANCED
 
 _MOST_STRIKES = 64
+_SHARES_TRIED = (1.0, 0.75, 0.55, 0.4)  # of the usual burn
 _BURNING = 0.15  # of the peak: less may be an error in the feeder's own charging current
 _PAUSE_CYCLES = 0.025  # a current that rings through zero is back sooner
 
 
 def locate_strikes(case: Case) -> Finding:
+    """A feeder that rings hides the moment at which the arc went out. So burns are cut shorter until a place fits."""
     seen, feeder = case.seen, case.feeder
     if seen is None or not seen.shot.strikes or seen.shot.fault_type is None:
         raise NotApplicableError("it needs the phases of the fault")
     if is_filtered(seen.record, seen.shot.frequency_hz):
         raise NotApplicableError("it needs raw samples, and the record's are filtered")
-    measured = seen.measurement or seen.loads
-    before = measured.before if measured and measured.before.any() else None
-    each = (
-        _restrikes(seen, feeder) if len(seen.shot.strikes) > 1 else _flash(seen, faulted_phases(seen.shot.fault_type))
-    )
+    loops = loops_of(seen.shot.fault_type)
+    each = _restrikes(seen, feeder) if len(seen.shot.strikes) > 1 else _flash(seen, loops.phases)
     if not (each := [burn for burn in each if burn.stop - burn.start >= FEWEST_SAMPLES][:_MOST_STRIKES]):
         raise NotApplicableError(f"it needs {FEWEST_SAMPLES + 1} samples while the arc burns")
-    sensors = _sound_sensors(seen.record, seen.shot, each)
-    phasors = np.zeros(len(POWER_ROLES), np.complex128) if before is None else before
-    burns = Burns(
-        seen.record,
-        sensors,
-        tuple(each),
-        measured.frequency_hz if measured else seen.shot.frequency_hz,
-        np.array([SENSORS[name] for name in sensors]) @ phasors,
-        measured.shot.inception if measured else 0,
-    )
-    during = phasors if before is not None else np.append(feeder.phase_voltage_v, np.zeros(6, np.complex128))
-    head = Head(feeder, Recorder(sensors, feeder.accuracy, before, during))
-    if not head.recorder.voltages.rows or not head.recorder.currents.rows:
-        raise NotApplicableError("it needs voltages and currents at the head")
+    head, burns = _measured(seen, feeder, each)
     healthy = healthy_at(head, burns.frequency_hz, case.evidence.learnt)
-    witness = arcing(healthy, head, loops_of(seen.shot.fault_type), burns)
+    tried, usual = [], float(np.median([burn.stop - burn.start for burn in each]))
+    for longest in (round(usual * share) for share in _SHARES_TRIED if usual * share >= FEWEST_SAMPLES):
+        cut = tuple(replace(burn, stop=min(burn.stop, burn.start + longest)) for burn in each)
+        witness = arcing(healthy, head, loops, replace(burns, each=cut))
+        tried.append((_misfit_per_degree(case, witness), witness))
+        if tried[-1][0] <= 1:
+            break
+    witness = min(tried, key=lambda pair: pair[0])[1]
     return Weighed("located", fault_type=seen.shot.fault_type, details={"strikes_used": len(each)}, witness=witness)
+
+
+def _misfit_per_degree(case: Case, witness: Witness) -> float:
+    """At the likeliest place."""
+    fit = Fit(cells_of(case.feeder), [witness], case.evidence.learnt)
+    lines, shares = np.arange(len(fit.best_share)), np.clip(fit.best_share, 0, 1)
+    return float(fit.misfit(lines, shares)[fit.log_likelihood(lines, shares)[0].argmax()] / max(fit.degrees, 1))
+
+
+def _measured(seen: Sighting, feeder: Feeder, each: list[Burn]) -> tuple[Head, Burns]:
+    """With no healthy cycle, the whole of each signal counts as added."""
+    sensors, measured = _sound_sensors(seen.record, seen.shot, each), seen.measurement or seen.loads
+    phasors = measured.before if measured else np.zeros(len(POWER_ROLES), np.complex128)
+    nominal = np.append(feeder.phase_voltage_v * BALANCED, np.zeros(4, np.complex128))
+    recorder = Recorder(sensors, feeder.accuracy, *((phasors, phasors) if phasors.any() else (None, nominal)))
+    if not recorder.voltages.rows or not recorder.currents.rows:
+        raise NotApplicableError("it needs voltages and currents at the head")
+    frequency_hz, reference = (
+        (measured.frequency_hz, measured.shot.inception) if measured else (seen.shot.frequency_hz, 0)
+    )
+    before = np.array([SENSORS[name] for name in sensors]) @ phasors
+    return Head(feeder, recorder), Burns(seen.record, sensors, tuple(each), frequency_hz, before, reference)
 
 
 def _sound_sensors(record: Record, shot: Shot, burns: list[Burn]) -> tuple[str, ...]:
