@@ -59,8 +59,9 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     """A damaged or unwritable cache costs a compilation, never the start."""
 
     def load_overload(self, sig: object, target_context: object) -> object:
+        """Numba's own method first sets up the whole compiler. Code that is free of its run time needs none of it."""
         try:
-            loaded = super().load_overload(sig, target_context)
+            loaded = self._load_overload(sig, target_context)
         except Exception:  # noqa: BLE001 - a cut-off pickle can raise almost anything
             with contextlib.suppress(OSError):
                 self.flush()

@@ -23,6 +23,23 @@ def square(number):
 
 print(square(12), "cached" if square.stats.cache_hits else "compiled")
 """
+RAISING = """
+import cmath, sys
+import numpy as np
+from hal.jit import kernel
+
+@kernel
+def root(values):
+    if not len(values):
+        raise ValueError("empty")
+    return abs(cmath.sqrt(values[0]))
+
+try:
+    print(root(np.array([-4 + 0j])), end=" ")
+    root(np.zeros(0, complex))
+except ValueError as error:
+    print(error, "numba.np.arraymath" in sys.modules)
+"""
 
 
 def start(folder, cache, home, before=None):
@@ -88,6 +105,12 @@ def test_code_that_was_saved_for_another_signature_is_not_run(tmp_path):
     for_whole, for_real = sorted((tmp_path / "cache").rglob("*.nbc"))
     for_real.write_bytes(for_whole.read_bytes())
     assert start(tmp_path, tmp_path / "cache", tmp_path).startswith("144 0.25 ")
+
+
+def test_cached_code_runs_and_raises_without_the_compiler_being_set_up(tmp_path):
+    (tmp_path / "program.py").write_text(RAISING)
+    printed = [start(tmp_path, tmp_path / "cache", tmp_path) for _ in range(2)]
+    assert printed == ["2.0 empty True", "2.0 empty False"]
 
 
 def test_a_kernel_cannot_allocate():
