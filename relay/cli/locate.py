@@ -8,19 +8,17 @@ from typing import get_args
 
 import msgspec
 
-from hal.jit import is_cached
-from relay.cli.batch import run_aside, run_batch
+from relay.cli.batch import run_batch
 from relay.cli.evidence import add_evidence_options, shared_evidence, typed_readings
+from relay.cli.first_start import hasten_compiling
 from relay.cli.outputs import check_outputs, report_paths
 from relay.cli.progress import progress
 from relay.cli.terminal import BAD_INPUT, DEFECT, DefectError, complain, defect, print_json
-from relay.core.step import advance
 from relay.formats.disk import write_bytes
 from relay.formats.files import read_bay, records_in
 from relay.formats.roles import Bay, bay_of
 from relay.formats.settings_file import load_settings
 from relay.locate.analysis import Analysis, analyse
-from relay.locate.warm_up import warm_up_methods
 from relay.model.errors import InputError
 from relay.model.evidence import Evidence
 from relay.model.feeder import Feeder
@@ -93,8 +91,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.geojson:
         globe_positions(evidence.feeder)
     locator = _Locator(evidence, bay_of(settings, evidence.feeder), arguments.method)
-    if arguments.records and not arguments.test and not is_cached(advance):
-        run_aside(warm_up_methods)  # into the cache, while this process compiles the core
+    if arguments.records and not arguments.test:
+        hasten_compiling()
     rows: list[Row] = []
     with progress(len(tasks), "Locating") as count_one:
         for task, outcome in zip(tasks, run_batch(locator, tasks), strict=True):
