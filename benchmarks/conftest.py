@@ -2,8 +2,13 @@
 
 import copy
 import gc
+import resource
+import statistics
+import subprocess
+import sys
 import timeit
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 
@@ -58,6 +63,32 @@ def race(benchmark, request):
 
 
 @pytest.fixture
+def race_import(race, figure, monkeypatch):
+    """Race a command against `python -c "import numba"`, each a process, and return what the command printed.
+
+    It also reports the processor's time on all cores together, which other work on the host disturbs far less.
+    """
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # an install has its byte code
+
+    def run(case, *words, within, rounds=7, before=lambda: None):
+        ours_s, peer_s = [], []
+
+        def ours():
+            before()
+            return _run_process([Path(sys.executable).with_name("faultrelay"), *words], ours_s)
+
+        def peer():
+            return _run_process([sys.executable, "-c", "import numba"], peer_s)
+
+        printed, _ = race(case, ours, peer, peer_name="import numba", within=within, rounds=rounds)
+        ratio = statistics.median(ours_s[1:]) / statistics.median(peer_s[1:])
+        figure(f"{case}: processor time", f"{ratio:.1f}x that of import numba")
+        return printed
+
+    return run
+
+
+@pytest.fixture
 def figure(request):
     """Report a measurement that has no peer: `figure("step, median", "21 µs", aim="under 250 µs")`."""
 
@@ -72,6 +103,14 @@ def pytest_terminal_summary(terminalreporter, config):
     races = [outcome.row() for outcome in config.stash.get(_RACES, [])]
     _print_table(terminalreporter, ("Case", "Peer", "Ours", "Peer's", "Ratio", "Reach", "Reached"), races)
     _print_table(terminalreporter, ("Figure", "Measured", "Aim"), config.stash.get(_FIGURES, []))
+
+
+def _run_process(command, processor_s):
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    printed = subprocess.check_output(command, text=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    processor_s.append(after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime)
+    return printed
 
 
 def _take_turns(benchmark, ours, peer, rounds):

@@ -1,8 +1,6 @@
 """`faultrelay locate` as a user runs it: one record, many records, every core, and a long record."""
 
 import json
-import subprocess
-import sys
 import time
 from functools import partial
 from pathlib import Path
@@ -51,17 +49,10 @@ def locate(settings_folder, *paths):
     return ran.objects
 
 
-def test_one_record(race, folder):
+def test_one_record(race_import, folder):
     record = min(folder.glob("*.cfg"))
-    command = [Path(sys.executable).with_name("faultrelay"), "locate", record, "--settings", folder / "settings.toml"]
-    printed, _ = race(
-        f"`locate` on one record ({label(folder)}), cache warm",
-        lambda: subprocess.check_output([*command, "--json"]),
-        lambda: subprocess.check_output([sys.executable, "-c", "import numba"]),
-        peer_name="import numba",
-        within=4,
-        rounds=5,
-    )
+    words = "locate", record, "--settings", folder / "settings.toml", "--json"
+    printed = race_import(f"`locate` on one record ({label(folder)}), cache warm", *words, within=2)
     assert [json.loads(printed)] == locate(folder, record)
 
 
