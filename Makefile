@@ -1,14 +1,36 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+INSTALL := -m pip install --quiet --disable-pip-version-check
+PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+ARM := build/arm
+OTHER := build/python
+KERNEL_TESTS := tests/core tests/signals tests/protection/test_measure.py tests/protection/test_scan.py \
+	tests/locate/test_reactive_search.py tests/locate/test_transient.py tests/locate/test_two_ended.py \
+	tests/locate/waves/test_correlation.py tests/hal/sim/test_instruments.py \
+	tests/drivers/wire/test_ads131_frames.py tests/drivers/wire/test_dataq_stream.py
+# These import c104, hat-drivers or pandapower, which lag behind new releases of Python.
+LAGGING_TESTS := tests/cli/test_run.py tests/drivers/iec104/test_against_c104.py tests/drivers/iec104/test_server.py \
+	tests/drivers/test_iec101_against_hat.py tests/formats/models/test_pandapower.py
 
-.PHONY: demo test lint bench accuracy soak pins clean
+.PHONY: demo test test-arm test-python lint bench accuracy soak pins clean
 
 demo: .venv/.product
 	$(BIN)/faultrelay demo
 
 test: .venv/.tools
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python $(PYTEST)
+
+# Under emulation, so it needs Debian but no board. The compiled kernels stay apart from the host's.
+test-arm: .venv/.tools $(ARM)/.installed
+	$(ARM)/bin/python -m pytest -q --no-skips $(KERNEL_TESTS)
+	ARM_PYTHON=$(ARM)/bin/python $(BIN)/pytest -q tests/arm/same_answers.py
+
+# On another interpreter, such as the newest that numba supports: make test-python OTHER_PYTHON=python3.15
+test-python:
+	$(or $(OTHER_PYTHON),$(error Name the interpreter in OTHER_PYTHON)) -m venv --clear $(OTHER)
+	$(OTHER)/bin/python $(INSTALL) -r requirements-dev.txt
+	$(OTHER)/bin/python $(INSTALL) --no-deps -e .
+	$(OTHER)/bin/python $(PYTEST) $(addprefix --ignore ,$(LAGGING_TESTS))
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
@@ -36,10 +58,14 @@ clean:
 
 .venv/.product: pyproject.toml requirements.txt
 	$(PYTHON) -m venv .venv
-	$(INSTALL) -r requirements.txt
-	$(INSTALL) --no-deps -e .
+	$(BIN)/python $(INSTALL) -r requirements.txt
+	$(BIN)/python $(INSTALL) --no-deps -e .
 	touch $@
 
 .venv/.tools: .venv/.product requirements-dev.txt
-	$(INSTALL) -r requirements-dev.txt
+	$(BIN)/python $(INSTALL) -r requirements-dev.txt
+	touch $@
+
+$(ARM)/.installed: tests/arm/install.sh requirements.txt requirements-dev.txt | .venv/.product
+	tests/arm/install.sh $(ARM) $(BIN)/python
 	touch $@
