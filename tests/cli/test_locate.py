@@ -176,7 +176,7 @@ def test_no_output_overwrites_a_record_or_the_settings(here, flag, target):
     [
         ("", "nothing to locate from"),
         ("records --csv absent/all.csv", "there is no folder absent"),
-        ("records --csv all --report all.html --remote records/a.cfg", "Locate each pair on its own"),
+        ("records --csv all --report all.html --remote records/a.cfg", "Locate each fault on its own"),
         ("records/a.cfg --remote absent.cfg", "absent.cfg: there is no such file"),
         ("records/a.cfg --formulas absent.json", "absent.json: there is no such file"),
         ("records --section S9", 'no section "S9"'),
