@@ -8,7 +8,7 @@ import pytest
 from relay.cli.wiring.simulated import simulate_fault
 from relay.model.connections import sensor_signal, with_phases
 from tests.analyses import fault, located, on_segment, patrol_holds, patrol_km
-from tests.feeders import EXACT, feeder_of
+from tests.feeders import CLASS_HALF, EXACT, feeder_of
 from tests.real_feeders import rural
 
 PLACES_KM = {"Mill": 1.1, "Cross": 3.7, "Farm": 6.6, "Vale": 5.9, "Town": 6.2, "Works": 7.4, "Ring": 4.9}
@@ -25,7 +25,8 @@ on_plain = functools.cache(functools.partial(recorded, PLAIN))
 def assert_found(settings, record, place, within_km=0.005, most_km=0.25):
     result = located(settings, record)
     assert (result.status, patrol_holds(result, place, PLACES_KM[place])) == ("located", True)
-    assert on_segment(result, place).distance_km == pytest.approx(PLACES_KM[place], abs=within_km)
+    likeliest = next(each for each in result.candidates if each.segment == place)
+    assert likeliest.distance_km == pytest.approx(PLACES_KM[place], abs=within_km)
     assert patrol_km(result) < most_km
     return result
 
@@ -83,6 +84,27 @@ def test_in_and_off_a_closed_loop(kind, place):
 def test_with_a_rotating_plant_that_exports_or_does_not(kw, kind, place):
     settings = rural(generators=[{"at": "Town", "kw": kw, "kind": "rotating"}], accuracy=EXACT)
     assert_found(settings, recorded(settings, kind, place, generation_pct=90), place, 0.01)
+
+
+@pytest.mark.parametrize("plant", ["rotating", "inverter"])
+def test_three_phases_near_a_plant_are_not_drawn_beyond_the_delta_winding(plant):
+    settings = rural(generators=[{"at": "Town", "kw": 5000, "kind": plant}], accuracy=EXACT)
+    assert_found(settings, recorded(settings, "ABC", "Cross", generation_pct=90), "Cross", 0.1, 2.5)
+
+
+@pytest.mark.parametrize("kw", [1000, 5000])
+@pytest.mark.parametrize(("kind", "place"), [("AG", "Cross"), ("BG", "Farm"), ("BC", "Town"), ("CAG", "Ring")])
+def test_with_inverters_that_export_or_do_not(kw, kind, place):
+    """How an inverter answers a sag is never known, so the doubt grows with its rating."""
+    settings = rural(generators=[{"at": "Town", "kw": kw}], accuracy=EXACT)
+    assert_found(settings, recorded(settings, kind, place, generation_pct=90), place, kw / 15e3, kw / 1500)
+
+
+@pytest.mark.parametrize("plant", ["rotating", "inverter"])
+@pytest.mark.parametrize(("kind", "place"), [("AG", "Town"), ("BG", "Farm"), ("BC", "Ring"), ("ABC", "Cross")])
+def test_a_feeder_that_exports_from_a_plant_that_the_settings_lack(plant, kind, place):
+    true = rural(generators=[{"at": "Town", "kw": 4000, "kind": plant}])
+    assert_found(rural(accuracy=CLASS_HALF), recorded(true, kind, place, generation_pct=90), place, 0.5, 5)
 
 
 def with_sensors(record, *sensors):

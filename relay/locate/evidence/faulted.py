@@ -19,6 +19,7 @@ from relay.model.doubts import Doubt
 # Unknowns are given standard deviations this many times the largest that was measured, so that they are free.
 _FREE = 10.0
 _HABIT_SHARE = 0.75  # of the variance
+_BLOCKED_SHARE = 1e-3  # of the head's zero-sequence voltage
 _SINGLE_LOOPS = np.hstack((np.eye(3), np.eye(3) - np.roll(np.eye(3), 1, axis=0)))
 
 
@@ -59,7 +60,14 @@ class Faulted:
         """Weighted sums of the terminals' answers: `weights` is [row, terminal]."""
         by_drives, by_fault = weights @ self.circuit.terminals, -weights @ self.circuit.voltage.mT
         by_drives = np.broadcast_to(by_drives, (len(by_fault), *by_drives.shape))
-        return self._field(by_drives, by_fault, weights @ self._slopes[0], weights @ self._answers_more)
+        field = self._field(by_drives, by_fault, weights @ self._slopes[0], weights @ self._answers_more)
+        # A free current to earth that the head cannot see must cost as much as one that it can. Otherwise every
+        # three-phase fault would seem far likelier beyond a delta winding.
+        unseen = np.abs(self.circuit.voltage[:, :, :3].sum(axis=(1, 2))) < _BLOCKED_SHARE
+        for path in range(self.loops.count, self.paths.shape[2]):
+            for column in (path, path + field.free.shape[2] // 2):
+                field.free[unseen, :, column] = field.free[0, :, column]
+        return field
 
     def loop_voltages(self) -> Field:
         """At the fault."""

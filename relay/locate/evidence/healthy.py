@@ -171,8 +171,9 @@ class Healthy:
         # The sun and the wind are the same for all inverters; their power factors are near 1.
         level = Doubt(source.group, name if source.admittances else "level")
         named = [level, Doubt(source.group, f"share of {name}"), Doubt(source.group, f"power factor of {name}")]
-        angle = 0.2j if source.admittances else 0.03j
-        output = tally.spread(named, np.outer(rated_a, [OUTPUT_SIGMA, 0.05, angle])) + USUAL_OUTPUT * rated_a
+        angle = 0.2j if source.admittances or source.is_guessed else 0.03j
+        share = 1.0 if source.is_guessed else 0.05
+        output = tally.spread(named, np.outer(rated_a, [OUTPUT_SIGMA, share, angle])) + USUAL_OUTPUT * rated_a
         if source.group == FAR_SOURCE:
             # Any load may flow to or from it, and a little unbalance.
             flow_a = natural_current_a(scene.patterns.cells.feeder) + (scene.load_a or 0.0)

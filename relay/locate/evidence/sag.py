@@ -20,6 +20,7 @@ _OWN_SHARE = 0.35
 # An inverter holds its current or its power, or adds reactive current, or stops. Its current is doubted by as much
 # as each phase's voltage changes, up to a deep sag. Even an idle one can feed this share of its rating.
 _DEEP_SAG, _IDLE_SHARE = 0.6, 0.2
+_MACHINE_RATED_CURRENTS = 4.0  # into a short circuit at its terminals
 
 
 def inverter_answer(
@@ -34,7 +35,13 @@ def inverter_answer(
     change /= np.maximum(np.abs(change) / _DEEP_SAG, 1)
     along_a = (np.abs(before_a) + _IDLE_SHARE * source.rated_a) * np.exp(1j * np.angle(rated_a))
     turn = np.exp(1j * np.angle(rated_a * output_a(source, before_v).conj()))
-    return turn, {"sag": along_a * change.real @ passed, "turn": along_a * change.imag @ passed}
+    sigmas_a = {"sag": along_a * change.real @ passed, "turn": along_a * change.imag @ passed}
+    if source.three_phase:  # many follow the positive sequence alone
+        sigmas_a["balanced sag"] = along_a * np.abs(change.mean(axis=1, keepdims=True))
+    if source.is_guessed:
+        driving = (during_v - before_v) @ OTHER_SEQUENCES / (np.abs(before_v) + 1e-9)
+        sigmas_a["machine's sag"] = _MACHINE_RATED_CURRENTS * source.rated_a * driving
+    return turn, sigmas_a
 
 
 def plant_answers(healthy: Healthy, head_slopes: Complexes) -> tuple[list[int], list[Doubt], Complexes, Complexes]:

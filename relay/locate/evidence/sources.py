@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from relay.circuit.cells import Cells
 from relay.circuit.patterns import Patterns
 from relay.circuit.solution import port_at
 from relay.circuit.windings import POSITIVE_SEQUENCE
@@ -19,6 +20,7 @@ GENERATION, FAR_SOURCE = "generation along the feeder", "the far source"
 # A plant may give anything from nothing to its rating.
 USUAL_OUTPUT, OUTPUT_SIGMA = 0.5, 0.3
 _MOST_INVERTER_PORTS = 4
+_MOST_GUESSED_BRANCHES = 3
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -30,6 +32,7 @@ class Source:
     rated_a: Floats
     three_phase: bool = True
     admittances: tuple["Admittance", ...] = ()
+    is_guessed: bool = False  # the settings lack it: it may be of either kind, and give all the output or none
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,17 +95,31 @@ def _inverters(rated_a: Floats, three_phase: bool) -> Source:
 
 
 def _unlisted_generation(patterns: Patterns, head: Recorder) -> list[Source]:
-    """Power that flows out comes from somewhere: take inverters, spread along the three-phase lines."""
+    """Power that flows out comes from somewhere: from near the head, midway, or one of the longest branches."""
     if head.before is None:
         return []
     voltage, current = (part[1] for part in sequences(head.before))
     exported_a = -(current * np.exp(-1j * np.angle(voltage))).real
-    cells = patterns.cells
-    length_m = (cells.end_m - cells.start_m) * cells.has_phase.all(axis=1)
-    if exported_a <= 0.1 * abs(current) or not length_m.any():
+    if exported_a <= 0.1 * abs(current):
         return []
-    rated_a = (exported_a + USUAL_OUTPUT * patterns.installed_a) / USUAL_OUTPUT
-    return [_inverters(np.outer(length_m / length_m.sum(), np.full(3, rated_a)), three_phase=True)]
+    cells, nodes = patterns.cells, _likely_sites(patterns.cells)
+    rated_a = np.full(3, (exported_a + USUAL_OUTPUT * patterns.installed_a) / USUAL_OUTPUT / len(nodes))
+    return [Source(GENERATION, port_at(len(cells), node), rated_a, is_guessed=True) for node in nodes]
+
+
+@lru_cache(maxsize=4)
+def _likely_sites(cells: Cells) -> list[int]:
+    """A plant at any other node acts nearly as a mix of plants at these."""
+    same_voltage = np.array([each.voltage_v == cells.feeder.voltage_v for each in cells.feeder.segments])
+    left_m = (cells.end_m - cells.start_m) * (cells.has_phase.all(axis=1) & same_voltage[cells.segment])
+    nodes: list[int] = []
+    for _ in range(_MOST_GUESSED_BRANCHES):
+        route = cells.route_to(int(cells.summed(left_m).argmax()))
+        nodes += route[
+            [-1] if nodes else [0, np.searchsorted(cells.end_m[route], cells.end_m[route[-1]] / 2), -1]
+        ].tolist()
+        left_m[route] = 0
+    return sorted({max(node, 1) for node in nodes})
 
 
 def _far_source(patterns: Patterns, head: Recorder) -> Source:
