@@ -79,15 +79,13 @@ class C104Master:
             fresh = {at: readings[known.get(at, 0) :] for at, readings in list(self.readings.items())}
             return {at: reading for at, readings in fresh.items() for reading in readings if reading.cause == 20}
 
-        def sent():
-            """How many points the station's answer holds, once it has ended. Each frame has 6 bytes before its ASDU."""
-            asdus = [frame[6:] for ours, frame in self.traffic[seen:] if not ours and len(frame) > 8]
-            ended = any((asdu[0], asdu[2]) == (100, 10) for asdu in asdus)
-            return sum(asdu[1] & 0x7F for asdu in asdus if asdu[2] == 20) if ended else None
+        def has_ended():
+            """Type 100 with cause 10. Each frame has six bytes before its ASDU, and c104 handles them in order."""
+            return any(not ours and frame[6:9:2] == bytes((100, 10)) for ours, frame in self.traffic[seen:])
 
         seen = len(self.traffic)
         self.connection.interrogation(self._common_address, wait_for_response=False)
-        wait_until(lambda: sent() == len(answers()))
+        wait_until(has_ended)
         return answers()
 
     def spontaneous(self, address=100):

@@ -15,7 +15,7 @@ from relay.model.plant import Capacitor, Regulator
 
 _CONTROLS = "taps and switched capacitors"
 _TAP_STEP = 0.00625
-_STUCK_BANK = 0.02  # the chance that a bank is not where its control should have put it
+_STUCK_BANK = 0.08  # the chance that a bank is not where its control seems to put it
 
 
 class Controls:
@@ -23,6 +23,7 @@ class Controls:
         self._patterns = patterns
         self._taps = np.array([regulator.tap for _, regulator in patterns.regulators])
         self._banks_on = np.full(len(patterns.banks), 0.5)  # the chance of it
+        self._rounds = 0
 
     def amounts(self, tally: Tally) -> Uncertain:
         """Of each pattern. A tap may be anywhere within its band."""
@@ -40,11 +41,10 @@ class Controls:
 
     def follow(self, circuit: Circuit, drives: Complexes) -> float:
         """One round of every control. Returns the largest share by which a regulator moved its voltage."""
-        for k, (node, bank) in enumerate(self._patterns.banks):
-            # Half a step at a time, because a bank's own state moves the voltage that it senses.
-            self._banks_on[k] = (
-                self._banks_on[k] + _chance_on(bank, abs(circuit.voltage[node, bank.senses] @ drives))
-            ) / 2
+        self._rounds += 1
+        # The banks wait one round for the taps, and are then left alone: their own state moves what they sense.
+        for k, (node, bank) in enumerate(self._patterns.banks if self._rounds == 2 else ()):
+            self._banks_on[k] = _chance_on(bank, abs(circuit.voltage[node, bank.senses] @ drives))
         raised: dict[int, Complexes] = {}  # by cell: what this round's steps do to the voltages beyond it
         for k, (cell, regulator) in enumerate(self._patterns.regulators):
             if regulator.target_v is None:

@@ -25,7 +25,7 @@ _HEALTHY_UNBALANCE = 0.02
 # where the neutral is solid. Otherwise only the lines' uneven capacitance leads any to earth.
 _STANDING_SHARE, _STANDING_TO_EARTH = 0.002, 0.03
 # Wires on a crossarm differ in their capacitance. Screened cores differ only as made, and many drums even that out.
-_UNEVEN_OVERHEAD, _UNEVEN_CABLE = 0.02, 0.002
+_UNEVEN_OVERHEAD, _UNEVEN_CABLE = 0.02, 0.005
 # Within a few cycles, the load moves by about this share of the tolerance on its spread.
 _DRIFT_SHARE = 0.004
 # What filters, finite windows and the load's harmonics leave of a change in the phase currents, at best.

@@ -13,6 +13,8 @@ from relay.model.arrays import Complexes, Floats
 from relay.model.record import RESIDUAL, SENSORS
 from relay.model.settings.network import Accuracy
 
+_MOST_HEALTHY_NOISE = 5e-4  # of the healthy signals; any more is the fault's own distortion
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Connection:
@@ -56,6 +58,12 @@ class Recorder:
     def currents(self) -> Connection:
         return connection(self.sensors, "i")
 
+    @property
+    def _sizes(self) -> Floats:
+        """Of each role's kind of signal, in the healthy cycles."""
+        before = np.abs(self.during if self.before is None else self.before)
+        return np.repeat([before[:3].max(), before[3:].max()], [3, 4])
+
     def largest(self, quantity: str, phasors: Complexes) -> float:
         """The largest voltage or current among these phasors that a sensor saw."""
         return float(np.abs((_weights(self.sensors) @ phasors)[connection(self.sensors, quantity).rows]).max())
@@ -67,6 +75,12 @@ class Recorder:
         if faulted:
             noise = [doubts.noise(f"{self.prefix}phasors {k}") for k in range(len(self.noise))]
             read += tally.spread(noise, weights @ self.noise.T)
+        if self.before is not None:
+            # `noise` is that of the change. Both states are also off by the noise of the healthy cycles.
+            sigmas = np.minimum(
+                np.linalg.norm(weights @ self.noise.T, axis=1) / 2, _MOST_HEALTHY_NOISE * np.abs(weights) @ self._sizes
+            )
+            read += tally.any_way(doubts.noise("").group, f"{self.prefix}before", np.diag(sigmas))
         true = read.times_exp(tally.spread(*_corrections(self.sensors, self.prefix, self.accuracy)))
         voltages, currents = (
             Uncertain(true.value[c.rows], true.slopes[c.rows]) for c in (self.voltages, self.currents)
