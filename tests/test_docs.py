@@ -1,16 +1,28 @@
-"""The manual's links lead somewhere, and its settings are accepted."""
+"""The manual's links lead somewhere, its examples work, and it names all that a user can write or read."""
 
+import argparse
+import importlib
+import keyword
 import re
+import shlex
+import shutil
+import subprocess
 import tomllib
-from pathlib import Path
 
+import msgspec.inspect
 import pytest
 
+from relay.cli.main import COMMANDS
 from relay.formats.settings_file import parse_settings
+from relay.model.result import Result
+from relay.model.settings import Settings
+from relay.report.table import CSV_COLUMNS
+from tests.command_line import faultrelay
+from tests.manual import PAGES, ROOT, blocks, commands, follow, is_part_of, missing_lines, prose
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+DOCS = ROOT / "docs"
+# Each page goes on from the files that another has left: by default, from those of start.md.
+GOES_ON_FROM = {"README.md": None, "start.md": None, "events.md": "running.md", "learning.md": "running.md"}
 
 # What a page's fragment of settings is added to.
 NETWORK = 'frequency_hz = 50\nvoltage_kv = 20\nearthing = "solid"\n'
@@ -22,9 +34,7 @@ SEGMENTS = "".join(
     for number in range(1, 5)
 )
 
-
-def prose(page):
-    return FENCE.sub("", page.read_text(encoding="utf-8"))
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 def anchors(page):
@@ -39,13 +49,67 @@ def links(page):
     return [((page.parent / name).resolve() if name else page, anchor) for name, anchor in targets]
 
 
-def examples():
-    for page in PAGES:
-        blocks = [text for language, text in FENCE.findall(page.read_text(encoding="utf-8")) if language == "toml"]
-        yield from (pytest.param(text, id=f"{page.name} {number}") for number, text in enumerate(blocks, start=1))
+def named_in(*pages):
+    """The words that these pages set as code."""
+    spans = [span for page in pages for span in re.findall(r"`([^`]+)`", prose(page))]
+    spans += [block.text for page in pages for block in blocks(page) if block.language == "toml"]
+    return set(re.findall(r"[\w-]+", " ".join(spans)))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def vocabulary(kind):
+    """Every key and every choice of words in a structure."""
+    if isinstance(kind, msgspec.inspect.StructType):
+        return {word for field in kind.fields for word in {field.encode_name} | vocabulary(field.type)}
+    if isinstance(kind, msgspec.inspect.LiteralType):
+        return {value for value in kind.values if isinstance(value, str)}
+    parts = [getattr(kind, name, None) for name in ("type", "item_type", "value_type")] + [*getattr(kind, "types", ())]
+    return {word for part in parts if part is not None for word in vocabulary(part)}
+
+
+def keys_in(value):
+    """Those of tables that go by the user's own names are left out."""
+    if isinstance(value, dict):
+        parts = [
+            part for key, part in value.items() if key not in ("details", "causes", "fault_passed", "far_voltages_v")
+        ]
+        return set(value).union(*map(keys_in, parts))
+    return set().union(*map(keys_in, value)) if isinstance(value, list) else set()
+
+
+def has_commands_to_run(page):
+    return any(commands(block) for block in blocks(page) if "not-run" not in block.marks)
+
+
+def parser_of(command):
+    parser = argparse.ArgumentParser(prog=command, allow_abbrev=False)
+    importlib.import_module(f"relay.cli.{command}{'_' * keyword.iskeyword(command)}").add_arguments(parser)
+    return parser
+
+
+def flags_of(command):
+    return set(re.findall(r"--[\w-]+", parser_of(command).format_usage()))
+
+
+@pytest.fixture(scope="module")
+def folder_after(tmp_path_factory):
+    folders = {}
+
+    def followed(page):
+        if page not in folders:
+            folder = tmp_path_factory.mktemp(page.stem)
+            if earlier := GOES_ON_FROM.get(page.name, "start.md"):
+                shutil.copytree(followed(DOCS / earlier), folder, symlinks=True, dirs_exist_ok=True)
+            else:
+                for examples in ("examples", "deploy/examples"):
+                    shutil.copytree(ROOT / examples, folder / examples)
+            follow(page, folder)
+            folders[page] = folder
+        return folders[page]
+
+    return followed
+
+
+@each_page
 def test_every_link_resolves(page):
     broken = [
         f"{file}#{anchor}"
@@ -60,7 +124,87 @@ def test_every_page_is_linked_from_another():
     assert [page.name for page in PAGES[1:] if page.resolve() not in linked] == []
 
 
-@pytest.mark.parametrize("text", list(examples()))
-def test_every_example_is_accepted_as_settings(text):
-    is_whole = "frequency_hz" in tomllib.loads(text)
-    assert parse_settings(text if is_whole else NETWORK + CONDUCTOR + SEGMENTS + text, "example").segments
+def test_every_page_that_the_source_names_exists():
+    files = [file for top in ("relay", "drivers", "hal", "deploy", "benchmarks") for file in (ROOT / top).rglob("*.*")]
+    texts = [file.read_bytes() for file in files if file.is_file() and "__pycache__" not in file.parts]
+    named = {name.decode() for text in texts for name in re.findall(rb"docs/[\w/-]+\.md", text)}
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []
+
+
+@pytest.mark.parametrize("page", list(filter(has_commands_to_run, PAGES)), ids=lambda page: page.name)
+def test_the_examples_do_what_the_page_shows(page, folder_after):
+    folder_after(page)  # which asserts each exit status and each output
+
+
+@each_page
+def test_every_command_is_well_formed_even_if_it_cannot_be_run_here(page):
+    for block in blocks(page):
+        if block.language == "sh":
+            subprocess.run(["bash", "-n"], input=block.text, text=True, check=True)
+            for command, *words in commands(block):
+                parser_of(command).parse_intermixed_args(words)
+        else:
+            assert commands(block) == [], "a command belongs in a block that is marked sh"
+
+
+@each_page
+def test_every_fragment_of_settings_is_accepted(page):
+    for text in (block.text for block in blocks(page) if block.language == "toml" and not block.marks):
+        is_whole = "frequency_hz" in tomllib.loads(text)
+        assert parse_settings(text if is_whole else NETWORK + CONDUCTOR + SEGMENTS + text, "example").segments
+
+
+def test_an_output_that_differs_from_the_page_is_noticed():
+    printed = "Fault at 5.1 km.\n  Section  R1\n"
+    assert missing_lines("Fault at 5.2 km.\n…\n Section R1", printed) == []
+    for shown in ("Fault at 7.0 km.", "Fault at 5.1 m.", "Section R2", "Section R1\nFault at 5.1 km."):
+        assert missing_lines(shown, printed)
+    assert not is_part_of({"patrol": [{"to_km": 5.0}]}, {"patrol": [{"to_km": 7.0}]})
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_and_flag_is_described(command):
+    assert command in named_in(DOCS / "commands.md")
+    row = re.search(rf"^\| \[`{command}`\]\(([^)#]*)", prose(DOCS / "commands.md"), re.MULTILINE)
+    assert flags_of(command) - named_in(DOCS / (row[1] or "commands.md")) == set()
+
+
+def test_no_page_names_a_flag_that_no_command_has():
+    flags = {"--help", "--version"}.union(*map(flags_of, COMMANDS))
+    for page in PAGES:
+        spans = re.findall(rf"`((?:--|faultrelay |(?:{'|'.join(COMMANDS)}) )[^`]*)`", prose(page))
+        assert set(re.findall(r"--[\w-]+", " ".join(spans))) - flags == set(), page.name
+
+
+def test_every_setting_is_described():
+    assert vocabulary(msgspec.inspect.type_info(Settings)) - named_in(*PAGES) == set()
+
+
+def test_every_key_of_a_result_is_described():
+    assert vocabulary(msgspec.inspect.type_info(Result)) - named_in(DOCS / "results.md", DOCS / "methods.md") == set()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "inspect trip.cfg",
+        "check --settings mill.toml trip.cfg",
+        "import examples/mill-road.csv --voltage-kv 20 --frequency-hz 50",
+        "import examples/mill-road.csv --voltage-kv 20 --frequency-hz 50 --head 'Station Yard' --out other.toml",
+        "simulate --settings mill.toml --out other.cfg",
+        "learn confirmed.csv --settings mill.toml --out other.json",
+        "events --data events",
+        "events --data events --summary",
+    ],
+)
+def test_every_key_that_a_command_prints_is_described(line, folder_after, monkeypatch):
+    monkeypatch.chdir(folder_after(DOCS / "learning.md"))
+    keys = keys_in(faultrelay(*shlex.split(line), "--json").objects)
+    assert keys
+    assert keys - named_in(*PAGES) == set()
+
+
+def test_the_columns_are_listed_in_their_order():
+    listed = re.search(r"in this order: (.*?)\. ", prose(DOCS / "results.md"), re.DOTALL)
+    assert tuple(re.findall(r"`(\w+)`", listed[1])) == CSV_COLUMNS
