@@ -14,9 +14,10 @@ class Frontend:
     adc: Adc
     contacts: Contacts | None = None
     indicators: Indicators | None = None  # only simulated ones, which share the converter's circuit and never block
+    more_contacts: tuple[Contacts | None, ...] = ()  # of a station's second feeder, and of those after it
 
     def close(self) -> None:
-        for port in (self.adc, self.contacts, self.indicators):
+        for port in (self.adc, self.contacts, self.indicators, *self.more_contacts):
             if port:
                 port.close()
 

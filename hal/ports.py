@@ -159,6 +159,8 @@ class EventReport:
     loop_resistance_ohm: float | None = None
     conductor_down: bool = False  # a live conductor may lie on the ground
     places: int = 0  # that fit
+    feeder_number: int | None = None  # from 1, in the order of the settings; None where no feeder can be named
+    other_foot_feeder_number: int | None = None
     split_from: int | None = None  # it came just after this event, and before those that follow that one
     is_time_valid: bool = True
 

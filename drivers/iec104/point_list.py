@@ -15,7 +15,9 @@ STATUS = 106
 EVENT_NUMBER = 107
 FAULT_CURRENT_A = 108
 LOOP_REACTANCE_OHM = 109
-LOOP_RESISTANCE_OHM = 110  # one ASDU has room for time-tagged floats up to 115
+LOOP_RESISTANCE_OHM = 110
+FEEDER = 111
+OTHER_FOOT_FEEDER = 112  # one ASDU has room for time-tagged floats up to 115
 RECURRING_COUNT = 120
 RECURRING_DISTANCE_KM = 121
 RECURRING_FROM_KM = 122
@@ -54,7 +56,7 @@ class Group(NamedTuple):
 def event_points(event: EventReport | None) -> Group:
     if event is None:
         indications = [_single(address, None) for address in (CONDUCTOR_DOWN, SEVERAL_PLACES, *KINDS.values())]
-        return Group(indications, [_measured(address, None) for address in range(DISTANCE_KM, LOOP_RESISTANCE_OHM + 1)])
+        return Group(indications, [_measured(address, None) for address in range(DISTANCE_KM, OTHER_FOOT_FEEDER + 1)])
     from_km, to_km = event.interval_km or (None, None)
     indications = [
         _single(CONDUCTOR_DOWN, event.conductor_down),
@@ -73,6 +75,8 @@ def event_points(event: EventReport | None) -> Group:
         _measured(FAULT_CURRENT_A, event.fault_current_a),
         _measured(LOOP_REACTANCE_OHM, event.loop_reactance_ohm),
         _measured(LOOP_RESISTANCE_OHM, event.loop_resistance_ohm),
+        _measured(FEEDER, event.feeder_number),
+        _measured(OTHER_FOOT_FEEDER, event.other_foot_feeder_number),
     ]
     return Group(indications, measured)
 

@@ -12,9 +12,10 @@ from relay.commissioning.load import Load, measure_load
 from relay.commissioning.plausibility import implausible_values
 from relay.commissioning.wiring import check_wiring
 from relay.core.levels import levels_of
-from relay.formats.files import read_bay
+from relay.formats.feeder_finding import feeders_in
+from relay.formats.files import read_bay, read_recording
 from relay.formats.roles import ScaleError, bay_of
-from relay.formats.settings_file import load_settings
+from relay.formats.settings_file import load_station
 from relay.model.connections import as_wired, mirrored_name
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder, Segment
@@ -42,37 +43,54 @@ class _Wiring:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("record", nargs="?", type=Path, metavar="RECORD", help="a record that begins with normal load")
     parser.add_argument("--settings", required=True, type=Path, metavar="FILE", help="the feeder's settings")
+    parser.add_argument("--feeder", metavar="NAME", help="only this one of a station's")
     parser.add_argument("--segments", action="store_true", help="list every segment, however many there are")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings = load_settings(arguments.settings)
-    feeder = build_feeder(settings, str(arguments.settings))
-    if settings.sim.faults or settings.sim.switchings:
-        from relay.cli.wiring.simulated import check_events
+    station, source = load_station(arguments.settings), str(arguments.settings)
+    chosen = [station.feeder(arguments.feeder, source)] if arguments.feeder else list(station.feeders)
+    for settings in chosen:
+        if settings.sim.faults or settings.sim.switchings:
+            from relay.cli.wiring.simulated import check_events
 
-        check_events(settings, str(arguments.settings))
-    if settings.adc:
-        from relay.cli.wiring.board import check_runnable
+            check_events(settings, source)
+    if station.unit.adc or station.watch:
+        from relay.cli.wiring.station import check_station
 
-        check_runnable(settings, str(arguments.settings))
-    wiring = _check_record(arguments.record, settings, feeder) if arguments.record else None
-    findings = wiring.findings if wiring else []
-    warnings = implausible_values(feeder) + [finding.message for finding in findings]
-    if arguments.json:
-        print_json({"feeder": _facts(feeder), "wiring": wiring, "warnings": warnings})
+        check_station(station, source)
+    recorded = chosen if arguments.record else []
+    if len(recorded) > 1:
+        recorded = feeders_in(read_recording(arguments.record), chosen, str(arguments.record))
+    absent = [f"The folder {name} is not there." for name in station.folders if not Path(name).is_dir()]
+    checked = [_check(each, arguments.record if each in recorded else None, absent, arguments) for each in chosen]
+    if not arguments.json:
+        print("\n\n".join(text for _, text in checked))
+    elif station.names_feeders and not arguments.feeder:
+        print_json({"name": station.unit.name, "feeders": [document for document, _ in checked]})
     else:
-        verdict = "\n".join(f"Warning: {printable(warning)}" for warning in warnings)
-        clean = "The settings and the wiring look right." if wiring else "The settings look right."
-        parts = (
-            _summary(feeder),
-            _segments(feeder, every=arguments.segments),
-            _phasor_table(wiring) if wiring else "",
-            verdict or clean,
-        )
-        print("\n\n".join(filter(None, parts)))
+        print_json(checked[0][0])
     return 0
+
+
+def _check(
+    settings: Settings, record: Path | None, of_station: list[str], arguments: argparse.Namespace
+) -> tuple[dict[str, object], str]:
+    """One feeder, as JSON and as text."""
+    feeder = build_feeder(settings, str(arguments.settings))
+    wiring = _check_record(record, settings, feeder) if record else None
+    findings = wiring.findings if wiring else []
+    warnings = implausible_values(feeder) + [finding.message for finding in findings] + of_station
+    verdict = "\n".join(f"Warning: {printable(warning)}" for warning in warnings)
+    clean = "The settings and the wiring look right." if wiring else "The settings look right."
+    parts = (
+        _summary(feeder),
+        _segments(feeder, every=arguments.segments),
+        _phasor_table(wiring) if wiring else "",
+        verdict or clean,
+    )
+    return {"feeder": _facts(feeder), "wiring": wiring, "warnings": warnings}, "\n\n".join(filter(None, parts))
 
 
 def _check_record(path: Path, settings: Settings, feeder: Feeder) -> _Wiring:

@@ -26,12 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "confirmed", type=Path, metavar="CONFIRMED.csv", help="rows of record,segment,distance_km; a place may be empty"
     )
     add("--settings", type=Path, required=True, metavar="FILE", help="the feeder")
+    add("--feeder", metavar="NAME", help="one of a station's")
     add("--out", type=Path, required=True, metavar="LEARNT.json", help="the file for `faultrelay locate --learnt`")
     add("--json", action="store_true", help="print one JSON object")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings = load_settings(arguments.settings)
+    settings = load_settings(arguments.settings, arguments.feeder)
     feeder = build_feeder(settings, str(arguments.settings))
     faults, bay = read_confirmed(arguments.confirmed, feeder), bay_of(settings, feeder)
     check_outputs([arguments.out], [arguments.confirmed, arguments.settings, *(each.record for each in faults)])

@@ -44,8 +44,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _serve(station: "Station", source: str, store: "Store", launcher: Executor) -> None:
-    from relay.cli.wiring.board import open_board, open_frontend, open_status_page
-    from relay.cli.wiring.station import check_station
+    from relay.cli.wiring.board import open_board, open_status_page
+    from relay.cli.wiring.station import check_station, open_station_frontend
     from relay.service.host import Host
     from relay.service.unit import Unit
 
@@ -56,7 +56,7 @@ def _serve(station: "Station", source: str, store: "Store", launcher: Executor) 
         with open_status_page(settings, unit, store.archive):
             stops: list[bool] = []
             _on_stop(lambda: stops.append(True))
-            frontend = partial(open_frontend, settings) if settings.adc else None
+            frontend = partial(open_station_frontend, station) if settings.adc else None
             Host(unit, board, store.archive, frontend, launcher).run(should_stop=lambda: bool(stops))
 
 

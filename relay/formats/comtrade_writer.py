@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,18 +17,35 @@ from relay.formats.comtrade_dates import NO_DATE
 from relay.formats.comtrade_header import OWN_DEVICE
 from relay.formats.disk import write_bytes
 from relay.model.arrays import Floats
-from relay.model.connections import RESIDUAL_VOLTAGE, as_wired, sensor_signal
+from relay.model.connections import CURRENT_SENSORS, RESIDUAL_VOLTAGE, VOLTAGE_SENSORS, as_wired, sensor_signal
 from relay.model.record import COUPLERS, SENSORS, Record
 
 _NO_LIMIT = 3.4028235e38
 _LAST_TIMESTAMP = 0xFFFFFFFE
 
 
+class _Column(NamedTuple):
+    role: str
+    circuit: str
+    records: Sequence[Record]
+
+
 def write_comtrade(
     cfg_path: Path, records: Sequence[Record], station: str, frequency_hz: float, trigger_s: float = 0
 ) -> None:
     """Write the .cfg, and the .dat beside it."""
-    cfg, dat = encode_comtrade(records, station, frequency_hz, trigger_s)
+    _write(cfg_path, *encode_comtrade(records, station, frequency_hz, trigger_s))
+
+
+def write_bays(cfg_path: Path, bays: Mapping[str, Record], station: str, frequency_hz: float, trigger_s: float) -> None:
+    """One record of a busbar: the first bay's voltages, and each bay's currents with its name as their circuit."""
+    first = next(iter(bays.values()))
+    columns = [_Column(role, "", [first]) for role in VOLTAGE_SENSORS if first.has(role)]
+    columns += [_Column(role, name, [bay]) for name, bay in bays.items() for role in CURRENT_SENSORS if bay.has(role)]
+    _write(cfg_path, *_encode([replace(first, breaker_closed=None)], columns, station, frequency_hz, trigger_s, True))
+
+
+def _write(cfg_path: Path, cfg: bytes, dat: bytes) -> None:
     write_bytes(cfg_path.with_suffix(".DAT" if cfg_path.suffix.isupper() else ".dat"), dat)
     write_bytes(cfg_path, cfg)
 
@@ -38,6 +56,18 @@ def encode_comtrade(
     """The .cfg and the .dat. Records follow each other as their `offset_s` says; the file starts with the first."""
     records = [_as_measured(as_wired(record)) for record in records]
     roles = [role for role in (*SENSORS, *COUPLERS) if any(record.has(role) for record in records)]
+    columns = [_Column(role, "", records) for role in roles]
+    return _encode(records, columns, station, frequency_hz, trigger_s, is_clock_locked)
+
+
+def _encode(
+    records: Sequence[Record],
+    columns: Sequence[_Column],
+    station: str,
+    frequency_hz: float,
+    trigger_s: float,
+    is_clock_locked: bool,
+) -> tuple[bytes, bytes]:
     has_breaker = all(record.breaker_closed is not None for record in records)
     times_us = 1e6 * np.concatenate([_times_s(record) - records[0].offset_s for record in records])
     tick_us = _tick_us(max(record.rate_hz for record in records), times_us[-1])
@@ -45,8 +75,8 @@ def encode_comtrade(
     start = records[0].start or NO_DATE
     lines = [
         f"{_field(station)},{OWN_DEVICE},2013",
-        f"{len(roles) + has_breaker},{len(roles)}A,{has_breaker:d}D",
-        *(_analog_line(number, role, records) for number, role in enumerate(roles, start=1)),
+        f"{len(columns) + has_breaker},{len(columns)}A,{has_breaker:d}D",
+        *(_analog_line(number, *column) for number, column in enumerate(columns, start=1)),
         *["1,52A,,,1"] * has_breaker,
         f"{frequency_hz:g}",
         str(len(rates)),
@@ -58,11 +88,11 @@ def encode_comtrade(
         "0,0",  # times are UTC
         "0,0" if is_clock_locked else "F,0",  # F is the time quality of a clock that cannot be relied on
     ]
-    rows = np.zeros(len(times_us), row_layout("FLOAT32", len(roles), int(has_breaker)))
+    rows = np.zeros(len(times_us), row_layout("FLOAT32", len(columns), int(has_breaker)))
     rows["number"] = np.arange(1, len(rows) + 1)
     rows["timestamp"] = np.rint(times_us / tick_us)
-    for column, role in enumerate(roles):
-        parts = [record.signals.get(role, np.full(record.sample_count, np.nan)) for record in records]
+    for column, (role, _, own) in enumerate(columns):
+        parts = [record.signals.get(role, np.full(record.sample_count, np.nan)) for record in own]
         rows["analog"][:, column] = np.concatenate(parts)
     if has_breaker:
         rows["digital"][:, 0] = np.concatenate([np.asarray(record.breaker_closed) for record in records])
@@ -98,14 +128,14 @@ def _tick_us(rate_hz: float, last_us: float) -> float:
     return 10.0 ** max(finest, math.ceil(math.log10(max(last_us, 1) / _LAST_TIMESTAMP)))
 
 
-def _analog_line(number: int, role: str, records: Sequence[Record]) -> str:
+def _analog_line(number: int, role: str, circuit: str, records: Sequence[Record]) -> str:
     record = next(record for record in records if record.has(role))
     name, phase = (role, "") if role in COUPLERS else (role.upper(), role[1:].upper())
     name = "3V0" if role == RESIDUAL_VOLTAGE else name
     unit = "A" if role.startswith("i") else "V"
     skew_us = Decimal(repr(float(record.skew_s.get(role, 0)))).scaleb(6).normalize()
     limit = float(record.full_scale.get(role, _NO_LIMIT))
-    return f"{number},{name},{phase},,{unit},1,0,{skew_us:f},{-limit!r},{limit!r},1,1,P"
+    return f"{number},{name},{phase},{_field(circuit)},{unit},1,0,{skew_us:f},{-limit!r},{limit!r},1,1,P"
 
 
 def _moment(time: datetime) -> str:

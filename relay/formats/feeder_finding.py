@@ -1,6 +1,6 @@
 """Tells which of a station's feeders a record is of."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from relay.formats.channels.sets import find_sets, is_named, stands_in
@@ -16,9 +16,11 @@ def feeders_in(recording: Recording, feeders: Sequence[Settings], path_text: str
     if len(feeders) == 1:
         return list(feeders)
     claims = {each.name: _currents_of(each, recording) for each in feeders}
-    in_channels = _longest([each for each in feeders if claims[each.name]], claims)
-    called = [each for each in feeders if stands_in(each.name, f"{path_text} | {recording.station}")]
-    called = _longest(called, {each.name: {0} for each in called})
+    # What is Town North's is not Town's as well.
+    claims = {name: own.difference(*(claims[other] for other in _longer(name, claims))) for name, own in claims.items()}
+    in_channels = [each for each in feeders if claims[each.name]]
+    names = [each.name for each in feeders if stands_in(each.name, f"{path_text} | {recording.station}")]
+    called = [each for each in feeders if each.name in names and not _longer(each.name, names)]
     taken = [index for each in in_channels for index in claims[each.name]]
     has_one_bay = len(find_sets(recording.analog, "current")) <= 1
     # A lone bay's channels are often just IA, IB and IC, which every other feeder's relay writes too.
@@ -46,10 +48,5 @@ def _is_in_the_labels(settings: Settings, recording: Recording) -> bool:
     return any(stands_in(settings.name, f"{each.name} | {each.circuit}") for each in recording.analog)
 
 
-def _longest(feeders: list[Settings], claims: dict[str, set[int]]) -> list[Settings]:
-    """What is Town North's is not Town's as well."""
-
-    def gives_way(one: Settings, other: Settings) -> bool:
-        return one is not other and stands_in(one.name, other.name) and claims[one.name] <= claims[other.name]
-
-    return [one for one in feeders if not any(gives_way(one, other) for other in feeders)]
+def _longer(name: str, names: Iterable[str]) -> list[str]:
+    return [other for other in names if other != name and stands_in(name, other)]

@@ -15,11 +15,13 @@ from relay.formats.encodings import decode_text
 from relay.formats.limits import MAX_HEADER_BYTES
 from relay.formats.network_file import merged, read_network
 from relay.formats.settings_errors import Keys, find_mistake
-from relay.formats.station_tables import Document, StationError, check_feeders, feeder_document, is_own
+from relay.formats.station_converter import feeder_converter, station_converter
+from relay.formats.station_tables import Document, StationError, check_feeders, feeder_document, is_own, without_events
 from relay.model.errors import InputError
 from relay.model.feeder_builder import build_feeder
 from relay.model.settings import Settings
 from relay.model.settings.cross_checks import check_across_tables
+from relay.model.settings.devices import AdcTable
 from relay.model.settings.station import Station, WatchTable
 from relay.model.settings.table import Name, Table
 
@@ -86,8 +88,14 @@ class _File:
         for number, own in enumerate(tables):
             if "folders" in own:
                 folders[own["name"]] = self.watch({"folders": own.pop("folders")}, ("feeders", number)).folders
-            feeders.append(self.settings(feeder_document(shared, own), own, ("feeders", number)))
+            at, document = ("feeders", number), feeder_document(shared if number == 0 else without_events(shared), own)
+            if "adc" in document:
+                document["adc"] = feeder_converter(shared.get("adc"), own.get("adc", {}), at)
+            feeders.append(self.settings(document, own, at))
         unit = structs.replace(feeders[0], name=name)
+        if unit.adc:
+            whole = station_converter(shared["adc"], [own.get("adc", {}) for own in tables])
+            unit = structs.replace(unit, adc=self._converted(whole, AdcTable, ("adc",)))
         return Station(unit, tuple(feeders), True, watch or (WatchTable() if folders else None), folders)
 
     def settings(self, typed: Document, own: Document | None = None, at: Keys = ()) -> Settings:

@@ -12,7 +12,6 @@ _UNIT_ONLY = (
     "frequency_hz",
     "voltage_kv",
     "earthing",
-    "adc",
     "gpio",
     "storage",
     "scada",
@@ -59,6 +58,13 @@ def feeder_document(shared: Document, own: Document) -> Document:
     return shared | own | {key: feeder_document(shared[key], own[key]) for key in both}
 
 
+def without_events(shared: Document) -> Document:
+    """What the station's own [sim] makes happen, happens once: on the first feeder."""
+    if not isinstance(sim := shared.get("sim"), dict):
+        return shared
+    return shared | {"sim": {key: value for key, value in sim.items() if key not in ("faults", "switchings")}}
+
+
 def is_own(keys: Keys, own: Document) -> bool:
     """Whether a place in the feeder's document was written under its [[feeders]], or is missing there."""
     if not keys or keys[0] not in own:
@@ -69,7 +75,7 @@ def is_own(keys: Keys, own: Document) -> bool:
 
 def _refuse_single(tables: Document, at: Keys) -> None:
     found: list[Keys] = [(key,) for key in _NOT_YET if key in tables]
-    for table, keys in ("mqtt", ("peer", "inputs")), ("gpio", ("breaker_line", "lockout_line")):
+    for table, keys in ("mqtt", ("peer", "inputs")), ("gpio", ("breaker_line", "lockout_line")), ("adc", ("goose",)):
         if isinstance(tables.get(table), dict):
             found += [(table, key) for key in keys if tables[table].get(key, False) is not False]
     if found:

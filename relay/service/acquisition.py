@@ -4,12 +4,18 @@ import gc
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+from msgspec import structs
 
 from hal.board import Frontend
-from hal.ports import Block, ContactState
+from hal.ports import Adc, Block, Contacts, ContactState
 from relay.core.capture import Capture
-from relay.core.core import Core
+from relay.core.core import Core, Live
+from relay.core.fourier import Samples
 from relay.model.feeder import Feeder
+from relay.model.settings.station import role_for
 from relay.service.messages import Pulse, Signal, TimedCapture
 from relay.service.processes.channel import Channel
 from relay.service.processes.child import requests
@@ -22,19 +28,33 @@ _PULSE_S = 0.25
 _SILENCE_S = 4.0  # then a capture is closed as it is. A converter restarts sooner, and may withdraw its last scans
 
 
+class _Lane:
+    """One feeder's share of the converter, and its own core."""
+
+    def __init__(self, number: int, feeder: Feeder, adc: Adc, contacts: Contacts | None) -> None:
+        roles = {at: role for at, each in enumerate(adc.inputs) if (role := role_for(each.role, number))}
+        self.number, self.contacts = number, contacts
+        self.inputs = WiredInputs([replace(adc.inputs[at], role=roles[at]) for at in roles], feeder.frequency_hz)
+        self.core = Core(feeder, adc.rate_hz, self.inputs.roles, self.inputs.skew_s, self.inputs.full_scale)
+        self._columns = np.array(list(roles)) if len(roles) < len(adc.inputs) else None
+
+    def phases(self, samples: Samples) -> Samples:
+        return self.inputs.phases(samples if self._columns is None else samples.take(self._columns, axis=-1))
+
+
 class Acquisition:
     def __init__(self, feeders: Sequence[Feeder], frontend: Frontend, channel: Channel) -> None:
         """Loads the step's kernels. The converter starts at the first turn."""
         self._frontend, self._channel = frontend, channel
-        adc, feeder = frontend.adc, feeders[0]
-        self._inputs = inputs = WiredInputs(adc.inputs, feeder.frequency_hz)
-        self._core = Core(feeder, adc.rate_hz, inputs.roles, inputs.skew_s, inputs.full_scale)
+        adc, contacts = frontend.adc, dict(enumerate((frontend.contacts, *frontend.more_contacts)))
+        self._lanes = [_Lane(number, feeder, adc, contacts.get(number)) for number, feeder in enumerate(feeders)]
+        self._core = self._lanes[0].core  # they all count the same scans
         self._sample_clock = SampleClock(adc.rate_hz)
         self._block: Block | None = None
         self._block_s = self._pulse_s = -float("inf")
         self._scans = self._lost_scans = self._gaps = 0
         self._durations_s: list[float] = []
-        self._captures: list[Capture] = []
+        self._captures: list[tuple[_Lane, Capture]] = []
         self._pulse_parts: Iterator[bool] = iter(())
 
     def turn(self) -> None:
@@ -59,7 +79,7 @@ class Acquisition:
 
     def finish(self) -> None:
         """Hand over the capture in progress, if there is one."""
-        self._captures += self._core.flush()
+        self._captures += [(lane, capture) for lane in self._lanes for capture in lane.core.flush()]
         self._hand_over()
 
     def _do_one_chore(self, now_s: float) -> None:
@@ -75,24 +95,25 @@ class Acquisition:
         last = self._block
         lost = block.first_index - last.first_index - len(last.samples) if last else 0
         if last and (lost or block.suspect_before):
-            self._captures += self._core.skip(max(lost, 0), block.suspect_before)
+            for lane in self._lanes:
+                self._captures += [(lane, capture) for capture in lane.core.skip(max(lost, 0), block.suspect_before)]
             self._hand_over()  # while the sample clock still knows their time
             self._sample_clock.restart()
             self._gaps += 1
             self._lost_scans += max(lost, 0) + block.suspect_before
-        contacts = self._frontend.contacts
-        self._captures += self._core.step(
-            self._inputs.phases(block.samples), contacts.read(block) if contacts else None
-        )
+        for lane in self._lanes:
+            for capture in lane.core.step(
+                lane.phases(block.samples), lane.contacts.read(block) if lane.contacts else None
+            ):
+                self._captures.append((lane, capture))
         self._sample_clock.observe(self._core.index - 1, now_s)
         self._block, self._block_s = block, now_s
         self._scans += len(block.samples)
 
     def _hand_over(self) -> None:
-        for capture in self._captures:
-            self._channel.queue(
-                TimedCapture(self._inputs.wired(capture), self._sample_clock.monotonic_s(capture.first_index))
-            )
+        for lane, capture in self._captures:
+            start_s = self._sample_clock.monotonic_s(capture.first_index)
+            self._channel.queue(TimedCapture(lane.inputs.wired(capture), start_s, lane.number))
         self._captures.clear()
 
     def _gather_pulse(self) -> Iterator[bool]:
@@ -104,26 +125,42 @@ class Acquisition:
         state = contacts.state() if contacts else ContactState()
         indications = indicators.read(0) if indicators else None
         yield True
-        last_scan = self._inputs.phases(self._block.samples[-1]).tolist() if self._block else []
-        pulse = Pulse(
-            time_s=self._frontend.clock.monotonic_s(),
-            sampled_s=self._sample_clock.roughly_s(self._core.index) if self._block else 0.0,
+        pulse = structs.replace(
+            self._pulse_of(self._lanes[0], live, state),
             scans=self._scans,
             lost_scans=self._lost_scans,
             gaps=self._gaps,
             durations_s=self._durations_s,
-            live=live,
-            last_scan=dict(zip(self._inputs.roles, last_scan, strict=False)),
-            full_scale=self._inputs.full_scale,
-            contacts=state,
             devices=devices,
             indications=indications,
-            dropped=self._channel.dropped,
         )
         self._scans = self._lost_scans = self._gaps = 0
         self._durations_s = []
         yield True
         self._channel.queue(pulse.pack())
+        for lane in self._lanes[1:]:
+            yield True
+            state = lane.contacts.state() if lane.contacts else ContactState()
+            self._channel.send(self._pulse_of(lane, lane.core.live() if live else None, state).pack())
+
+    def _pulse_of(self, lane: _Lane, live: Live | None, contacts: ContactState) -> Pulse:
+        last_scan = lane.phases(self._block.samples[-1]).tolist() if self._block else []
+        return Pulse(
+            time_s=self._frontend.clock.monotonic_s(),
+            sampled_s=self._sample_clock.roughly_s(self._core.index) if self._block else 0.0,
+            scans=0,
+            lost_scans=0,
+            gaps=0,
+            durations_s=[],
+            live=live,
+            last_scan=dict(zip(lane.inputs.roles, last_scan, strict=False)),
+            full_scale=lane.inputs.full_scale,
+            contacts=contacts,
+            devices=(),
+            indications=None,
+            dropped=self._channel.dropped,
+            feeder=lane.number,
+        )
 
 
 def acquire(feeders: Sequence[Feeder], open_frontend: Callable[[], Frontend], channel: Channel) -> None:

@@ -23,6 +23,7 @@ class Publisher:
         self.uplinks = uplinks
         self._store, self._name = store, station.unit.name
         self._sections = {station.label(each): _sections(each) for each in station.feeders}
+        self._numbers = {station.label(each): number for number, each in enumerate(station.feeders, start=1)}
         self._newest_sent = dict.fromkeys(uplinks, (0, 0))
         self._delivered: dict[str, dict[int, int]] = {name: {} for name in uplinks}  # until the store has noted them
         for name in uplinks:
@@ -60,6 +61,7 @@ class Publisher:
         if (result := event.result) is None:
             return
         sections = self._sections.get(event.feeder, [])
+        other = result.second.feeder if result.second else None
         report = EventReport(
             event_id=event.id,
             revision=event.revision,
@@ -77,6 +79,8 @@ class Publisher:
             loop_resistance_ohm=result.loop_resistance_ohm,
             # An end that was not seen to touch the earth may lie on dry ground all the same.
             conductor_down=result.conductor_down is not None or result.kind == "broken-conductor",
+            feeder_number=self._numbers.get(event.named_feeder),
+            other_foot_feeder_number=self._numbers.get(other) if other else None,
             split_from=event.split_from,
             places=len(result.candidates),
             is_time_valid=event.clock_synchronised is not False,

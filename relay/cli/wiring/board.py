@@ -12,6 +12,7 @@ from hal.ports import Clock, Digitiser, Telemetry
 from relay.cli.wiring import devices, links
 from relay.cli.wiring.indicators import check_named_points, open_indicators
 from relay.cli.wiring.passwords import read_password
+from relay.model.connections import derivation
 from relay.model.errors import InputError
 from relay.model.record import CURRENTS, POWER_ROLES, VOLTAGES
 from relay.model.settings import Settings
@@ -19,7 +20,6 @@ from relay.service.inline import InlineRelay
 from relay.service.reports import Reports
 from relay.service.store.archive import Archive
 from relay.service.unit import Unit
-from relay.service.view import View
 
 if TYPE_CHECKING:
     from relay.cli.wiring.simulated import SimulatedDevices
@@ -30,7 +30,7 @@ def check_runnable(settings: Settings, source: str) -> None:
         mend = 'Add an [adc] table (driver = "sim" needs no hardware), or [couplers] for an impulse test.'
         raise InputError(source, "there is nothing to watch", mend)
     inputs = settings.adc.inputs if settings.adc and not _is_simulated(settings.adc) else POWER_ROLES
-    if missing := [role for role in (*VOLTAGES, *CURRENTS) if role not in inputs]:
+    if missing := [role for role in (*VOLTAGES, *CURRENTS) if role not in derivation(inputs)]:
         cause = f"the relay needs three voltages and three currents, and lacks {', '.join(missing)}"
         raise InputError(source, cause, "Wire them, and name each with its primary value per volt.", "adc.scale")
     if _is_simulated(settings.indicators) and not _is_simulated(settings.adc):
@@ -79,7 +79,7 @@ def open_status_page(settings: Settings, unit: Unit, archive: Archive) -> Iterat
             from relay.service.web.server import StatusPage
 
             reports = resources.enter_context(closing(Reports(archive)))
-            view = View(unit.feeder, lambda: unit.state, archive, reports.report)
+            view = unit.view(reports.report)
             page = StatusPage(settings.web.address, view, read_password(settings.web, "web"))
             resources.enter_context(closing(page)).start()
             unit.devices.append(page)

@@ -7,7 +7,7 @@ from drivers.process_bus.contacts import BITS_PER_CONTACT, GooseContact, GooseIn
 from hal.iec61850.alignment import Input, Stream
 from hal.iec61850.sampled_values import AMPERES_PER_COUNT, VOLTS_PER_COUNT
 from hal.ports import Adc
-from relay.model.settings.devices import AdcTable
+from relay.model.settings.devices import OF_FEEDER, AdcTable
 
 _SLOTS = {"breaker": 0, "lockout": 1, "trip": 2}
 _RESIDUALS = ("in", "vn")
@@ -40,7 +40,7 @@ def _streams(table: AdcTable) -> list[Stream]:
     streams = []
     for stream in table.streams:
         inputs = tuple(
-            Input(name, entry - 1, per_count * table.scale.get(name, 1.0), must_be_measured=name in _RESIDUALS)
+            Input(name, entry - 1, per_count * table.scale.get(name, 1.0), name.partition(OF_FEEDER)[0] in _RESIDUALS)
             for entries, per_count in zip(stream.entries, (AMPERES_PER_COUNT, VOLTS_PER_COUNT), strict=True)
             for name, entry in entries.items()
         )

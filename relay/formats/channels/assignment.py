@@ -5,7 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from relay.formats.channels.names import PHASE_SCHEMES
-from relay.formats.channels.sets import ChannelSet, all_sets, find_sets, is_named, is_residual, labels_of, likely_sets
+from relay.formats.channels.sets import (
+    ChannelSet,
+    all_sets,
+    find_sets,
+    is_named,
+    is_named_alone,
+    is_residual,
+    labels_of,
+    likely_sets,
+)
 from relay.formats.channels.units import Quantity, parse_unit
 from relay.formats.channels.wishes import MOST_LISTED, Wishes, listed, quoted
 from relay.model.connections import CURRENT_SENSORS, RESIDUAL_VOLTAGE, VOLTAGE_SENSORS, derivation
@@ -89,6 +98,8 @@ class Assigner:
         fitting = likely_sets([one for one in sets if phases <= set(one.phases.values())], analog)
         if len(fitting) > 1:
             called = [one for one in fitting if is_named(one, analog, self.feeder_name)]
+            if len(called) > 1:
+                called = [one for one in called if is_named_alone(one, analog, self.feeder_name)]
             if len(called) != 1:
                 raise self._ambiguity(quantity, fitting)
             fitting = called

@@ -91,6 +91,16 @@ def is_named(one: ChannelSet, channels: Sequence[AnalogChannel], feeder_name: st
     return all(stands_in(feeder_name, f"{each.name} | {each.circuit}") for each in members)
 
 
+def is_named_alone(one: ChannelSet, channels: Sequence[AnalogChannel], feeder_name: str) -> bool:
+    """Whether no further word, as in Town North beside Town, stands with the feeder's name and the phase's."""
+    members, words = [channels[index] for index in one.phases.values()], len(feeder_name.split())
+    return all(
+        (stands_in(feeder_name, each.circuit) and stands_in(each.circuit, feeder_name))
+        or (stands_in(feeder_name, each.name) and len(each.name.replace("_", " ").split()) <= words + 1)
+        for each in members
+    )
+
+
 def stands_in(name: str, text: str) -> bool:
     """In whole words, whatever their case and whatever parts them."""
     name, text = (unicodedata.normalize("NFC", each.casefold()) for each in (name[:200], text))

@@ -18,6 +18,8 @@ _DATAQ_WORDS_PER_S = 160_000
 _ADS131_RATES_HZ = (1000, 2000, 4000, 8000, 16000, 32000)
 _ADS131_BITS_PER_SCAN = 370  # the bridge's frame, with start and stop bits
 
+OF_FEEDER = "@"  # a station's converter calls its second feeder's ia "ia@2"
+
 Port = Annotated[str, Meta(min_length=1, max_length=1000)]
 DigitalInput = Annotated[int, Meta(ge=0, le=6)]
 GpioLine = Annotated[int, Meta(ge=0, le=65535)]
@@ -88,7 +90,7 @@ class AdcTable(ContactKeys, frozen=True, kw_only=True):
             if self.scale.get(name) == 0:
                 raise ValueError(f"scale.{name} is 0. Give the primary volts or amperes that make one volt.")
             is_doubtful = name.lower() in POWER_ROLES or (missing and not name.startswith("spare"))
-            if name not in SENSORS and is_doubtful:
+            if name not in SENSORS and is_doubtful and OF_FEEDER not in name:
                 raise ValueError(
                     f"{naming} names {name!r}, which looks like a misspelt role. "
                     f"Use {', '.join(SENSORS)}, or a name that begins with 'spare'."

@@ -9,6 +9,7 @@ from msgspec import Meta
 
 from relay.model.errors import InputError
 from relay.model.settings import Settings
+from relay.model.settings.devices import OF_FEEDER
 from relay.model.settings.table import Table
 from relay.model.settings.unit import Seconds
 
@@ -58,6 +59,17 @@ class Station:
             return fitting[0]
         cause = f'there is no feeder "{name}"' if name is not None else f"it describes {len(fitting)} feeders"
         raise InputError(source, cause, f"Choose one with --feeder: {', '.join(self.names)}.")
+
+
+def own_input(role: str, feeder: int) -> str:
+    """What the station's converter calls an input of one feeder. Those count from 0 here, and from 1 in the name."""
+    return f"{role}{OF_FEEDER}{feeder + 1}"
+
+
+def role_for(name: str, feeder: int) -> str | None:
+    """What an input of the station's converter is to this feeder; None if it is another's."""
+    role = name.partition(OF_FEEDER)[0]
+    return role if name in (role, own_input(role, feeder)) else None
 
 
 def plain_name(name: str) -> str:

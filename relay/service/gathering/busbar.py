@@ -48,7 +48,7 @@ class Busbar:
     def _share_out(self, group: list[tuple[Gatherer, Scanned]]) -> None:
         comparison = compare([_witness(*pair) for pair in group])
         owners = [pair for pair in group if _witness(*pair).is_suspect and pair[0].feeder.name in comparison.faulted]
-        for _, scanned in owners:
+        for _, scanned in [*owners, *(pair for pair in group if pair[0].goes_on_in(pair[1].piece))]:
             self._owned_s.append((scanned.piece.start_s, scanned.piece.end_s))
         strays = [pair for pair in group if pair not in owners and not self._is_explained(pair[1])]
         strays.sort(key=lambda pair: (not _witness(*pair).is_suspect, self._gatherers.index(pair[0])))
@@ -71,7 +71,11 @@ class Busbar:
         piece = scanned.piece
         if (piece.continues or piece.begins_in_fault) and any(each.has_standing_fault for each in self._gatherers):
             return True
-        return all(any(first <= piece.time_s(fault) <= last for first, last in self._owned_s) for fault in piece.faults)
+        return all(
+            any(first_s <= latest_s and piece.time_s(fault) <= last_s for first_s, last_s in self._owned_s)
+            for fault in piece.faults
+            for latest_s in [piece.time_s(fault) if fault.inception else piece.end_s]
+        )
 
 
 def _witness(gatherer: Gatherer, scanned: Scanned) -> Witness:

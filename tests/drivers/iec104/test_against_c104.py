@@ -29,7 +29,7 @@ def server(port):
 def test_every_point_is_invalid_before_the_first_report(server, port):
     with C104Master(port) as master:
         points = master.interrogate()
-    assert sorted(points) == [*range(100, 111), *range(120, 125), 200, 201, 210, 211, *range(220, 229)]
+    assert sorted(points) == [*range(100, 113), *range(120, 125), 200, 201, 210, 211, *range(220, 229)]
     assert all(point.invalid and not point.value for point in points.values())
 
 

@@ -3,6 +3,8 @@
 import math
 from functools import cached_property, partial
 
+import numpy as np
+
 from hal.ports import AdcInput, Capture, Clock
 from hal.sim.adc import Mishap, SimAdc, WiredContact
 from hal.sim.inputs import SimContacts, SimDigitiser, SimIndicators
@@ -10,11 +12,13 @@ from hal.sim.instruments import Recorder
 from hal.sim.plant import Plant
 from hal.sim.telemetry import FaultIndicators, Voltmeters
 from relay.cli.wiring.simulated.chance import random_stream
+from relay.cli.wiring.simulated.converter import WiredAdc
 from relay.cli.wiring.simulated.dead import simulate_impulse
 from relay.cli.wiring.simulated.events import event_of, scheduled
 from relay.cli.wiring.simulated.instruments import channels_of, full_scales
 from relay.cli.wiring.simulated.network import network_of
 from relay.cli.wiring.simulated.spans import simulated_feeder
+from relay.model.record import POWER_ROLES, SENSORS
 from relay.model.settings import Settings
 from relay.model.settings.devices import AdcTable, CouplersTable
 from relay.model.settings.sim import Fault
@@ -54,7 +58,9 @@ class SimulatedDevices:
             (script.breaker, table.breaker_input, table.breaker_inverted),
             (script.lockout, table.lockout_input, table.lockout_inverted),
         )
-        return SimAdc(
+        weights = np.array([SENSORS.get(given.role, [0] * len(POWER_ROLES)) for given in inputs], np.float64).T
+        return WiredAdc(
+            lambda stretch: stretch.measured_at(stretch.HEAD) @ weights,
             self.plant,
             Recorder(channels, table.rate_hz, 0.0, self.plant.step_s, noise),
             inputs,
@@ -88,10 +94,14 @@ class SimulatedDevices:
         return SimDigitiser(shots, self.clock)
 
     def _inputs(self) -> list[AdcInput]:
-        """All seven roles, then any spare inputs. An emulated converter clips by itself."""
+        """All seven roles, then any other voltages and spare inputs. An emulated converter clips by itself."""
         ranges = full_scales(self._feeder, self._sim)
-        spares = {name: _SPARE_RANGE for name in self._table.scale if name not in ranges}
-        return [AdcInput(role, full_scale) for role, full_scale in (ranges | spares).items()]
+        further = {
+            name: ranges["va"] * sum(map(abs, SENSORS[name])) if name in SENSORS else _SPARE_RANGE
+            for name in self._table.inputs
+            if name not in ranges
+        }
+        return [AdcInput(role, full_scale) for role, full_scale in (ranges | further).items()]
 
     def _capture(self, fault: Fault, shot: int) -> Capture:
         """Scaled to fill the screen, with the generator's polarity that of the trigger."""

@@ -35,7 +35,7 @@ def lagging(sim: SimTable, size_va: float) -> complex:
 def network_of(feeder: Feeder, sim: SimTable, *, for_waves: bool = False) -> Network:
     lines = true_lines(feeder, sim, lambda conductor: line_of(conductor, for_waves=for_waves))
     spans = loaded(spans_of(feeder, lines), feeder, sim)
-    own_f = _earth_capacitance_f(spans, feeder.voltage_v)
+    own_f = earth_capacitance_f(spans, feeder.voltage_v)
     other_f = _other_feeders_f(feeder, sim, own_f)
     charging_siemens = 2 * math.pi * feeder.frequency_hz * (own_f + other_f)
     z1_ohm = cmath.rect(feeder.voltage_v**2 / short_circuit_va(feeder, sim), math.atan(sim.source_x_r))
@@ -55,7 +55,7 @@ def network_of(feeder: Feeder, sim: SimTable, *, for_waves: bool = False) -> Net
     )
 
 
-def _earth_capacitance_f(spans: tuple[Span, ...], head_v: float) -> float:
+def earth_capacitance_f(spans: tuple[Span, ...], head_v: float) -> float:
     """Of each phase, as far as the head's neutral reaches."""
     reached, farad = {-1}, 0.0
     for index, span in enumerate(spans):
