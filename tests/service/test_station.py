@@ -1,5 +1,7 @@
 """One unit on a busbar of three feeders: from one converter, and from each relay's files."""
 
+import re
+
 import pytest
 
 from drivers.iec104.point_list import FEEDER, OTHER_FOOT_FEEDER, event_points
@@ -39,9 +41,9 @@ def test_each_fault_is_one_event_of_its_own_feeder(tmp_path):
         "Town": [fault("AG", 2, at_s=3), fault("ABC", 0, at_s=5, place="bus", trips=False, duration_s=0.1)],
     }
     with running(tmp_path, **faults) as relay:
-        relay.run_for(2.5)
+        relay.run_for(2.75)
         page = Routes(relay.view, False)(Request("/", {}, None, False)).body.decode()
-        relay.run_for(4.5)
+        relay.run_for(4.25)
         harbour, town, busbar = relay.events()
         assert relay.view.state().healthy
         assert [points[FEEDER] for points in points_of(relay).values()] == [2, 1, None]
@@ -50,7 +52,7 @@ def test_each_fault_is_one_event_of_its_own_feeder(tmp_path):
     assert holds(town.result, 2)
     assert (busbar.result.status, busbar.document()["feeder"]) == ("outside", None)
     assert busbar.result.feeders_compared == ["Town", "Harbour", "Town North"]
-    assert "Harbour: Feeder locked out" in page
+    assert re.search("<h1.*>(.*)</h1>", page)[1] == "Harbour: Feeder locked out"
     stored = faultrelay("events", "--data", tmp_path, "--json").objects
     assert faultrelay("events", "--data", tmp_path, "--json", "--reanalyse").objects == stored
     assert faultrelay("events", "--data", tmp_path, "--json", "--feeder", "harbour").objects == stored[:1]

@@ -46,12 +46,13 @@ class Busbar:
             self._share_out(group)
 
     def _share_out(self, group: list[tuple[Gatherer, Scanned]]) -> None:
+        group.sort(key=lambda pair: self._gatherers.index(pair[0]))
         comparison = compare([_witness(*pair) for pair in group])
         owners = [pair for pair in group if _witness(*pair).is_suspect and pair[0].feeder.name in comparison.faulted]
         for _, scanned in [*owners, *(pair for pair in group if pair[0].goes_on_in(pair[1].piece))]:
             self._owned_s.append((scanned.piece.start_s, scanned.piece.end_s))
         strays = [pair for pair in group if pair not in owners and not self._is_explained(pair[1])]
-        strays.sort(key=lambda pair: (not _witness(*pair).is_suspect, self._gatherers.index(pair[0])))
+        strays.sort(key=lambda pair: not _witness(*pair).is_suspect)
         unowned = compare([_witness(*pair) for pair in strays]) if owners else comparison
         # A blown fuse is the busbar's, and every feeder shows it.
         harmless = [pair for pair in group if not any(each.piece.faults for _, each in group)]

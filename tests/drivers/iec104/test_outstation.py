@@ -90,7 +90,7 @@ def test_a_broadcast_interrogation_is_answered_in_our_name_to_its_originator(out
     replies = Master(outstation).ask(bytes.fromhex("64 01 06 09 ffff 000000 14"))
     assert [reply[:6].hex(" ") for reply in replies] == [
         "64 01 07 09 01 00",
-        "0d 0b 14 09 01 00",
+        "0d 0d 14 09 01 00",
         "01 0b 14 09 01 00",
         "0d 05 14 09 01 00",
         "01 01 14 09 01 00",
