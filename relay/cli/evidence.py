@@ -17,6 +17,10 @@ from relay.model.feeder_builder import build_feeder
 from relay.model.formulas import Readings
 from relay.model.settings import Settings
 
+_OF_ONE_FEEDER = (
+    *("remote", "section", "far_voltage", "readings", "learnt", "open", "close", "formulas", "test", "geojson"),
+)
+
 
 def add_evidence_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("more evidence").add_argument
@@ -34,6 +38,13 @@ def add_evidence_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("readings instead of a record, with --far-voltage and --section").add_argument
     add("--head-current", type=_magnitude, metavar="AMPS", help="RMS, of the faulted phase")
     add("--head-voltage", type=_magnitude, metavar="VOLTS", help="RMS, faulted phase to earth")
+
+
+def require_only_records(arguments: argparse.Namespace) -> None:
+    """Where a station's feeders are compared, nothing may belong to one of them alone."""
+    for key in _OF_ONE_FEEDER:
+        if getattr(arguments, key) not in (None, []):
+            raise InputError(f"--{key}".replace("_", "-"), "it belongs to one feeder", "Name that one with --feeder.")
 
 
 def shared_evidence(arguments: argparse.Namespace, settings: Settings, readings: Readings | None) -> Evidence:

@@ -2,26 +2,31 @@
 
 import argparse
 import dataclasses
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import get_args
 
-import msgspec
+from msgspec import structs
 
 from relay.cli.batch import run_batch
-from relay.cli.evidence import add_evidence_options, shared_evidence, typed_readings
+from relay.cli.evidence import add_evidence_options, require_only_records, shared_evidence, typed_readings
 from relay.cli.first_start import hasten_compiling
+from relay.cli.locate_station import StationLocator
 from relay.cli.outputs import check_outputs, report_paths
 from relay.cli.progress import progress
 from relay.cli.terminal import BAD_INPUT, DEFECT, DefectError, complain, defect, print_json
 from relay.formats.disk import write_bytes
 from relay.formats.files import read_bay, records_in
 from relay.formats.roles import Bay, bay_of
-from relay.formats.settings_file import load_settings
+from relay.formats.settings_file import load_station
 from relay.locate.analysis import Analysis, analyse
+from relay.locate.busbar import relay_answer
 from relay.model.errors import InputError
 from relay.model.evidence import Evidence
 from relay.model.feeder import Feeder
+from relay.model.feeder_builder import build_feeder
 from relay.model.result import Method, Result
 from relay.report.geojson import globe_positions, results_geojson
 from relay.report.table import Row, results_csv, results_table
@@ -43,35 +48,42 @@ class _Task:
 
 
 @dataclass(frozen=True, slots=True)
-class _Locator:
-    """What all tasks share."""
+class _FeederLocator:
+    """What all tasks on one feeder share."""
 
     evidence: Evidence
     bay: Bay
     method: Method | None
+    name: str | None  # where it is one of a station's
 
-    def __call__(self, task: _Task) -> Result | InputError:
-        """Errors are returned, so that one bad file does not stop the rest."""
-        try:
-            analysis = analyse(self._evidence_in(task.paths), self.method)
+    def __call__(self, paths: Sequence[Path]) -> list[Analysis]:
+        records = tuple(record for path in paths for record in read_bay(path, self.bay, self.evidence.test))
+        analysis = analyse(dataclasses.replace(self.evidence, records=records), self.method)
+        return [dataclasses.replace(analysis, result=structs.replace(analysis.result, feeder=self.name))]
+
+
+def _answer(locator: Callable[[Sequence[Path]], list[Analysis]], task: _Task) -> list[Result] | InputError:
+    """Errors are returned, so that one bad file does not stop the rest."""
+    results = []
+    try:
+        for number, analysis in enumerate(locator(task.paths), start=1):
+            results.append(structs.replace(analysis.result, relay_report=relay_answer(analysis.evidence.records)))
             if task.report:
-                _write_report(task.report, analysis, " + ".join(path.name for path in task.paths) or "Typed readings")
-        except InputError as error:
-            return error
-        except Exception as error:  # noqa: BLE001 - nor does a defect that one file runs into
-            return defect(task.name, error)
-        return analysis.result
-
-    def _evidence_in(self, paths: tuple[Path, ...]) -> Evidence:
-        shared = self.evidence
-        files = [read_bay(path, self.bay, shared.test) for path in paths]
-        return dataclasses.replace(shared, records=tuple(record for records in files for record in records))
+                path = task.report.with_stem(f"{task.report.stem}.feeder-{number}") if number > 1 else task.report
+                title = " + ".join(path.name for path in task.paths) or "Typed readings"
+                _write_report(path, dataclasses.replace(analysis, result=results[-1]), title)
+    except InputError as error:
+        return error
+    except Exception as error:  # noqa: BLE001 - nor does a defect that one file runs into
+        return defect(task.name, error)
+    return results
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("records", type=Path, nargs="*", metavar="RECORD", help="COMTRADE (also zipped), SEL CEV, CSV, or a folder")
     add("--settings", type=Path, required=True, metavar="FILE", help="the feeder; `faultrelay init` writes an example")
+    add("--feeder", metavar="NAME", help="only this one of a station's (default: compare all that a record holds)")
     add("--method", choices=get_args(Method), help="use only this one (default: all that the evidence allows)")
 
     add_evidence_options(parser)
@@ -85,18 +97,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     readings = typed_readings(arguments)
-    settings = load_settings(arguments.settings)
+    station = load_station(arguments.settings)
     tasks = _tasks(arguments)
-    evidence = shared_evidence(arguments, settings, readings)
+    locator: Callable[[Sequence[Path]], list[Analysis]]
+    if len(station.feeders) > 1 and not arguments.feeder:
+        require_only_records(arguments)
+        feeders = {each.name: build_feeder(each) for each in station.feeders}
+        locator = StationLocator(station, feeders, arguments.method)
+    else:
+        settings = station.feeder(arguments.feeder, str(arguments.settings))
+        evidence = shared_evidence(arguments, settings, readings)
+        feeders = {settings.name: evidence.feeder}
+        locator = _FeederLocator(evidence, bay_of(settings, evidence.feeder), arguments.method, station.label(settings))
+    first = next(iter(feeders.values()))
     if arguments.geojson:
-        globe_positions(evidence.feeder)
-    locator = _Locator(evidence, bay_of(settings, evidence.feeder), arguments.method)
+        globe_positions(first)
     if arguments.records and not arguments.test:
         hasten_compiling()
     rows: list[Row] = []
     with progress(len(tasks), "Locating") as count_one:
-        for task, outcome in zip(tasks, run_batch(locator, tasks), strict=True):
-            rows.append((task.name, outcome))
+        for task, outcome in zip(tasks, run_batch(partial(_answer, locator), tasks), strict=True):
+            rows += [(task.name, each) for each in outcome] if isinstance(outcome, list) else [(task.name, outcome)]
             count_one()
     try:
         if arguments.csv:
@@ -104,9 +125,9 @@ def run(arguments: argparse.Namespace) -> int:
             text = results_csv(rows)
             write_bytes(arguments.csv, text.encode("ascii" if text.isascii() else "utf-8-sig"))
         if arguments.geojson:
-            write_bytes(arguments.geojson, results_geojson(rows, evidence.feeder))
+            write_bytes(arguments.geojson, results_geojson(rows, first))
     finally:
-        _print(rows, evidence.feeder, as_json=arguments.json)
+        _print(rows, feeders, as_json=arguments.json, as_table=len(tasks) > 1)
     if any(isinstance(outcome, DefectError) for _, outcome in rows):
         return DEFECT
     return BAD_INPUT if any(isinstance(outcome, InputError) for _, outcome in rows) else 0
@@ -146,15 +167,16 @@ def _write_report(path: Path, analysis: Analysis, title: str) -> None:
     write_bytes(path, page.encode(errors="replace"))
 
 
-def _print(rows: list[Row], feeder: Feeder, *, as_json: bool) -> None:
+def _print(rows: list[Row], feeders: dict[str, Feeder], *, as_json: bool, as_table: bool) -> None:
     results = [(name, outcome) for name, outcome in rows if isinstance(outcome, Result)]
     if as_json:
         for name, result in results:
-            print_json(msgspec.structs.asdict(result) | {"record": name})
-    elif len(rows) > 1:
+            print_json(structs.asdict(result) | {"record": name})
+    elif as_table:
         print(results_table(rows), flush=True)
     elif results:
-        print(describe(results[0][1], feeder))
+        first = next(iter(feeders.values()))
+        print("\n\n".join(describe(result, feeders.get(result.feeder or "", first)) for _, result in results))
     # A mistake in the flags fails every record in the same words.
     for error in {str(outcome): outcome for _, outcome in rows if isinstance(outcome, InputError)}.values():
         complain(error)

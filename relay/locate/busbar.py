@@ -130,14 +130,15 @@ def _odd_one_out(witnesses: Sequence[Witness]) -> str | None:
 
 
 def _unexplained_a(witness: Witness) -> tuple[float, bool] | None:
-    """The residual current that no healthy feeder could draw, and whether errors cannot have made it.
+    """The residual current that no healthy feeder could draw nor its transformer feign, and whether it is a fault's.
 
     It is fitted as a charge, q = C·u + G·∫u, so that the lines' own ringing counts for little.
     """
     record, fault = witness.record, witness.faults[0]
     cycle = record.rate_hz / fault.frequency_hz
     inception = fault.origin - round(cycle / 4)  # a fault of high resistance is noticed late
-    first, last = inception - round(_HEALTHY_CYCLES * cycle), min(fault.end, inception + round(_FAULT_CYCLES * cycle))
+    first, last = inception - round(_HEALTHY_CYCLES * cycle), inception + round(_FAULT_CYCLES * cycle)
+    last = min(last, record.sample_count)  # a healthy feeder stays passive, whatever becomes of the fault
     if fault.state != "earthed" or first < 0 or last - inception < cycle or not record.has(*VOLTAGES, *CURRENTS):
         return None
     residual = record.signals.get(RESIDUAL, sum(record.signals[role] for role in CURRENTS))
@@ -152,8 +153,8 @@ def _unexplained_a(witness: Witness) -> tuple[float, bool] | None:
     charge, flux = _integral(amperes, step_rad), _integral(volts, step_rad)
     size_a = min(_left_over(charge, terms) for terms in ((volts, flux), (volts,), (flux,), ()))
     noise_a = float(change[:healthy, 1].std()) * max(1.0, step_rad * math.sqrt(len(volts)))  # it adds up as a walk
-    is_beyond_errors = size_a > max(_ANGLE_ERROR * float(charge.std()), _ABOVE_NOISE * noise_a)
-    return size_a, is_beyond_errors and float(volts @ amperes) < 0  # a healthy feeder never sends energy out
+    beyond_a = size_a - _ANGLE_ERROR * float(charge.std())
+    return beyond_a, beyond_a > _ABOVE_NOISE * noise_a and float(volts @ amperes) < 0  # no healthy one sends energy out
 
 
 def _integral(values: Floats, step_rad: float) -> Floats:

@@ -38,12 +38,12 @@ def points_of(relay):
 def test_each_fault_is_one_event_of_its_own_feeder(tmp_path):
     faults = {
         "Harbour": [fault("BC", 7)],
-        "Town": [fault("AG", 2, at_s=3), fault("ABC", 0, at_s=5, place="bus", trips=False, duration_s=0.1)],
+        "Town": [fault("AG", 2, at_s=4.5), fault("ABC", 0, at_s=6, place="bus", trips=False, duration_s=0.1)],
     }
     with running(tmp_path, **faults) as relay:
-        relay.run_for(2.75)
+        relay.run_for(2.25)
         page = Routes(relay.view, False)(Request("/", {}, None, False)).body.decode()
-        relay.run_for(4.25)
+        relay.run_for(5.25)
         harbour, town, busbar = relay.events()
         assert relay.view.state().healthy
         assert [points[FEEDER] for points in points_of(relay).values()] == [2, 1, None]

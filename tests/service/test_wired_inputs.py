@@ -8,7 +8,7 @@ from hal.board import Board, Frontend
 from hal.ports import AdcInput
 from hal.sim.clock import VirtualClock
 from relay.cli.wiring.replay import RecordReplay
-from relay.cli.wiring.simulated import simulate_fault
+from relay.cli.wiring.simulated import SimulatedDevices, simulate_fault
 from relay.core.core import Core
 from relay.formats.comtrade_reader import read_comtrade
 from relay.formats.comtrade_writer import encode_comtrade
@@ -60,3 +60,13 @@ def test_a_unit_with_two_current_transformers_and_ratios_meant_for_files(tmp_pat
         result = relay.events()[0].result
     assert result.status == status
     assert holds(result, 1.5) if status == "located" else "The scale is in doubt" in " ".join(result.warnings)
+
+
+def test_the_simulated_board_feeds_line_voltages_and_an_open_delta():
+    scale = dict.fromkeys(("vab", "vbc", "vn", "ia", "ic"), 1)
+    adc = SimulatedDevices(feeders.branched(adc={"driver": "sim", "scale": scale}), VirtualClock()).adc
+    volts = dict(zip((each.role for each in adc.inputs), adc.read(1).samples.T, strict=True))
+    assert abs(volts["vab"]).max() > 10e3
+    assert volts["vab"] == pytest.approx(volts["va"] - volts["vb"], abs=0.1)
+    assert volts["vbc"] == pytest.approx(volts["vb"] - volts["vc"], abs=0.1)
+    assert volts["vn"] == pytest.approx(volts["va"] + volts["vb"] + volts["vc"], abs=0.1)

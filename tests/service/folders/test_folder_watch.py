@@ -20,6 +20,7 @@ from relay.service.inline import InlineRelay
 from relay.service.store.settings_text import as_toml
 from tests import feeders
 from tests.command_line import faultrelay
+from tests.formats.test_sel_cev import lines, report
 from tests.peers.loopback import wait_until
 from tests.real_relay import RelayProcess
 from tests.stories import holds
@@ -149,6 +150,32 @@ def test_a_second_record_of_a_shot_is_no_second_shot_but_other_faults_are_other_
     assert [len(event.result.shots) for event in events] == [1] * 4
     assert [sorted(file.name[3] for file in event.files) for event in events] == [["a", "b"], ["c"], ["d"], ["e"]]
     assert all(holds(event.result, km) for event, km in zip(events, (3, 1, 3, 1), strict=True))
+
+
+def test_an_sel_relays_own_distance_stands_beside_ours(tmp_path):
+    settings = tmp_path / "feeder.toml"
+    line = feeders.network(50, 20, "resistance", [feeders.segment("End", "overhead", 16.5, load_kva=2000)])
+    settings.write_text(as_toml(msgspec.to_builtins(line)))
+    with watching(tmp_path, settings.read_text()) as relay:
+        (tmp_path / "in/C4_10001.CEV").write_bytes(report(lines(4)))
+        (tmp_path / "in/CR_10001.CEV").write_bytes(report(lines(32)))
+        relay.run_for(6)
+        (event,) = relay.events()
+        page = relay.view.report(event.id)
+    own, words = (
+        {"event": "CG T", "distance": 5.1, "line_length": 16.5},
+        "CG T at 5.1 on a line of 16.5, in its own unit",
+    )
+    locate = "locate", tmp_path / "in/CR_10001.CEV", "--settings", settings
+    (located,) = faultrelay(*locate, "--json", "--report", tmp_path / "report.html").objects
+    assert event.document()["relay_report"] == located["relay_report"] == own
+    assert (event.result.status, event.result.distance_km) == (
+        "located",
+        pytest.approx(located["distance_km"], abs=0.01),
+    )
+    assert event.time_utc_s == pytest.approx(datetime.fromisoformat("2026-03-14T10:20:30.5").timestamp(), abs=0.01)
+    told = faultrelay(*locate).out, faultrelay("events", 1, "--data", tmp_path / "data").out
+    assert all(words in text for text in (page, (tmp_path / "report.html").read_text(), *told))
 
 
 def test_run_watches_a_folder_as_a_process(tmp_path):
