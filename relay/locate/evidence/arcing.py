@@ -24,7 +24,8 @@ from relay.model.doubts import ARC, LOAD_BEHAVIOUR, MODEL, SIGMA_PER_LIMIT
 _FREE = 100.0  # times the impedance that the head measures
 _ARC_SHAPE = 0.1  # of its voltage: an arc's is higher as it strikes and as it dies, and no exact square
 _LONGEST_ARC = 0.1  # of the phase voltage: a higher drop is mostly in a resistance
-_INFIDELITY = 0.01  # of the line's drop: its resistance and its earth path change with the frequency
+_INFIDELITY = 0.01  # of the line's drop. It grows as the skin effect does, with the root of the frequency.
+_EARTH_PATH = 0.04  # by Carson, an overhead earth loop loses this share of its inductance as the frequency grows e-fold
 _STRAY_LOAD, _STRAY_GENERATION = 0.3, 0.6  # what they may draw amiss in a full sag, as shares of their currents
 _NUDGE = 0.1  # of a standard deviation
 
@@ -193,7 +194,10 @@ class _Arcing:
         ringing_v = burns.ringing(math.sqrt(6 if between_phases else 2) * self._head.feeder.phase_voltage_v)
         ones, rows = np.ones(loop_ohm.shape), rise_a.shape[2]
         resistance_ohm = loop_ohm.real + np.diagonal(self._matrix_ohm, axis1=1, axis2=2)
-        drop_v = np.abs(loop_ohm) * np.sqrt((rise_a**2).mean(axis=2))
+        # A restrike rings at many times the power frequency, for which the lines' data are given.
+        faster = max(float(np.linalg.norm(rise_a[0]) / (np.linalg.norm(burns.rows(self._loop_a)) + 1e-9)), 1.0)
+        drop_v = np.abs(loop_ohm) * np.sqrt((rise_a**2).mean(axis=2) * faster)
+        shallower_v = _EARTH_PATH * math.log(faster) * loop_ohm.imag[:, :, None] * rise_a
         return [
             (noise, "voltage", _each_loop(ones, burns.errors(np.hypot(rough_v, ringing_v)))),
             (noise, "current", _each_loop(resistance_ohm, burns.errors(rough_a))),
@@ -203,6 +207,7 @@ class _Arcing:
                 "shape",
                 _each_loop(ones * arc_v, _ARC_SHAPE * abs(burns.weights[0].sum()) * np.eye(rows)),
             ),
+            (MODEL.group, "earth path", shallower_v[..., None]),
             (MODEL.group, "drop", _each_loop(_INFIDELITY * drop_v, np.eye(rows))),
         ]
 
