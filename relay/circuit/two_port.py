@@ -27,12 +27,3 @@ def through(
 ) -> tuple[complex, complex]:
     """The voltage and current past a line whose `two_port` is at hand."""
     return cosh * voltage - impedance * current, cosh * current - admittance * voltage
-
-
-@routine
-def carry(
-    voltage: complex, current: complex, series: complex, shunt: complex, length_m: float
-) -> tuple[complex, complex]:
-    """The voltage and current this far down a line; up it, for a negative length."""
-    cosh, impedance, admittance = two_port(series, shunt, length_m)
-    return through(voltage, current, cosh, impedance, admittance)

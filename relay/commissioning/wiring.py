@@ -21,12 +21,12 @@ from relay.commissioning.phase_order import (
 from relay.commissioning.power_flow import power_flow
 from relay.core.levels import installed_current_a, levels_of, rated_current_a
 from relay.core.prepare import decimated
-from relay.core.residual import residual_current
 from relay.model.arrays import Complexes
 from relay.model.connections import mirrored_name
 from relay.model.feeder import Feeder
 from relay.model.plant import EARTH
 from relay.model.record import CURRENTS, POWER_ROLES, VOLTAGES, Record
+from relay.signals.residual import residual_current
 from relay.signals.sequences import IN
 
 _IDLE = 0.005  # of the largest phase current

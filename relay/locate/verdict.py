@@ -136,7 +136,7 @@ class _Weighing:
             return f"The fault could be almost anywhere in {stretch}, because the evidence disagrees."
         through = f" through about {result.resistance_ohm:.3g} Ω" if result.resistance_ohm else ""
         largest = result.budget[0]
-        allows = f"±{largest.half_width_km:.3g} km" if largest.half_width_km < self._feeder.length_m / 1e3 else "that"
+        allows = f"±{largest.half_width_km:.3g} km" if largest.half_width_km < km(self._feeder.length_m) else "that"
         return f"A fault{through} could be almost anywhere in {stretch}: {largest.cause} alone allows {allows}."
 
     def _name(self, opinion: Opinion) -> str:
@@ -162,6 +162,7 @@ def _candidate(pieces: Pieces, mode: Mode, opinions: Sequence[Opinion]) -> Candi
 
 
 def _budget(fit: Fit, line: int) -> list[Cause]:
-    causes = [Cause(group, km(2 * sigma_m)) for group, sigma_m in fit.budget_m(line).items()]
-    causes.sort(key=lambda cause: -cause.half_width_km)
+    """A cause that allows more than the whole feeder is given as allowing that."""
+    largest_first = sorted(fit.budget_m(line).items(), key=lambda item: -item[1])
+    causes = [Cause(group, km(min(2 * sigma_m, fit.cells.feeder.length_m))) for group, sigma_m in largest_first]
     return [cause for cause in causes if cause.half_width_km > 0] or causes[:1]

@@ -127,11 +127,6 @@ class Feeder:
         parents = {segment.parent for segment in self.segments}
         return tuple(segment for segment in self.segments if segment.index not in parents)
 
-    @cached_property
-    def routes(self) -> tuple[tuple[Segment, ...], ...]:
-        """One route from the head to each end. On a bushy feeder, these grow with the square of the points."""
-        return tuple(map(self.route_to, self.ends))
-
     def route_to(self, segment: Segment) -> tuple[Segment, ...]:
         """The segments from the head to this one, itself included."""
         route = [segment]
@@ -148,9 +143,3 @@ class Feeder:
 def segment_at(route: tuple[Segment, ...], distance_m: float) -> Segment:
     """The segment of a route that holds a distance; the first or last one beyond its ends."""
     return route[max(bisect.bisect_left(route, distance_m, key=_START_M) - 1, 0)]
-
-
-def point_on(route: tuple[Segment, ...], distance_m: float) -> tuple[int, float]:
-    """The index of the segment that holds a distance, and how far along that segment it lies."""
-    segment = segment_at(route, distance_m)
-    return segment.index, distance_m - segment.start_m

@@ -6,12 +6,12 @@ from tests.feeders import branched, feeder_of, network, segment, tie_line
 
 def test_distances_run_along_each_route_from_the_head():
     feeder = feeder_of(branched())
-    assert [[(place.name, place.end_m) for place in route][-2:] for route in feeder.routes] == [
+    assert [[(place.name, place.end_m) for place in route][-2:] for route in map(feeder.route_to, feeder.ends)] == [
         [("Quarry", 9500), ("Harbour", 12_000)],
         [("Tee", 4500), ("Farm", 8500)],
     ]
     assert (feeder.length_m, feeder.span_m("West")) == (12_000, (4500, 8500))
-    assert [place.conductor.is_cable for place in feeder.routes[0]] == [True, False, False, True]
+    assert [place.conductor.is_cable for place in feeder.route_to(feeder.ends[0])] == [True, False, False, True]
 
 
 def test_reactances_are_taken_at_the_settings_frequency():
