@@ -206,5 +206,5 @@ def test_every_key_that_a_command_prints_is_described(line, folder_after, monkey
 
 
 def test_the_columns_are_listed_in_their_order():
-    listed = re.search(r"in this order: (.*?)\. ", prose(DOCS / "results.md"), re.DOTALL)
+    listed = re.search(r"in\s+this\s+order:(.*?)\.\s", prose(DOCS / "results.md"), re.DOTALL)
     assert tuple(re.findall(r"`(\w+)`", listed[1])) == CSV_COLUMNS
