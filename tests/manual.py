@@ -2,7 +2,7 @@
 
 The words after a fence's language say what the reader does with it:
 
-    sh               runs it; its `faultrelay` lines are run here too
+    sh               runs it; its `faultrelay`, `mkdir` and `cp` lines are run here too
     sh not-run       runs it with root, hardware or a network, so it is only parsed here
     toml FILE        saves it as FILE, and likewise for csv
     toml >> FILE     adds it to FILE
@@ -27,6 +27,7 @@ from tests.real_relay import COLD_START_S
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 _FENCE = re.compile(r"^```([^\n]*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+_CALL = re.compile(r"\s*(?:sudo )?(?:\S*bin/)?faultrelay (.*?)[ &']*$")
 _NUMBER = re.compile(r"(?<![\w.])-?\d+(?:\.\d+)?(?!\w)")
 # A better method moves the figures a little, and the page stays true.
 _FIGURES_WITHIN = 0.2
@@ -50,10 +51,7 @@ def prose(page):
 
 def commands(block):
     """The words after `faultrelay`, in each line that calls it."""
-    calls = re.findall(
-        r"^\s*(?:sudo )?(?:\S*bin/)?faultrelay (.*?)[ &']*$", block.text.replace("\\\n", ""), re.MULTILINE
-    )
-    return [shlex.split(call, comments=True) for call in calls]
+    return [shlex.split(call[1], comments=True) for call in map(_CALL.match, _lines(block)) if call]
 
 
 def follow(page, folder):
@@ -63,8 +61,11 @@ def follow(page, folder):
         for block in blocks(page):
             if block.language == "sh":
                 output = None
-                for words in [] if "not-run" in block.marks else commands(block):
-                    output = _run(words, terminals)
+                for line in [] if "not-run" in block.marks else _lines(block):
+                    if line.startswith(("mkdir ", "cp ")):
+                        subprocess.run(shlex.split(line), check=True)
+                    elif call := _CALL.match(line):
+                        output = _run(shlex.split(call[1], comments=True), terminals)
             elif block.marks:
                 with Path(block.marks[-1]).open("a" if ">>" in block.marks else "w", encoding="utf-8") as file:
                     file.write(f"\n{block.text}" if ">>" in block.marks else block.text)
@@ -89,6 +90,10 @@ def is_part_of(shown, printed):
     if isinstance(shown, float) and isinstance(printed, float):
         return math.isclose(shown, printed, rel_tol=_FIGURES_WITHIN)
     return shown == printed
+
+
+def _lines(block):
+    return block.text.replace("\\\n", "").splitlines()
 
 
 def _is_like(shown, printed):
