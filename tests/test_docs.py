@@ -13,7 +13,7 @@ import msgspec.inspect
 import pytest
 
 from relay.cli.main import COMMANDS
-from relay.formats.settings_file import parse_settings
+from relay.formats.settings_file import parse_station
 from relay.model.result import Result
 from relay.model.settings import Settings
 from relay.report.table import CSV_COLUMNS
@@ -152,7 +152,7 @@ def test_every_command_is_well_formed_even_if_it_cannot_be_run_here(page):
 def test_every_fragment_of_settings_is_accepted(page):
     for text in (block.text for block in blocks(page) if block.language == "toml" and not block.marks):
         is_whole = "frequency_hz" in tomllib.loads(text)
-        assert parse_settings(text if is_whole else NETWORK + CONDUCTOR + SEGMENTS + text, "example").segments
+        assert parse_station(text if is_whole else NETWORK + CONDUCTOR + SEGMENTS + text, "example").feeders[0].segments
 
 
 def test_an_output_that_differs_from_the_page_is_noticed():

@@ -25,6 +25,8 @@ def feeders_in(recording: Recording, feeders: Sequence[Settings], path_text: str
     has_one_bay = len(find_sets(recording.analog, "current")) <= 1
     # A lone bay's channels are often just IA, IB and IC, which every other feeder's relay writes too.
     is_plain = has_one_bay and len(in_channels) == 1 and not _is_in_the_labels(in_channels[0], recording)
+    # Nor do the channels of one make of relay tell its feeder, where the file bears another's name.
+    is_plain |= len(in_channels) == len(called) == 1 and not _is_in_the_labels(in_channels[0], recording)
     if in_channels and len(taken) == len(set(taken)) and not is_plain:
         return in_channels
     if len(called) == 1:

@@ -8,9 +8,11 @@ from relay.model.connections import CURRENT_SENSORS
 from relay.model.settings.process_bus import StreamTable
 from relay.model.settings.station import own_input
 
+MOST_GOOSE_CONTACTS = 4  # each takes two of a scan's eight digital bits
+
 _BY_INPUT = ("scale", "range_v", "offset_v", "skew_us")
 _CONTACTS = ("breaker_input", "lockout_input")
-_OWN_KEYS = (*_BY_INPUT, *_CONTACTS, "breaker_inverted", "lockout_inverted", "streams")
+_OWN_KEYS = (*_BY_INPUT, *_CONTACTS, "breaker_inverted", "lockout_inverted", "streams", "goose")
 _USUAL = dict(zip(("currents", "voltages"), StreamTable("any").entries, strict=True))
 
 
@@ -21,7 +23,7 @@ def feeder_converter(shared: object, own: object, at: Keys) -> Document:
     for key in own.keys() - set(_OWN_KEYS):
         mend = f"Move it into [adc]. A feeder may have {', '.join(_OWN_KEYS)}."
         raise StationError((*at, "adc", key), "this is no key of one feeder's inputs", mend)
-    for key in shared.keys() & set(_CONTACTS):
+    for key in shared.keys() & {*_CONTACTS, "goose"}:
         raise StationError(("adc", key), "each feeder has a breaker of its own", "Move this into its [feeders.adc].")
     shared, own = _with_entries(shared, "voltages"), _with_entries(own, "currents")
     for name in _names(shared) & set(CURRENT_SENSORS):
@@ -38,6 +40,9 @@ def feeder_converter(shared: object, own: object, at: Keys) -> Document:
 def station_converter(shared: Document, owns: list[Document]) -> Document:
     """The [adc] with every feeder's inputs, in their order. Each feeder's own must have been found sound."""
     whole, wired = _with_entries(shared, "voltages"), set()
+    if sum(len(own.get("goose", ())) for own in owns) > MOST_GOOSE_CONTACTS:
+        cause = f"a unit takes {MOST_GOOSE_CONTACTS} contacts by GOOSE at most"
+        raise StationError(("adc",), cause, "Leave some out: a feeder with none is judged by its currents.")
     for number, own in enumerate(owns):
         for key in own.keys() & set(_CONTACTS):
             if own[key] in wired:

@@ -75,7 +75,7 @@ def is_own(keys: Keys, own: Document) -> bool:
 
 def _refuse_single(tables: Document, at: Keys) -> None:
     found: list[Keys] = [(key,) for key in _NOT_YET if key in tables]
-    for table, keys in ("mqtt", ("peer", "inputs")), ("gpio", ("breaker_line", "lockout_line")), ("adc", ("goose",)):
+    for table, keys in ("mqtt", ("peer", "inputs")), ("gpio", ("breaker_line", "lockout_line")):
         if isinstance(tables.get(table), dict):
             found += [(table, key) for key in keys if tables[table].get(key, False) is not False]
     if found:

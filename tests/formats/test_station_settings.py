@@ -1,11 +1,15 @@
 """A station's file becomes whole settings for each feeder, and one converter for them all."""
 
+import tomllib
+from contextlib import suppress
+
 import pytest
 
 from relay.cli.wiring.board import check_runnable
 from relay.cli.wiring.station import check_station
 from relay.formats.settings_file import parse_settings, parse_station
 from relay.model.errors import InputError
+from relay.service.store.settings_text import as_toml
 from tests import feeders
 from tests.stations import station, station_text
 
@@ -84,3 +88,28 @@ def test_two_current_transformers_and_an_open_delta_are_enough():
     check_runnable(feeders.branched(adc=VOLTAGES | {"scale": scale}), "test")
     with pytest.raises(InputError, match="lacks ib, ic"):
         check_runnable(feeders.branched(adc=VOLTAGES | {"scale": VOLTAGES["scale"] | {"ia": 1}}), "test")
+
+
+def places(table):
+    for key in table if isinstance(table, dict) else range(len(table)):
+        yield table, key
+        if isinstance(table[key], dict | list):
+            yield from places(table[key])
+
+
+@pytest.mark.parametrize("wrong", [7, "x", "a\0", [], [1], [{}], {}, {"x": [2]}, True])
+def test_any_value_in_any_place_is_taken_or_refused_in_words(wrong):
+    goose = {"breaker": {"control_block": "Q1", "entry": 1}}
+    own = {
+        "adc": {"streams": [{"sv_id": "MU1", "currents": {"in": 4}}], "goose": goose, "scale": {"in": 1}, "skew_us": {}}
+    }
+    tables = {"adc": BUS, "watch": {"folders": ["a"], "since": "2031-03-01"}, "lengths_km": {"Town": 2}}
+    document = tomllib.loads(station_text(own={"Town": own | {"folders": ["b"]}}, **tables))
+    document["conductors"] = {"cable": document["conductors"]["cable"]}
+    assert parse_station(as_toml(document), "test").names == ["Town"]
+    for table, key in list(places(document)):
+        right, table[key] = table[key], wrong
+        text = "".join(as_toml({"x": {name: value}}).replace("[x]", "") for name, value in document.items())
+        with suppress(InputError):
+            parse_station(text, "test")
+        table[key] = right

@@ -1,12 +1,15 @@
 """From an [adc] with the iec61850 driver to the listener on the process bus, and to the emulated merging units."""
 
-from drivers.contacts import Contact, Debouncer
+from collections.abc import Mapping
+from dataclasses import replace
+
+from drivers.contacts import Contact, DebouncedContacts, Debouncer
 from drivers.emulators.merging_unit import MergingUnitEmulator
 from drivers.process_bus.adc import ProcessBusAdc
 from drivers.process_bus.contacts import BITS_PER_CONTACT, GooseContact, GooseInput
 from hal.iec61850.alignment import Input, Stream
 from hal.iec61850.sampled_values import AMPERES_PER_COUNT, VOLTS_PER_COUNT
-from hal.ports import Adc
+from hal.ports import Adc, Contacts
 from relay.model.settings.devices import OF_FEEDER, AdcTable
 
 _SLOTS = {"breaker": 0, "lockout": 1, "trip": 2}
@@ -14,13 +17,31 @@ _RESIDUALS = ("in", "vn")
 
 
 def open_process_bus(table: AdcTable, interface: str) -> Adc:
-    skews_s = {name: skew_us / 1e6 for name, skew_us in table.skew_us.items()}
-    return ProcessBusAdc(interface, _streams(table), _contacts(table), round(table.rate_hz), skews_s)
+    return ProcessBusAdc(interface, _streams(table), _contacts(table), round(table.rate_hz), _skews_s(table))
 
 
 def goose_contact(table: AdcTable, name: str) -> Contact | None:
     """Its publisher has already debounced it."""
     return Contact(GooseInput(_SLOTS[name]), Debouncer(0, 0)) if getattr(table.goose, name) else None
+
+
+def open_station_bus(
+    table: AdcTable, interface: str, feeders: Mapping[str, AdcTable]
+) -> tuple[Adc, list[Contacts | None]]:
+    """The listener for all the feeders, and the contacts of each."""
+    heard: list[GooseContact] = []
+    ports: list[Contacts | None] = []
+    for feeder, own in feeders.items():
+        slots = {}
+        for contact in _contacts(own):
+            slots[contact.name] = len(heard)
+            heard.append(replace(contact, name=f"{contact.name} of {feeder}", slot=len(heard)))
+        pair = [
+            Contact(GooseInput(slots[name]), Debouncer(0, 0)) if name in slots else None
+            for name in ("breaker", "lockout")
+        ]
+        ports.append(DebouncedContacts(*pair) if any(pair) else None)
+    return ProcessBusAdc(interface, _streams(table), heard, round(table.rate_hz), _skews_s(table)), ports
 
 
 def merging_units(table: AdcTable, source: Adc) -> MergingUnitEmulator:
@@ -34,6 +55,10 @@ def as_source(table: AdcTable) -> AdcTable:
     breaker, lockout = (BITS_PER_CONTACT * _SLOTS[name] for name in ("breaker", "lockout"))
     scale = dict.fromkeys(table.inputs, 1.0)
     return AdcTable(driver="sim", rate_hz=table.rate_hz, scale=scale, breaker_input=breaker, lockout_input=lockout)
+
+
+def _skews_s(table: AdcTable) -> dict[str, float]:
+    return {name: skew_us / 1e6 for name, skew_us in table.skew_us.items()}
 
 
 def _streams(table: AdcTable) -> list[Stream]:

@@ -2,7 +2,7 @@
 
 from hal.board import Frontend
 from hal.clock import SystemClock
-from relay.cli.wiring import devices
+from relay.cli.wiring import devices, process_bus
 from relay.cli.wiring.board import check_runnable, open_frontend
 from relay.model.errors import InputError
 from relay.model.settings.station import Station
@@ -36,6 +36,11 @@ def open_station_frontend(station: Station) -> Frontend:
         from relay.cli.wiring.simulated.station import SimulatedStation
 
         return Frontend(clock, SimulatedStation(station).adc(clock))
-    adc = devices.open_adc(station.unit)
-    first, *more = (devices.open_contacts(each, adc.rate_hz) for each in station.feeders)
+    table, port = devices.real_adc(station.unit)
+    if table.driver == "iec61850":
+        own = {each.name: devices.real_adc(each)[0] for each in station.feeders}
+        adc, (first, *more) = process_bus.open_station_bus(table, port, own)
+    else:
+        adc = devices.open_adc(station.unit)
+        first, *more = (devices.open_contacts(each, adc.rate_hz) for each in station.feeders)
     return Frontend(clock, adc, first, more_contacts=tuple(more))

@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Sequence
 
 from relay.locate.busbar import Witness, compare
-from relay.service.gathering.gatherer import Gatherer, Scanned
+from relay.service.gathering.gatherer import Gatherer
+from relay.service.gathering.scanning import Scanned
 from relay.service.messages import Pulse
 
 _REMEMBERED = 256

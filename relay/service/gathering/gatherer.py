@@ -1,9 +1,7 @@
 """Gathers captures into events, and adds to each what is learnt of it afterwards."""
 
-import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from msgspec import structs
@@ -14,28 +12,18 @@ from relay.model.comparison import Comparison
 from relay.model.feeder import Feeder
 from relay.model.record import Record
 from relay.model.settings import Settings
-from relay.model.shot import Shot
-from relay.protection.scan import scan
 from relay.service.event import Event, Telecontrol
 from relay.service.gathering.episode import Episode
 from relay.service.gathering.listener import Listener
 from relay.service.gathering.peer import PeerExchange
 from relay.service.gathering.pieces import Piece
+from relay.service.gathering.scanning import Scanned, scan_capture
 from relay.service.gathering.strangers import may_hold_strangers, parted, stored_pieces
 from relay.service.ledger import Ledger
 from relay.service.messages import Pulse, TimedCapture, Verdict
 
 # A fault elsewhere, in the dead time of one of ours, must not cut our event in two. So each kind has its own.
 Kind = Literal["feeder", "outside", "impulse", "harmless"]
-
-log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Scanned:
-    piece: Piece
-    shots: Sequence[Shot] | None  # None if it could not be classified
-    input_alarms: Sequence[str]
 
 
 class Gatherer:
@@ -60,16 +48,7 @@ class Gatherer:
         return is_more and self.has_standing_fault
 
     def scan(self, timed: TimedCapture, input_alarms: Sequence[str]) -> Scanned:
-        capture = timed.capture
-        piece = Piece(capture.record("capture"), timed.start_s, (), capture.first_index, capture.continues)
-        try:
-            shots = scan(piece.record, self.listener.switches.at(timed.start_s).feeder)
-        except Exception:
-            log.exception("A capture could not be classified, and is stored as it is")
-            return Scanned(piece, None, input_alarms)
-        # A failed input looks like a fault that was there before the capture began.
-        faults = tuple(shot for shot in shots if shot.kind != "no-fault" and (shot.inception or not input_alarms))
-        return Scanned(replace(piece, faults=faults), shots, input_alarms)
+        return scan_capture(timed, self.listener.switches.at(timed.start_s).feeder, input_alarms)
 
     def take(self, scanned: Scanned, comparison: Comparison | None = None) -> None:
         piece, shots, input_alarms = scanned.piece, scanned.shots, scanned.input_alarms
