@@ -22,7 +22,7 @@ test: .venv/.tools
 
 # Under emulation, so it needs Debian but no board. The compiled kernels stay apart from the host's.
 test-arm: .venv/.tools $(ARM)/.installed
-	$(ARM)/bin/python -m pytest -q --no-skips $(KERNEL_TESTS)
+	$(ARM)/bin/python -m pytest -q --no-skips $(KERNEL_TESTS) tests/service/test_worker.py
 	ARM_PYTHON=$(ARM)/bin/python $(BIN)/pytest -q tests/arm/same_answers.py
 
 # On another interpreter, such as the newest that numba supports: make test-python OTHER_PYTHON=python3.15
