@@ -66,6 +66,23 @@ def test_a_standing_earth_fault_is_one_event_from_its_start_to_its_end(tmp_path,
     assert (event.result.feeder, event.result.fault_type, event.outcome) == ("Harbour", "BG", "standing")
 
 
+def test_a_fault_that_has_gone_out_does_not_stand_because_another_feeders_does(tmp_path):
+    faults = {"Harbour": [fault("AG", 4, duration_s=0.2)], "Town": [fault("BG", 2, at_s=1.5, duration_s=9)]}
+    with running(tmp_path, "isolated", **faults) as relay:
+        relay.run_for(6.5)
+        assert [(each.feeder, each.outcome) for each in relay.events()] == [
+            ("Harbour", "transient"),
+            ("Town", "standing"),
+        ]
+
+
+def test_a_short_circuit_during_an_earth_fault_makes_no_event_on_the_healthy_feeder(tmp_path):
+    faults = {"Harbour": [fault("AG", 4, duration_s=9, resistance_ohm=30)], "Town": [fault("BC", 2, at_s=3)]}
+    with running(tmp_path, "resonant", **faults) as relay:
+        relay.run_for(6)
+        assert [each.feeder for each in relay.events()] == ["Harbour", "Town"]
+
+
 def assert_paired(events):
     town, harbour = sorted((event.result for event in events), key=lambda result: result.feeder, reverse=True)
     assert (town.feeder, town.second.feeder, harbour.feeder, harbour.second.feeder) == (

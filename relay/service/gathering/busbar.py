@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 from relay.locate.busbar import Witness, compare
 from relay.service.gathering.gatherer import Gatherer
@@ -18,6 +19,7 @@ class Busbar:
         self._held: list[tuple[Gatherer, Scanned]] = []
         self._owned_s: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED)  # the faults that a feeder has taken
         self._quiet_s = [0.0] * len(gatherers)  # up to when each has handed over all that it saw
+        self._capturing: set[int] = set()
         self._longest_s = max(each.feeder.triggers.longest_capture_s for each in gatherers) + _LATE_S
 
     def take_capture(self, gatherer: Gatherer, scanned: Scanned) -> None:
@@ -27,13 +29,19 @@ class Busbar:
         """A feeder that is sure waits for no other's capture to end."""
         if pulse.live and not pulse.live.capturing:
             self._quiet_s[pulse.feeder] = pulse.sampled_s
+            self._capturing.discard(pulse.feeder)
+        else:
+            self._capturing.add(pulse.feeder)
         if self._held and pulse.feeder == len(self._gatherers) - 1:
             first_s, last_s = self._held[0][1].piece.end_s, max(each.piece.inception_s for _, each in self._held)
             is_claimed = any(_witness(*pair).claims for pair in self._held)
             if is_claimed or min(self._quiet_s) > last_s or pulse.time_s - first_s > self._longest_s:
                 self.settle()
-        if all(gatherer is not self._gatherers[pulse.feeder] for gatherer, _ in self._held):
-            self._gatherers[pulse.feeder].take_pulse(pulse)
+        gatherer = self._gatherers[pulse.feeder]
+        # A capture that is on its way may show the residual voltage to be of another feeder's fault.
+        is_in_doubt = pulse.live and pulse.live.earth_fault_standing and not gatherer.has_standing_fault
+        if not (is_in_doubt and (self._capturing or self._held)) and all(own is not gatherer for own, _ in self._held):
+            gatherer.take_pulse(pulse)
 
     def settle(self) -> None:
         held, self._held = self._held, []
@@ -47,7 +55,9 @@ class Busbar:
             self._share_out(group)
 
     def _share_out(self, group: list[tuple[Gatherer, Scanned]]) -> None:
-        group.sort(key=lambda pair: self._gatherers.index(pair[0]))
+        group = [
+            (each, self._disowned(each, scanned)) for each in self._gatherers for own, scanned in group if own is each
+        ]
         comparison = compare([_witness(*pair) for pair in group])
         owners = [pair for pair in group if _witness(*pair).is_suspect and pair[0].feeder.name in comparison.faulted]
         for _, scanned in [*owners, *(pair for pair in group if pair[0].goes_on_in(pair[1].piece))]:
@@ -67,6 +77,23 @@ class Busbar:
                 gatherer.take(scanned)
             else:
                 gatherer.overhear(scanned)
+        for gatherer, scanned in [*owners, *strays[:1]]:
+            for other in self._gatherers:
+                if other is not gatherer and all(other is not owner for owner, _ in owners):
+                    other.note_fault_elsewhere(scanned.piece)
+
+    def _disowned(self, gatherer: Gatherer, scanned: Scanned) -> Scanned:
+        """An earth fault that stands elsewhere is not this feeder's, though with no healthy cycle it may seem so."""
+        piece = scanned.piece
+        stands_elsewhere = not gatherer.has_standing_fault and any(each.has_standing_fault for each in self._gatherers)
+        if not (stands_elsewhere and piece.begins_in_fault):
+            return scanned
+        standing = "earthed", piece.faults[0].fault_type
+        faults = (
+            replace(each, kind="reverse") if (each.state, each.fault_type) == standing else each
+            for each in piece.faults
+        )
+        return replace(scanned, piece=replace(piece, faults=tuple(faults)))
 
     def _is_explained(self, scanned: Scanned) -> bool:
         """Whether each fault in it is one that some feeder has taken."""

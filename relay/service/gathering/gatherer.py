@@ -73,9 +73,12 @@ class Gatherer:
             return
         if not scanned.piece.faults:
             self._note_harmless()
-        elif scanned.piece.has_earth_fault and not self.has_standing_fault:
-            self._earthed_elsewhere_s = scanned.piece.start_s
         self._note_breaker(scanned)
+
+    def note_fault_elsewhere(self, piece: Piece) -> None:
+        """From then on, the busbar's residual voltage is not put down to a fault of ours that has gone out."""
+        if piece.has_earth_fault and not self.has_standing_fault:
+            self._earthed_elsewhere_s = piece.inception_s
 
     def _note_harmless(self) -> None:
         self.harmless += 1
