@@ -16,6 +16,7 @@ from relay.cli.main import COMMANDS
 from relay.formats.settings_file import parse_station
 from relay.model.result import Result
 from relay.model.settings import Settings
+from relay.model.settings.station import WatchTable
 from relay.report.table import CSV_COLUMNS
 from tests.command_line import faultrelay
 from tests.manual import PAGES, ROOT, blocks, commands, follow, is_part_of, missing_lines, prose
@@ -177,8 +178,9 @@ def test_no_page_names_a_flag_that_no_command_has():
         assert set(re.findall(r"--[\w-]+", " ".join(spans))) - flags == set(), page.name
 
 
-def test_every_setting_is_described():
-    assert vocabulary(msgspec.inspect.type_info(Settings)) - named_in(*PAGES) == set()
+@pytest.mark.parametrize("table", [Settings, WatchTable])
+def test_every_setting_is_described(table):
+    assert vocabulary(msgspec.inspect.type_info(table)) - named_in(*PAGES) == set()
 
 
 def test_every_key_of_a_result_is_described():
