@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import math
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from statistics import fmean, median
 
 import numpy as np
@@ -23,6 +24,11 @@ _MIX = (
     ("railway line", scenarios.railway),
     ("a.c. test", scenarios.ac_test),
     ("impulse test", scenarios.impulse_test),
+    ("earthed, three wires", scenarios.broken_conductor),
+    ("isolated or resonant", scenarios.cross_country),
+    ("isolated or resonant", scenarios.intermittent),
+    ("four wires, with laterals and solar", partial(scenarios.fleeting, kind="self-clearing")),
+    ("four wires, with laterals and solar", partial(scenarios.fleeting, kind="fuse-cleared")),
 )
 _BANDS_OHM = (0, 1, 10, 50, math.inf)
 _COLUMNS = ("Faults", "Unlocated", "Patrol holds it", "If halved", "Median error", "Median patrol")
@@ -31,7 +37,7 @@ _FIRST_SEED = 100_000
 
 
 def run(short: bool) -> bool:
-    count = (16 if short else 160) * len(_MIX)
+    count = (14 if short else 120) * len(_MIX)
     grades = _grade(0)  # compiles once, before the workers fork
     with ProcessPoolExecutor() as workers:
         grades += itertools.chain(*workers.map(_grade, range(1, count), chunksize=10))
