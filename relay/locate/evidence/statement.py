@@ -9,14 +9,14 @@ from relay.circuit.cells import Cells
 from relay.circuit.patterns import Patterns, patterns_of
 from relay.locate.estimator.uncertain import Uncertain
 from relay.locate.estimator.witness import Witness, given_healthy
+from relay.locate.evidence.along import ALONG_THE_LINE, moved_along
 from relay.locate.evidence.head import Head
 from relay.locate.evidence.healthy import Healthy, Scene
 from relay.locate.evidence.recorder import Connection
 from relay.locate.evidence.sources import sources_of
-from relay.locate.evidence.testimony import _EACH_LINE, _along_m
 from relay.model.arrays import Complexes, Floats
 from relay.model.belief import Belief
-from relay.model.doubts import MODEL, Doubt
+from relay.model.doubts import Doubt
 
 _RESIDUAL_TRUST = 30.0  # its error is a share of the sum, and theirs of currents that are often so much larger
 
@@ -71,11 +71,10 @@ class Statement:
         moved, mixing, left = given_healthy(doubts, tally.values, self.healthy.rows)
         is_own = np.array([doubt.span == "shot" for doubt in doubts])
         mixed = (self.slopes.reshape(-1, known) @ mixing[:known]).reshape(lines, rows, -1)
-        per_m = (self.residual[:, 1] - self.residual[:, 0]) / (cells.end_m - cells.start_m)[cells.lines, None]
         return Witness(
             residual=self.residual + (self.slopes @ moved[:known])[:, None],
-            shared_doubts=(*(doubt for doubt in doubts if doubt.span != "shot"), MODEL, _EACH_LINE),
-            shared=np.concatenate((mixed[:, :, ~is_own], per_m[:, :, None] * _along_m(cells)[:, None]), axis=2),
+            shared_doubts=(*(doubt for doubt in doubts if doubt.span != "shot"), *ALONG_THE_LINE),
+            shared=np.concatenate((mixed[:, :, ~is_own], moved_along(cells, self.residual)), axis=2),
             own_doubts=(*(d for d in doubts if d.span == "shot"), *(d for named, _ in self._own for d in named)),
             own=np.concatenate((mixed[:, :, is_own], *(errors for _, errors in self._own)), axis=2),
             log_weight=self.log_weight,

@@ -1,24 +1,16 @@
 """Gathers one shot's rows into a witness."""
 
-import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from relay.circuit.cells import Cells
-from relay.circuit.kinds import POOLS, QUANTITIES, kinds_of
 from relay.locate.estimator.uncertain import in_parts
 from relay.locate.estimator.witness import Witness, along_lines, amid_lines, given_healthy
+from relay.locate.evidence.along import ALONG_THE_LINE, moved_along
 from relay.locate.evidence.faulted import Faulted, Field
-from relay.locate.finding import model_sigma_m
 from relay.model.arrays import Complexes, Floats
-from relay.model.doubts import MODEL, SIGMA_PER_LIMIT, Doubt
-
-_EACH_LINE = Doubt(QUANTITIES["x1"], "each line's own", "fault")
-# Spacings and lengths vary along a kind of conductor by this share of its tolerance, over this share of the feeder.
-_OWN_SHARE, _EVEN_SHARE_OF_FEEDER = 0.2, 0.05
+from relay.model.doubts import MODEL, Doubt
 
 
 class _LineRows(NamedTuple):
@@ -62,14 +54,12 @@ class Testimony:
         tallied = healthy.tally.doubts
         moved, mixing, left = given_healthy(tallied, healthy.tally.values, healthy.rows)
         residual = np.concatenate([rows.residual + (rows.slopes @ moved)[:, None] for rows in self._rows], axis=2)
-        per_m = (residual[:, 1] - residual[:, 0]) / (cells.end_m - cells.start_m)[cells.lines, None]
-        apart_doubts, apart = self._apart(per_m.shape)
-        shared_doubts, shared = self._columns(
-            mixing, False, (MODEL, _EACH_LINE), per_m[:, :, None] * _along_m(cells)[:, None]
-        )
+        shape = len(residual), residual.shape[2]
+        apart_doubts, apart = self._apart(shape)
+        shared_doubts, shared = self._columns(mixing, False, ALONG_THE_LINE, moved_along(cells, residual))
         own_doubts, own = self._columns(mixing, True, apart_doubts, apart)
 
-        by_resistance = np.zeros((*per_m.shape, self._resistances_ohm.shape[1]))
+        by_resistance = np.zeros((*shape, self._resistances_ohm.shape[1]))
         by_resistance[:, self._last_resistive_row - self._by_resistance.shape[1] : self._last_resistive_row] = (
             self._by_resistance
         )
@@ -123,18 +113,3 @@ def add_stations(testimony: Testimony, faulted: Faulted) -> None:
     floors = np.hstack((np.diag(reading.floor), 1j * np.diag(reading.floor)))
     named = [Doubt(MODEL.group, f"rounding {k}") for k in range(floors.shape[1])]
     testimony.add(seen, named, np.broadcast_to(floors, (len(field.value), *floors.shape)))
-
-
-@lru_cache(maxsize=4)
-def _along_m(cells: Cells) -> Floats:
-    """[line, doubt]: the two errors that simply move the fault along its line."""
-    feeder, kinds = cells.feeder, kinds_of(cells.feeder)
-    length_m = cells.end_m - cells.start_m
-    ohm = np.abs(np.trace(cells.line_ohm, axis1=1, axis2=2)) / cells.has_phase.sum(axis=1)
-    # In a pool, conductors of several kinds stand behind one doubt, and each has its whole tolerance to itself.
-    shares = np.array([1.0 if name in POOLS else _OWN_SHARE for name in kinds.names])
-    share = shares[np.append(kinds.of_segment, 0)[cells.segment]]
-    squares = (share * ohm) ** 2 / np.maximum(length_m, 1e-9) * _EVEN_SHARE_OF_FEEDER * feeder.length_m
-    sigma_ohm = feeder.accuracy.z1_pct / 100 * SIGMA_PER_LIMIT * np.sqrt(amid_lines(cells, cells.summed(squares)))
-    own_m = np.minimum(sigma_ohm / (ohm / np.maximum(length_m, 1e-9))[cells.lines], feeder.length_m / math.sqrt(12))
-    return np.column_stack((np.full(len(own_m), model_sigma_m(feeder)), own_m))
