@@ -27,6 +27,8 @@ _LONGEST_ARC = 0.1  # of the phase voltage: a higher drop is mostly in a resista
 _INFIDELITY = 0.01  # of the line's drop. It grows as the skin effect does, with the root of the frequency.
 _EARTH_PATH = 0.04  # by Carson, an overhead earth loop loses this share of its inductance as the frequency grows e-fold
 _STRAY_LOAD, _STRAY_GENERATION = 0.3, 0.6  # what they may draw amiss in a full sag, as shares of their currents
+_CURVATURE = 0.5  # of the straight-line change
+_WITHIN_A_CELL = 0.02  # of the slopes, which are taken at a cell's middle and change along it
 _NUDGE = 0.1  # of a standard deviation
 
 
@@ -104,11 +106,12 @@ class _Arcing:
         )
         angle = math.radians(self._head.feeder.accuracy.phase_deg) * SIGMA_PER_LIMIT
         own = [(doubts.ANGLE, "above the power frequency", angle * by_sensor[:, :, 2].mT)]
-        own += (
-            self._of_the_ringing(by_lines, as_taken)
-            + self._of_the_plant(as_taken)
-            + self._of_the_samples(self._arc_v(ohm, value), rise_a)
-        )
+        ringing, plant = self._of_the_ringing(by_lines, as_taken), self._of_the_plant(as_taken)
+        own += ringing + plant + self._of_the_samples(self._arc_v(ohm, value), rise_a)
+        # A ringing that is retuned or damped does not change in a straight line, so its error reaches every row.
+        swing_v = np.sqrt(sum((errors**2).sum(axis=3).mean(axis=2) for _, _, errors in (*ringing, plant[0])))
+        uneven_v = np.hypot(_CURVATURE * swing_v, _WITHIN_A_CELL * np.sqrt((slopes**2).sum(axis=3).mean(axis=2)))
+        own.append((MODEL.group, "ringing", _each_loop(uneven_v, np.eye(value.shape[2]))))
         for group, name, errors in own:
             statement.doubt(group, name, amid_lines(cells, errors.reshape(nodes, -1, errors.shape[-1])))
         free_ohm = _FREE * self._head.feeder.phase_voltage_v / self._peak_a
