@@ -42,9 +42,13 @@ class Outstation:
         self._health: HealthReport | None = None
         self._delivered: BoundedQueue[tuple[int, int]] = BoundedQueue(buffer_reports)
 
+    @property
+    def counters(self) -> dict[str, int]:
+        return {"refused_requests": self.refused_requests, "dropped_reports": self.log.dropped}
+
     def report_event(self, event: EventReport) -> None:
         key = (event.event_id, event.revision)
-        if self._event is None or _order(event) > _order(self._event):
+        if self._event is None or event.order > self._event.order:
             self._event = event
             self._report(event_points(event), event, key)
         elif key != (self._event.event_id, self._event.revision):
@@ -120,8 +124,3 @@ class Outstation:
 
         untimed = spontaneous(TypeId.FLOAT, TypeId.SINGLE) if self._double_transmission else ()
         self.log.append(spontaneous(TypeId.FLOAT_TIMED, TypeId.SINGLE_TIMED), untimed, event)
-
-
-def _order(event: EventReport) -> tuple[int, int, int]:
-    """Not by the time, since the clock may step."""
-    return event.split_from or event.event_id, event.event_id, event.revision

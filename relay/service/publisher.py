@@ -11,7 +11,7 @@ from relay.service.event import Event
 from relay.service.store.store import Store
 
 _BATCH = 1000
-_INTERROGATED = "scada"  # its masters ask for the latest event, which it forgets when we stop
+_INTERROGATED = {"scada", "dnp3"}  # their masters ask for the latest event, which they forget when we stop
 _LATEST = (
     "json_extract(json, '$.revision') > 0"
     " ORDER BY coalesce(json_extract(json, '$.split_from'), id) DESC, id DESC LIMIT 1"
@@ -28,10 +28,10 @@ class Publisher:
         self._delivered: dict[str, dict[int, int]] = {name: {} for name in uplinks}  # until the store has noted them
         for name in uplinks:
             self._catch_up(name)
-        if _INTERROGATED in uplinks:
+        for name in _INTERROGATED & uplinks.keys():
             for event in store.archive.select(_LATEST):
-                if event.id != self._newest_sent[_INTERROGATED][0]:
-                    self._send(_INTERROGATED, event)
+                if event.id != self._newest_sent[name][0]:
+                    self._send(name, event)
 
     def publish(self, event: Event) -> None:
         for name in self.uplinks:

@@ -4,8 +4,9 @@ import ssl
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from drivers.iec104.connection import Connection
 from drivers.iec104.outstation import Outstation
-from drivers.iec104.server import Iec104Server
+from drivers.station_server import StationServer
 from drivers.wire.iec104_session import Timing
 from drivers.wire.topics import Topics
 from hal.ports import PeerLink, Uplink
@@ -33,10 +34,15 @@ def open_uplinks(settings: Settings) -> Links:
     return Links(tuple(uplink for uplink in (scada, dnp3, mqtt) if uplink is not None), peer)
 
 
-def _open_scada(table: ScadaTable) -> Iec104Server:
+def _open_scada(table: ScadaTable) -> StationServer:
     outstation = Outstation(table.common_address, table.buffer_reports, table.double_transmission)
     timing = Timing(table.k, table.w, table.t1_s, table.t2_s, table.t3_s)
-    return Iec104Server(table.address, outstation, table.allowed_networks, table.max_connections, timing)
+
+    def open_session(host: str, now_s: float) -> Connection:
+        return Connection(host, outstation, timing, now_s)
+
+    limits = table.allowed_networks, table.max_connections
+    return StationServer("scada", table.address, outstation, open_session, *limits)
 
 
 def _open_mqtt(table: MqttTable, default_unit: str) -> "MqttLink":
