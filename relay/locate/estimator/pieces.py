@@ -14,7 +14,7 @@ from relay.model.arrays import Floats, Integers
 _OUTWARDS = np.array([*np.arange(0.05, 3, 0.1), 3.2, 3.5, 4, 4.5, 5, 6, 7, 8, 10, 12, 15, 20, 30])
 _CUTS = np.concatenate((-_OUTWARDS, _OUTWARDS))
 _NEGLIGIBLE = 20.0  # nats below the highest peak
-_NEAREST_CUTS = 1e-9  # of a line
+_CUT_DIGITS = 7  # of a line
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +70,8 @@ def cut_for(cells: Cells, fits: Sequence[Fit]) -> Pieces:
         sigma, beyond = fit.sigma_share[near], np.abs(fit.best_share - peak)[near]
         # Against the end of a line, the tail of a peak beyond it falls faster than that peak is wide.
         shares = peak[near, None] + (sigma**2 / np.maximum(sigma, beyond))[:, None] * _CUTS
-        cuts.append((near[:, None] + shares)[(shares > _NEAREST_CUTS) & (shares < 1 - _NEAREST_CUTS)])
-    starts = np.unique(np.concatenate(cuts))
+        cuts.append((near[:, None] + shares)[(shares > 0) & (shares < 1 - 10.0**-_CUT_DIGITS)])
+    starts = np.unique(np.concatenate(cuts).round(_CUT_DIGITS))  # like shots give cuts that differ only by rounding
     line = starts.astype(np.int64)
     return Pieces(cells, line, starts - line, np.append(starts[1:], len(every)) - line)
 

@@ -28,7 +28,6 @@ _INFIDELITY = 0.01  # of the line's drop. It grows as the skin effect does, with
 _EARTH_PATH = 0.04  # by Carson, an overhead earth loop loses this share of its inductance as the frequency grows e-fold
 _STRAY_LOAD, _STRAY_GENERATION = 0.3, 0.6  # what they may draw amiss in a full sag, as shares of their currents
 _CURVATURE = 0.5  # of the straight-line change
-_WITHIN_A_CELL = 0.02  # of the slopes, which are taken at a cell's middle and change along it
 _NUDGE = 0.1  # of a standard deviation
 
 
@@ -110,8 +109,10 @@ class _Arcing:
         own += ringing + plant + self._of_the_samples(self._arc_v(ohm, value), rise_a)
         # A ringing that is retuned or damped does not change in a straight line, so its error reaches every row.
         swing_v = np.sqrt(sum((errors**2).sum(axis=3).mean(axis=2) for _, _, errors in (*ringing, plant[0])))
-        uneven_v = np.hypot(_CURVATURE * swing_v, _WITHIN_A_CELL * np.sqrt((slopes**2).sum(axis=3).mean(axis=2)))
-        own.append((MODEL.group, "ringing", _each_loop(uneven_v, np.eye(value.shape[2]))))
+        own.append((MODEL.group, "ringing", _each_loop(_CURVATURE * swing_v, np.eye(value.shape[2]))))
+        # The slopes are taken at a cell's middle. Near a resonance, they change much along it.
+        ends = along_lines(cells, slopes.reshape(nodes, -1, slopes.shape[-1]))
+        statement.doubt(MODEL.group, "within a cell", (ends[:, 1] - ends[:, 0]) / 2)
         for group, name, errors in own:
             statement.doubt(group, name, amid_lines(cells, errors.reshape(nodes, -1, errors.shape[-1])))
         free_ohm = _FREE * self._head.feeder.phase_voltage_v / self._peak_a
