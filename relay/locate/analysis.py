@@ -8,7 +8,8 @@ from msgspec import structs
 from relay.locate.case import Case
 from relay.locate.dispatch import with_relay_values
 from relay.locate.finding import Finding, NotApplicableError
-from relay.locate.kinds.cases import locators_of
+from relay.locate.kinds.cases import cases_if_two_feet, locators_of, without_misleading_indicators
+from relay.locate.kinds.one_or_two import with_both_readings
 from relay.locate.kinds.telling import with_kind
 from relay.locate.methods import power_balance, section_fit, transient, travelling_wave, two_ended
 from relay.locate.methods.balance.steady_sine import OPEN_CIRCUIT
@@ -83,6 +84,8 @@ def _analyse(evidence: Evidence, method: Method | None) -> Analysis:
         methods=method_outcomes(answer, {name: declined.get(name, _NO_FAULT) for name in METHODS}),
         shots=shot_outcomes(answer, found),
     )
+    feet = [_foot_alone(cases, found) for cases in cases_if_two_feet(evidence, found.head)]
+    result = with_both_readings(evidence.feeder, result, feet)
     result = with_kind(result, evidence.feeder, found.head, _second_foot(evidence, found, method))
     result = with_relay_values(result, evidence.feeder, found.head)
     return Analysis(evidence, result, opinions)
@@ -90,6 +93,10 @@ def _analyse(evidence: Evidence, method: Method | None) -> Analysis:
 
 def _second_foot(evidence: Evidence, found: Survey, method: Method | None) -> Result | None:
     return _judge(evidence, found, *_ask_methods([found.second], method)) if found.second else None
+
+
+def _foot_alone(cases: list[Case], found: Survey) -> Result:
+    return _judge(cases[0].evidence, found, *_ask_methods(cases, None))
 
 
 def _ask_methods(cases: list[Case], only: Method | None) -> tuple[list[Opinion], dict[Method, str]]:
@@ -118,23 +125,24 @@ def _ask_methods(cases: list[Case], only: Method | None) -> tuple[list[Opinion],
 
 def _judge(evidence: Evidence, found: Survey, opinions: list[Opinion], declined: dict[Method, str]) -> Result:
     """The methods' answer, unless what the core saw speaks against it."""
+    evidence = without_misleading_indicators(evidence, found.head.principal)
     feeder, section, on_feeder = evidence.feeder, evidence.section, found.head.on_feeder()
     if found.head.blinded:
-        return unlocated(feeder, section, _BLINDED, Result("unlocated"))
+        return _unlocated(evidence, _BLINDED, Result("unlocated"))
     result = decide(feeder, opinions, section) if opinions else None
     if result is None or (result.status == "no-fault" and on_feeder):
         return _without_methods(evidence, found, declined)
     if found.head.distrust and result.status in ("located", "outside"):
         reason = f"{found.head.distrust}, so neither a distance nor a direction can be trusted."
-        return unlocated(feeder, section, reason, Result("unlocated"))
+        return _unlocated(evidence, reason, Result("unlocated"))
     if result.status == "located" and on_feeder and not any(seen.shot.directed for seen in on_feeder):
-        return unlocated(feeder, section, "The earth fault may as well be on another feeder.", result)
+        return _unlocated(evidence, "The earth fault may as well be on another feeder.", result)
     return result
 
 
 def _without_methods(evidence: Evidence, found: Survey, declined: dict[Method, str]) -> Result:
     def unplaced(reason: str, fault_type: FaultType | None = None) -> Result:
-        return unlocated(evidence.feeder, evidence.section, reason, Result("unlocated", fault_type))
+        return _unlocated(evidence, reason, Result("unlocated", fault_type))
 
     if evidence.test or not evidence.records:
         raise InputError(_source(evidence), f"no method applies. {_lacks(declined)[:-1]}", "Supply what one lacks.")
@@ -159,6 +167,10 @@ def _without_methods(evidence: Evidence, found: Survey, declined: dict[Method, s
         raise InputError(_source(evidence), cause, "Export a cycle or more before the fault, and the fault itself.")
     harmless = next((shot.reason for shot in shots if shot.reason), "")
     return Result("no-fault", reason=f"The change was harmless: {harmless}." if harmless else _NO_DISTURBANCE)
+
+
+def _unlocated(evidence: Evidence, reason: str, known: Result) -> Result:
+    return unlocated(evidence.feeder, evidence.section, reason, known, readings=evidence.field_readings)
 
 
 def _lacks(declined: dict[Method, str]) -> str:

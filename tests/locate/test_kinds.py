@@ -102,10 +102,44 @@ def test_a_foot_on_another_feeder_is_said_to_be_there():
     assert result.distance_km == pytest.approx(3, abs=0.05)
 
 
-def test_two_feet_that_pass_for_one_fault_get_a_warning():
-    result = simulated_and_located(ISOLATED, two_feet(("Farm", 7), ("Quarry", 7)))
-    assert result.kind == "short-circuit"
-    assert any("two feet" in warning for warning in result.warnings)
+@pytest.mark.parametrize(
+    ("settings", "first", "second", "standing"),
+    [
+        (ISOLATED, ("Farm", 7), ("Quarry", 7), False),
+        (RESONANT, ("Quarry", 5.7), ("Farm", 5.5), True),
+        (RESONANT, ("Tee", 3), ("Tee", 3.05), False),
+    ],
+)
+def test_two_feet_that_pass_for_one_fault_are_both_patrolled(settings, first, second, standing):
+    result = simulated_and_located(settings, two_feet(first, second, standing=standing), field_errors=True)
+    assert (result.status, patrols(result, *first), patrols(result.second or result, *second)) == (
+        "located",
+        True,
+        True,
+    )
+    assert result.second or any("two feet" in warning for warning in result.warnings)
+    assert length_km(result) < 8
+    assert 0.95 <= sum(each.probability for each in result.patrol) <= 1
+
+
+def test_an_earth_fault_that_spreads_before_the_first_tee_keeps_a_short_patrol():
+    result = simulated_and_located(ISOLATED, fault("CG", 3, becomes=("CAG",), delay_s=0.2), field_errors=True)
+    assert (result.kind, patrols(result, "Tee", 3)) == ("short-circuit", True)
+    assert length_km(result) < 1
+
+
+@pytest.mark.parametrize(
+    ("passed", "left"),
+    [
+        ({}, {"Kiosk", "Tee", "Quarry", "Harbour", "Farm"}),
+        ({"Quarry": 1}, {"Harbour"}),
+        ({"Kiosk": 1, "Quarry": 0}, {"Tee", "Quarry", "Farm"}),
+    ],
+)
+def test_a_fault_with_no_distance_is_patrolled_where_the_indicators_leave_it(passed, left):
+    record = simulate_fault(FEEDER, fault("BG", 6, blown_vt="B", standing=True)).head
+    result = located(FEEDER, record, field_readings=tuple(FieldReading(at, "passed", x) for at, x in passed.items()))
+    assert (result.status, {each.segment for each in result.patrol}) == ("unlocated", left)
 
 
 @pytest.mark.parametrize(("fault_type", "rate_hz"), [("AG", 4000), ("BC", 4000), ("CG", 1920), ("BG", 15360)])

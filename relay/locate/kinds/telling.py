@@ -7,12 +7,7 @@ from relay.model.feeder import Feeder
 from relay.model.result import Result, SecondFoot
 from relay.model.shot import Foot
 from relay.protection.elements.phase_selection import TO_EARTH
-from relay.protection.lookout import Lookout, Sighting
-
-_MAY_BE_TWO = (
-    "A second phase joined an earth fault. It may have done so elsewhere: two feet close together, or on two "
-    "branches, read as one fault that lies between or beyond them."
-)
+from relay.protection.lookout import Lookout
 
 
 def with_kind(result: Result, feeder: Feeder, head: Lookout, second: Result | None) -> Result:
@@ -31,20 +26,12 @@ def with_kind(result: Result, feeder: Feeder, head: Lookout, second: Result | No
         return structs.replace(result, fault_type=TO_EARTH[first.phase], second=_second(other, second))
     if (result.fault_type or result.status == "located") and shot.fault_type and shot.kind == "forward":
         result = structs.replace(result, fault_type=shot.fault_type)
-    if result.status == "located" and _may_have_two_feet(feeder, head.states_of(seen)):
-        result = structs.replace(result, warnings=[*result.warnings, _MAY_BE_TWO])
     if seen.kind == "intermittent":
         bursts = (one for one in head.sightings if one.kind == seen.kind and one.shot.kind == shot.kind)
         return structs.replace(result, strikes=sum(len(one.shot.strikes) for one in bursts))
     if seen.kind == "fuse-cleared" and result.status == "located":
         return structs.replace(result, fuse=fuse_of(feeder, result))
     return result
-
-
-def _may_have_two_feet(feeder: Feeder, states: list[Sighting]) -> bool:
-    first, last = states[0].shot, states[-1].shot
-    grew = first.state == "earthed" and last.state == "shorted" and len((last.fault_type or "").removesuffix("G")) == 2
-    return grew and feeder.earthing in ("isolated", "resonant")
 
 
 def _second(foot: Foot, found: Result | None) -> SecondFoot:
