@@ -32,6 +32,9 @@ class Levels:
     displacement_v: float  # the zero-sequence voltage that means an earth fault
     load_step_a: float  # the most that switching a load adds
     lateral_step_a: float  # the same for the largest load or lateral between one phase and earth
+    installed_a: tuple[float, ...]  # the load of each phase
+    point_a: float  # the most that one point can switch on a single phase
+    tap_spread: float  # the share of a current between phases that regulators on unequal taps send to earth
     four_wire: bool  # loads may hang between phase and earth
     generation_a: float  # by so much, the loads may exceed the current at the head
     mismatch: float  # the largest error of one channel's phasor, as a share of it
@@ -73,6 +76,9 @@ def levels_of(feeder: Feeder) -> Levels:
         displacement_v=triggers.residual_voltage_pct / 100 * feeder.phase_voltage_v,
         load_step_a=triggers.load_step_a or _load_step_a(feeder),
         lateral_step_a=0.0 if triggers.residual_current_a else lateral_step_a,
+        installed_a=tuple(sum(_load_a(each, phase, feeder) for each in feeder.segments) for phase in range(3)),
+        point_a=_point_a(feeder),
+        tap_spread=_tap_spread(feeder),
         four_wire=four_wire,
         generation_a=generation_w / (3 * feeder.phase_voltage_v),
         mismatch=math.hypot(accuracy.gain_pct / 100, math.radians(accuracy.phase_deg)),
@@ -111,6 +117,38 @@ def _lateral_step_a(feeder: Feeder) -> float:
         lopsided_va = (max(legs_s) - min(legs_s)) * segment.voltage_v**2 / 3
         largest_va = max(largest_va, beyond_va[segment.index] if len(segment.phases) == 1 else lopsided_va)
     return min(largest_va / feeder.phase_voltage_v, _FUSED_SHARE * installed_current_a(feeder))
+
+
+def _load_a(segment: Segment, phase: int, feeder: Feeder) -> float:
+    """At the head's voltage. A load between two phases counts half on each."""
+    load_s = sum(
+        abs(load.admittance_s) / (3 if EARTH in load.leg else 2) for load in segment.loads if phase in load.leg
+    )
+    return load_s * segment.voltage_v**2 / feeder.phase_voltage_v
+
+
+def _point_a(feeder: Feeder) -> float:
+    """Where the settings give no single-phase load, a point's whole share of a phase may be one."""
+    points_a = [[_load_a(segment, phase, feeder) for phase in range(3)] for segment in feeder.segments]
+    lopsided_a = max(max(each) - min(each) for each in points_a)
+    load_a = lopsided_a if lopsided_a > _LEAST_CURRENT_A else max(map(max, points_a))
+    # An inverter that starts takes as much off its phase as a load that stops.
+    lone_w = (one.rated_w for segment in feeder.segments for one in segment.generators if len(one.phases) < 3)
+    return max(load_a, max(lone_w, default=0.0) / feeder.phase_voltage_v)
+
+
+def _tap_spread(feeder: Feeder) -> float:
+    """Taps that have each their own control are taken to stand up to half their range apart."""
+    spreads = {-1: 0.0}
+    for segment in feeder.segments:
+        taps, wander = [0.0] * 3, 0.0
+        for regulator in segment.regulators:
+            for phase in (leg[0] for leg in regulator.legs if leg[1] == EARTH):
+                taps[phase] = regulator.tap
+                if regulator.target_v is not None and len(regulator.legs) < 3:
+                    wander = regulator.tap_range / 2
+        spreads[segment.index] = spreads[segment.parent] + max(max(taps) - min(taps), wander)
+    return max(spreads.values())
 
 
 def _referred_capacitance_f(segment: Segment, feeder: Feeder) -> float:

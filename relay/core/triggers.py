@@ -20,6 +20,7 @@ MEASURES = 5
 
 _VOLTAGE_CHANGE = 0.03  # of nominal: above a tap changer's step
 _DISPLACEMENT_CHANGE = 0.2  # of the level that means an earth fault, which a resonant neutral reaches only slowly
+_UNMEASURED_FAULT = 0.003  # of nominal: a change of about 1 % in one phase
 _DROP_OFF = 0.8
 _FLOATING_MARGIN = 3.0
 _NOISE_TICKS = 200
@@ -52,6 +53,12 @@ def new_triggers(levels: Levels) -> Registers:
     registers["service_a"] = 2 * levels.load_step_a
     registers["live_v"], registers["displacement_v"] = levels.live_v, levels.displacement_v
     return registers
+
+
+def watch_unmeasured_phase(triggers: Registers, levels: Levels) -> None:
+    """With two current transformers on a stiff neutral, only a small zero-sequence voltage shows the third's fault."""
+    if levels.four_wire:
+        triggers["fixed"][:, DISPLACEMENT] = _UNMEASURED_FAULT * levels.voltage_v
 
 
 @kernel

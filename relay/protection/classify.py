@@ -14,12 +14,14 @@ from relay.protection.elements import (
     load_encroachment,
     open_pole,
     phase_selection,
+    unmeasured_phase,
 )
 from relay.protection.superimposed import Hints, Superimposed
 from relay.protection.verdict import Verdict
 
 _ELEMENTS = (
     load_encroachment.recovery,
+    unmeasured_phase.earth_fault_in_voltages,
     fuse_failure.lost_voltage,
     fuse_failure.injected_current,
     open_pole.interruption,

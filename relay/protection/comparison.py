@@ -10,9 +10,11 @@ from relay.core.triggers import largest_current_a
 from relay.model.arrays import Complexes, Flags
 from relay.model.feeder import Feeder
 from relay.protection.classify import classify
+from relay.protection.elements.broken_conductor import may_have_parted
 from relay.protection.elements.open_pole import open_poles
 from relay.protection.elements.switch_on_to_fault import is_abnormal
 from relay.protection.periods.period import Period
+from relay.protection.superimposed import Superimposed
 from relay.protection.verdict import Verdict, harmless
 from relay.signals.sequences import IA, VA, rotation
 
@@ -73,6 +75,10 @@ class Comparison:
         levels, change = self.levels, np.abs(self.period.early - self.healthy)
         least_a = levels.current_a + levels.current_share / 2 * largest_current_a(self.healthy)
         return bool(change[IA:].max() > least_a or change[VA:IA].max() > levels.displacement_v / 5)
+
+    @property
+    def may_have_parted(self) -> int | None:
+        return may_have_parted(Superimposed(self.healthy, self.period.early, self.feeder, self.period.hints))
 
     @property
     def is_abnormal(self) -> bool:

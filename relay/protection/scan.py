@@ -10,6 +10,7 @@ from relay.core.levels import levels_of
 from relay.core.prepare import FEWEST_SAMPLES_PER_CYCLE, Signals, prepare, runs
 from relay.core.step import NO_CAPTURE, NO_CONTACT, advance, new_registers, new_ticks
 from relay.core.tracking import TRACKED_SHARE
+from relay.core.triggers import watch_unmeasured_phase
 from relay.model.feeder import Feeder
 from relay.model.record import POWER_ROLES, Record
 from relay.model.shot import Shot
@@ -54,6 +55,8 @@ def _run_step(signals: Signals, feeder: Feeder) -> Registers:
     samples = signals.samples
     skew_s = dict(zip(POWER_ROLES, signals.skew_s.tolist(), strict=True))
     registers = new_registers(feeder, signals.rate_hz, signals.frequency_hz, POWER_ROLES, skew_s)
+    if not signals.instruments.zero_current:
+        watch_unmeasured_phase(registers["triggers"], levels_of(feeder))
     most_cycles = len(samples) / signals.rate_hz * feeder.frequency_hz * (1 + TRACKED_SHARE)
     ticks = new_ticks(math.ceil(most_cycles + 4) * TICKS_PER_CYCLE)
     while (taken := advance(registers, ticks, samples, NO_CONTACT)) != NO_CAPTURE:

@@ -10,7 +10,9 @@ from relay.core.recorder import RESTRIKE_S
 from relay.model.feeder import Feeder
 from relay.model.shot import Shot
 from relay.protection.comparison import Comparison
+from relay.protection.elements.broken_conductor import broken
 from relay.protection.elements.open_pole import open_at_start, wakes
+from relay.protection.elements.phase_selection import TO_EARTH
 from relay.protection.elements.switch_on_to_fault import classify_alone, classify_closing, likely_before
 from relay.protection.periods.period import Period
 from relay.protection.transitions import Transition, is_ring_down, transition
@@ -19,6 +21,7 @@ from relay.signals.sequences import IA, IN, VA, rotation
 
 _END_MARGIN_CYCLES = 1 / 16  # a current that stops at its zero leaves its sine only gradually
 _STEADY_CYCLES = 2.5  # a shorter state, such as two supplies in parallel, is no measure for the next
+_FALLING_S = 2.0  # a free fall from 20 m
 _ALL_CLOSED = np.zeros(3, np.bool_)
 _OWN_TRIP = "the fault seemed to lie behind the relay, but it ended when this breaker opened"
 
@@ -47,6 +50,7 @@ class _Sequence:
         self._fault_a = 0.0
         self._gone_out: Verdict | None = None  # a fault on an unearthed network, whose neutral may still swing
         self._gone_out_at = 0
+        self._last_loss: Comparison | None = None  # the last shot, if it was a load lost from one phase of four wires
         self._begin(first)
         self._pass(first)
 
@@ -87,11 +91,26 @@ class _Sequence:
         if verdict.is_fault and not self._is_borne_out(now, following):
             verdict = harmless("a change of supply")
         if verdict.is_fault:
-            self._add(verdict, period, evolved_from=self._stirred_at)
+            if not self._takes_as_fallen_end(verdict, period):
+                self._add(verdict, period, evolved_from=self._stirred_at)
             return
         self._open = opened & (opened.all() or period.hints.breaker_opened)
         if now.is_noticeable:
             self._add(verdict, period, inception=self._stirred_at or period.start, tripped=bool(opened.all()))
+            self._last_loss = None if now.may_have_parted is None else now
+
+    def _takes_as_fallen_end(self, verdict: Verdict, period: Period) -> bool:
+        """An earth fault on a phase that lost load as long ago as a wire takes to fall makes that loss a break."""
+        loss = self._last_loss
+        if loss is None or (phase := loss.may_have_parted) is None or loss.period.cycles < _STEADY_CYCLES:
+            return False
+        is_soon = period.start - loss.period.start < _FALLING_S * self._rate_hz and not period.follows_gap
+        if not (is_soon and verdict.is_surely_forward and verdict.fault_type == TO_EARTH[phase]):
+            return False
+        self.shots.pop()
+        self._add(broken(phase), loss.period)
+        self._add(broken(phase, "source-side"), period, evolved_from=loss.period.start)
+        return True
 
     def _is_borne_out(self, now: Comparison, following: Period | None) -> bool:
         """A change shows a fault only against a steady state, and a break only if it lasts."""
@@ -187,6 +206,7 @@ class _Sequence:
             lost_voltage=period.lost_voltage,
         )
         self.shots.append(replace(shot, **fields))
+        self._last_loss = None
         self._fault, self._gone_out = verdict if verdict.is_fault else None, None
         self._fault_a = self._compare(period).early_added_a if verdict.is_fault else 0.0
 

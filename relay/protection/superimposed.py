@@ -94,12 +94,21 @@ class Superimposed:
     def is_slight(self) -> bool:
         return self.current_change_a < self.levels.current_a + self.levels.current_share * self.load_a
 
+    @property
+    def hides_earth_current(self) -> bool:
+        """Whether the voltages show a current to earth that two current transformers cannot."""
+        if self.instruments.zero_current or not self.instruments.phase_currents:
+            return False
+        is_solid = self.feeder.earthing == "solid"
+        least_v = MEASURABLE * self.levels.voltage_v if is_solid else self.levels.live_v / 10
+        return abs(self.du[0]) > max(abs(self.du[2]) / 4, least_v)
+
     @cached_property
     def shows_in_currents(self) -> bool:
         """Whether the currents changed by more than the feeder's own loads make of the change of voltage."""
         if not self.instruments.phase_currents:
             return False
-        if not self.instruments.zero_current and abs(self.du[0]) > max(abs(self.du[2]) / 4, self.levels.live_v / 10):
+        if self.hides_earth_current:
             return False  # the derived phase takes on the current that went to earth
         if self.has_residual and not self.is_passive(0):
             return True

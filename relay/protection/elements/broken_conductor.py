@@ -14,15 +14,13 @@ from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
 from relay.model.shot import Break, Side
 from relay.protection.elements.direction import flows_into_feeder
+from relay.protection.elements.four_wire_break import LOW_VOLTAGE_V, is_more_than_a_load
 from relay.protection.elements.open_pole import fallen_phases
 from relay.protection.elements.phase_selection import TO_EARTH
 from relay.protection.superimposed import SAG, Superimposed, lone_phase_of, pairs_of
 from relay.protection.verdict import Verdict, harmless
 from relay.signals.sequences import BALANCED, IA, VA, sequences
 
-_LOW_VOLTAGE_V = 1000.0
-# With a fourth wire, a load switched off looks the same. A break must leave less than this share of its phase's load.
-_MOST_KEPT, _MOST_KEPT_AT_LOW_VOLTAGE = 0.7, 0.2
 _LOST_WITH_MOTORS = 0.25  # of its load; motors then draw more from the other two phases, which spoils the pattern
 _UNTOUCHED_V = 0.3  # of the voltage: an earth fault below this may turn the currents of a light load any way
 _STANDING_UNBALANCE = 0.1  # of the positive sequence: three-wire loads stay well below it
@@ -43,8 +41,11 @@ def broken(phase: int, down: Side | None = None) -> Verdict:
 def lost_load(c: Superimposed) -> Verdict | None:
     """A fault adds current and takes power. A break takes them away, with the voltages at the head still whole."""
     least_a = 2 * c.noise_a + (c.levels.unbalance_a + c.levels.unbalance_share * c.load_a) / 2
-    if c.is_balanced or abs(c.di[2]) < least_a:
+    if c.is_balanced:
         return None
+    if abs(c.di[2]) < least_a:  # on four wires, only a third of the lost current is negative-sequence
+        phase = _phase_that_lost_power(c) if c.levels.four_wire and abs(c.di[2]) > least_a / 2 else None
+        return broken(phase) if phase is not None and is_more_than_a_load(c, phase) else None
     before, during = np.abs(c.currents_before).tolist(), np.abs(c.currents_during).tolist()
     fallen = fallen_phases(c)
     fallen[c.lone_phase] |= _only_charges(c, c.lone_phase)
@@ -57,11 +58,10 @@ def lost_load(c: Superimposed) -> Verdict | None:
     phase = _phase_that_lost_power(c)
     if phase is None or abs(c.voltages_during[phase]) < _EARTHED_V * c.levels.voltage_v:
         return None
-    most_kept = _MOST_KEPT_AT_LOW_VOLTAGE if c.feeder.voltage_v <= _LOW_VOLTAGE_V else _MOST_KEPT
     # A load in delta sends no power through the earth, whatever the neutral.
     to_earth_a = -(3 * c.di[0] * c.voltages_before[phase].conjugate()).real / c.levels.voltage_v
     to_earth = to_earth_a > abs(c.di[2]) or not c.instruments.zero_current
-    if c.feeder.earthing == "solid" and to_earth and during[phase] > most_kept * before[phase]:
+    if c.feeder.earthing == "solid" and to_earth and not is_more_than_a_load(c, phase):
         return harmless("a load was switched off")
     return broken(phase)
 
@@ -87,6 +87,12 @@ def backfeed(c: Superimposed) -> Verdict | None:
     rises = abs(c.voltages_during[phase]) > abs(c.voltages_before[phase]) + abs(c.du[0]) / 3
     clear = lone_phase_of(pairs) == phase and abs(apart_a) > 3 * c.noise_a + 3 * c.levels.mismatch * abs(charging_a)
     return broken(phase, "load-side") if rises and clear else None
+
+
+def may_have_parted(c: Superimposed) -> int | None:
+    """The phase of a loss that passed for a load's. An earth fault on it soon after shows that it was a break."""
+    phase = _phase_that_lost_power(c) if c.levels.four_wire and c.instruments.zero_current else None
+    return None if c.is_balanced or c.feeder.voltage_v <= LOW_VOLTAGE_V else phase
 
 
 def standing_break(state: Complexes, feeder: Feeder) -> Verdict | None:

@@ -51,7 +51,9 @@ def with_stand_ins(periods: list[Period], levels: Levels) -> list[Period]:
     losses: list[int | None] = []
     lost: int | None = None
     for period in periods:
-        if not period.is_brief and period.hints.instruments.phase_currents:
+        hints = period.hints
+        may_be_fault = hints.ends_in_trip and not hints.instruments.zero_current  # on the phase with no transformer
+        if not period.is_brief and hints.instruments.phase_currents and not may_be_fault:
             is_back = np.abs(period.late[VA:IA]).min() > (1 - _WHOLE) * levels.voltage_v
             lost = lost_phase(period.late, levels) if lost is None or is_back else lost
         losses.append(lost)

@@ -13,10 +13,9 @@ from relay.core.recorder import RESTRIKE_S
 from relay.model.feeder import Feeder
 from relay.model.shot import Shot, ShotKind, Strike
 from relay.protection.elements.phase_selection import TO_EARTH
+from relay.protection.elements.ring_down import as_flash, without_ring_down
 from relay.protection.elements.strikes import Jump, find_jumps, strike_at
-from relay.protection.periods.period import fit_state
 
-_RECOVERY_PER_CYCLE = 0.03  # of the voltage: what a tuned network with losses of 1 % regains
 _SHORTEST_DEAD_TIME_S = 0.25  # two strikes further apart may be a reclose on another feeder
 
 
@@ -44,9 +43,11 @@ def with_restrikes(shots: list[Shot], signals: Signals, feeder: Feeder) -> list[
         if span > cycle and (len(firsts) > 2 or span < _SHORTEST_DEAD_TIME_S * signals.rate_hz):
             strikes = tuple(strike_at(signals, first, cycle, feeder) for first in firsts)
             shots = _merged(shots, strikes, phase, cycle)
-        elif firsts and span <= cycle and _recovers(signals, firsts[0], phase, cycle, feeder):
-            strike = strike_at(signals, firsts[0], cycle, feeder)
-            shots = [_gone_out(shot, strike) if _begins_at(shot, strike, phase, cycle) else shot for shot in shots]
+        elif span <= cycle and feeder.earthing == "resonant":
+            strike = strike_at(signals, (firsts or [burst[0].index])[0], cycle, feeder)
+            shots = [
+                without_ring_down(one, strike, signals) if _begins_at(one, strike, cycle) else one for one in shots
+            ]
     return shots
 
 
@@ -74,28 +75,12 @@ def _with_trapped_charge(shots: list[Shot], strike: Strike, phase: int, signals:
     kind: ShotKind = "forward" if strike.forward else "reverse"
     shot = Shot(kind, TO_EARTH[phase], strike.first, 0, True, False, False, signals.frequency_hz, state="earthed")
     earlier = [replace(one, end=min(one.end, strike.first)) for one in shots if one.inception < strike.first]
-    return [*earlier, _gone_out(shot, strike), *shots[len(earlier) :]]
+    return [*earlier, as_flash(shot, strike), *shots[len(earlier) :]]
 
 
-def _recovers(signals: Signals, first: int, phase: int, cycle: float, feeder: Feeder) -> bool:
-    """Behind a coil, the only sign that an arc went out at once is its phase's voltage, which creeps back."""
-    starts = [first + round(cycles * cycle) for cycles in (0.5, 1.5, 2.5, 3.5)]
-    if starts[-1] > len(signals.samples):
-        return False
-    sizes_v = [
-        abs(fit_state(signals, range(*span), cycle, first, decaying=False)[0][phase]) for span in pairwise(starts)
-    ]
-    return bool(np.diff(sizes_v).min() > _RECOVERY_PER_CYCLE * feeder.phase_voltage_v)
-
-
-def _begins_at(shot: Shot, strike: Strike, phase: int, cycle: float) -> bool:
+def _begins_at(shot: Shot, strike: Strike, cycle: float) -> bool:
     is_lone = not (shot.tripped or shot.broken or shot.evolved_from is not None)
-    return is_lone and shot.fault_type == TO_EARTH[phase] and abs(shot.inception - strike.first) < cycle / 4
-
-
-def _gone_out(shot: Shot, strike: Strike) -> Shot:
-    end = max(strike.last, shot.inception) + 1
-    return replace(shot, end=end, cleared=True, cleared_at=end, strikes=(strike,))
+    return is_lone and shot.state == "earthed" and abs(shot.inception - strike.first) < cycle / 4
 
 
 def _merged(shots: list[Shot], strikes: tuple[Strike, ...], phase: int, cycle: float) -> list[Shot]:

@@ -29,9 +29,9 @@ def _involves_earth(c: Superimposed) -> bool:
     distorted, two_phases = c.hints.second_harmonic > _DISTORTED, not c.is_single_phase
     if c.is_unearthed and two_phases and zero_v < _TWO_ON_EARTH * c.levels.voltage_v:
         return c.has_residual and not distorted and 3 * zero_a > 0.03 * c.current_change_a
-    # Loads to earth on two sagging phases make a residual current of their own.
-    by_loads = c.levels.four_wire and two_phases and 3 * zero_a < c.served_a / 2 + _UNTRANSPOSED * negative_a
-    if by_loads and c.shows_in_currents:
+    # Loads to earth on two sagging phases make a residual current of their own, and so do unequal taps.
+    by_plant_a = c.served_a / 2 + _UNTRANSPOSED * negative_a + c.levels.tap_spread * c.current_change_a
+    if c.levels.four_wire and two_phases and 3 * zero_a < by_plant_a and c.shows_in_currents:
         return False
     if zero_v > (2 * c.levels.mismatch + 0.02) * negative_v + 0.002 * c.levels.voltage_v:
         return True

@@ -9,7 +9,16 @@ import numpy as np
 from relay.core.fourier import TICKS_PER_CYCLE, WINDOW_TICKS, Registers
 from relay.core.levels import Levels
 from relay.core.prepare import Signals
-from relay.core.triggers import CURRENT, DISPLACEMENT, MEASURES, RESIDUAL, VOLTAGE, largest_current_a, new_triggers
+from relay.core.triggers import (
+    CURRENT,
+    DISPLACEMENT,
+    MEASURES,
+    RESIDUAL,
+    VOLTAGE,
+    largest_current_a,
+    new_triggers,
+    watch_unmeasured_phase,
+)
 from relay.model.arrays import Complexes, Floats
 from relay.protection.periods.change_detector import YOUNG_TICKS, measure_change, next_candidate
 from relay.protection.periods.onset import find_first_pole, find_joining, find_onset
@@ -38,6 +47,8 @@ class ChangeFinder:
         self._samples, self._span, self._ticks, self._levels = signals.samples, span, ticks, levels
         self._settling_cycles = signals.settling_cycles
         self._triggers, self._states, self._ends = new_triggers(levels), ticks["state"], ticks["end"].tolist()
+        if not signals.instruments.zero_current:
+            watch_unmeasured_phase(self._triggers, levels)
         self._displacement_v = np.abs(self._states[:, VA:IA].sum(axis=1)) / 3
 
     def changes(self, cycle: float) -> list[Change]:
