@@ -7,6 +7,7 @@ from relay.model.feeder import Feeder
 from relay.protection.elements import (
     broken_conductor,
     cross_country,
+    ct_supervision,
     direction,
     earth_fault,
     fuse_failure,
@@ -25,6 +26,7 @@ _ELEMENTS = (
     fuse_failure.lost_voltage,
     fuse_failure.injected_current,
     open_pole.interruption,
+    ct_supervision.lost_current,
     inrush.restraint,
     cross_country.two_feet,
     broken_conductor.lost_load,

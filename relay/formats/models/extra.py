@@ -12,6 +12,7 @@ def library(name: str, model: Path) -> Any:
         return importlib.import_module(name)
     except ImportError:
         mend = (
-            'In faultrelay\'s folder, run `pip install ".[import]"`; or import on another computer and copy the files.'
+            'Install faultrelay again with its import extra, as `pip install ".[import]"` does in its folder; '
+            "or import on another computer and copy the files."
         )
         raise InputError(str(model), f"reading this model needs {name}, which is not installed", mend) from None

@@ -57,7 +57,8 @@ def add_balance(testimony: Testimony, faulted: Faulted, arc_sigma_v: float) -> N
     testimony.add_resistances(ohm, -per_ohm, _FREE * largest_v / (np.abs(current[0]).max() + 1e-300))
     # The currents were measured, not the loops' voltages: this is the Jacobian between the two.
     loop_ohm = (faulted.paths.mT @ circuit.thevenin @ faulted.paths)[:, :count, :count] + matrix_ohm
-    testimony.log_weight += 2 * np.log(np.abs(np.linalg.det(loop_ohm)) + 1e-300)
+    with np.errstate(divide="ignore", invalid="ignore"):  # on ARM, NumPy warns of a regular complex matrix
+        testimony.log_weight += 2 * np.log(np.abs(np.linalg.det(loop_ohm)) + 1e-300)
 
 
 def _fitted_ohm(loops: Loops, path_a: Complexes, voltage: Complexes) -> tuple[Floats, Complexes]:
