@@ -43,6 +43,7 @@ bench: .venv/.tools
 
 accuracy: .venv/.tools
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.learning
 
 soak: .venv/.tools
 	$(BIN)/python -m benchmarks.soak $(SOAK)
