@@ -22,7 +22,7 @@ from relay.model.doubts import Doubt
 from relay.signals.sequences import BALANCED
 
 _MOST_ROUNDS = 6
-_SETTLED_SIGMAS, _SETTLED_TAP = 0.2, 2e-3
+_SETTLED_SIGMAS, _SETTLED_TAP = 0.1, 2e-3
 # A misfit of four standard deviations shows that the settings describe the load worse than they claim to.
 _WORST_MISFIT = 16.0
 # With no healthy cycle, a machine's voltage is known to this share, against the faulted voltage at the head.
