@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from relay.cli.batch import keep_freed_memory
 from relay.formats.files import read_bay
 from relay.formats.roles import bay_of
 from relay.locate.analysis import analyse
@@ -42,6 +43,7 @@ def j1(tmp_path_factory):
 def test_a_further_record(race, j1):
     import opendssdirect
 
+    keep_freed_memory()  # as `locate` does
     model, _, truths = j1
     bay = bay_of(model.settings, model.feeder)
     opendssdirect.Basic.AllowChangeDir(False)

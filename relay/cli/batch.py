@@ -1,6 +1,7 @@
 """Puts the other cores to work: on many items of one job, in order, or on a job beside the main one."""
 
 import contextlib
+import ctypes
 import gc
 import multiprocessing
 import os
@@ -17,10 +18,12 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _WORTH_WORKERS_S = 0.06  # of work left; a fork and the pages that it has to copy take a third of that
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _KEPT_BYTES = -1, -3, 32 << 20  # of glibc's mallopt, and the most that it allows
 
 
 def run_batch(job: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
     """The first items run alone. That loads the kernels once for all workers, and shows how long an item takes."""
+    keep_freed_memory()
     quickest_s = float("inf")
     for done, item in enumerate(items):
         left = len(items) - done
@@ -31,6 +34,13 @@ def run_batch(job: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator
         outcome = job(item)
         quickest_s = min(quickest_s, time.perf_counter() - started_s)
         yield outcome
+
+
+def keep_freed_memory() -> None:
+    """glibc hands large arrays back, and faulting them in anew takes a seventh of a large feeder's time."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, _KEPT_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, 4 * _KEPT_BYTES)
 
 
 def run_aside(job: Callable[[], object]) -> None:

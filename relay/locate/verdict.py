@@ -40,7 +40,8 @@ def decide(feeder: Feeder, opinions: Sequence[Opinion], section: str | None) -> 
     if opinion.finding.status == "no-fault":
         return Result("no-fault", method=opinion.method, reason=opinion.finding.reason)
     reason = opinion.finding.reason or "No place on the feeder fits the record."
-    return unlocated(feeder, section, reason, Result("unlocated", opinion.fault_type, method=opinion.method))
+    known = Result("unlocated", opinion.fault_type, method=opinion.method)
+    return unlocated(feeder, section, reason, known, readings=opinion.case.evidence.field_readings)
 
 
 class _Weighing:
@@ -64,9 +65,8 @@ class _Weighing:
             )
         if not fitting or off.probability > _SURE:
             reason = OFF_THE_FEEDER if off.probability > _SURE else what_does_not_fit(first)
-            return unlocated(
-                self._feeder, self._section, reason, Result("unlocated", first.fault_type, method=first.method)
-            )
+            known = Result("unlocated", first.fault_type, method=first.method)
+            return unlocated(self._feeder, self._section, reason, known, readings=self._readings)
         if off.probability > _WORTH_A_WORD:
             where = "beyond the far end" if off.towards_source else "behind a transformer at the end of this branch"
             self._warnings.append(f"The fault may also lie {where} ({off.probability:.0%}).")

@@ -114,6 +114,10 @@ class Feeder:
         return {name: tuple(members) for name, members in sections.items()}
 
     @cached_property
+    def _reach_m(self) -> float:
+        return max(segment.end_m for segment in self.segments)
+
+    @cached_property
     def total_m(self) -> float:
         return sum(segment.length_m for segment in self.segments)
 
@@ -136,7 +140,9 @@ class Feeder:
 
     def span_m(self, section: str | None = None) -> tuple[float, float]:
         """The nearest and farthest distance within a section, or within the feeder."""
-        segments = self.segments if section is None else self.sections[section]
+        if section is None:
+            return 0.0, self._reach_m
+        segments = self.sections[section]
         return min(segment.start_m for segment in segments), max(segment.end_m for segment in segments)
 
 

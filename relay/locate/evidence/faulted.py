@@ -25,10 +25,10 @@ _SINGLE_LOOPS = np.hstack((np.eye(3), np.eye(3) - np.roll(np.eye(3), 1, axis=0))
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Field:
-    """Some phasors for a fault at each node, with their slopes by the doubts of a tally and by the doubts after it."""
+    """Some phasors for a fault at each node, with their slopes by the drives and amounts, and by further doubts."""
 
     value: Complexes  # [node, row]
-    slopes: Complexes  # [node, row, doubt of the tally]
+    slopes: Complexes  # [node, row, cause]: see `Faulted.causes`
     more: Complexes  # [node, row, doubt of `Faulted.more_doubts`]
     free: Complexes  # [node, row, unknown]: the real parts of the unknowns, then their imaginary parts
 
@@ -56,6 +56,11 @@ class Faulted:
         self.more_doubts, self._answers_more, self._voltage_more = self._changes()
         self._more_values = np.array([healthy.belief.means.get(doubt, 0.0) for doubt in self.more_doubts])
 
+    def causes(self) -> Complexes:
+        """[cause, doubt of the tally]: the slopes of the drives, and then of the patterns' amounts."""
+        width = len(self.healthy.tally)
+        return np.vstack((self._drives.widened(width), self.healthy.amounts.widened(width)))
+
     def answers(self, weights: Floats) -> Field:
         """Weighted sums of the terminals' answers: `weights` is [row, terminal]."""
         by_drives, by_fault = weights @ self.circuit.terminals, -weights @ self.circuit.voltage.mT
@@ -77,13 +82,10 @@ class Faulted:
         )
 
     def _field(self, by_drives: Complexes, by_fault: Complexes, by_amounts: Complexes, more: Complexes) -> Field:
-        width = len(self.healthy.tally)
-        causes = np.vstack((self._drives.widened(width), self.healthy.amounts.widened(width)))
-        direct = np.concatenate((by_drives, by_amounts), axis=2)
         free = np.concatenate((by_fault @ self.paths * self.free_a, by_drives @ self._free_drives), axis=2)
         return Field(
             value=np.matvec(by_drives, self.drives) + np.matvec(by_fault, self.drawn_a) + more @ self._more_values,
-            slopes=(direct.reshape(-1, len(causes)) @ causes).reshape(*direct.shape[:2], width),
+            slopes=np.concatenate((by_drives, by_amounts), axis=2),
             more=more,
             free=np.concatenate((free, 1j * free), axis=2),
         )
@@ -139,7 +141,7 @@ class Faulted:
         healthy, circuit = self.healthy, self.circuit
         which, doubts, whole, change = plant_answers(healthy, self._slopes[0][:, :3])
         by_answers, by_voltage = (
-            [faulted[:, :, which] @ (whole + change) - before[..., which] @ change]
+            [faulted.take(which, axis=2) @ (whole + change) - before.take(which, axis=-1) @ change]
             for faulted, before in zip(self._slopes, (healthy.answer_slopes, healthy.voltage_slopes), strict=True)
         )
         for own, moved, sigma_a in self._inverters:
@@ -155,5 +157,7 @@ class Faulted:
         shares[lasting] = math.sqrt(_HABIT_SHARE)
         columns = [*range(len(doubts)), *lasting]
         doubts += [doubts[k]._replace(span="shot") for k in lasting]
-        answers, voltage = (np.concatenate(each, axis=2)[:, :, columns] * shares for each in (by_answers, by_voltage))
+        answers, voltage = (
+            np.concatenate(each, axis=2).take(columns, axis=2) * shares for each in (by_answers, by_voltage)
+        )
         return tuple(doubts), answers, voltage

@@ -86,9 +86,8 @@ class Meters:
         terminals = [first + 3 * self._nodes.index(each.node) + each.phase for each in self._voltages]
         field = faulted.answers(np.eye(faulted.circuit.size)[terminals])
         along = -np.exp(-1j * np.angle(field.value - _unbalanced_v(faulted, terminals)))[:, :, None]
-        slopes = along * field.slopes + true_v.widened(field.slopes.shape[2])
-        rows = Field(along[:, :, 0] * field.value + true_v.value, slopes, along * field.more, along * field.free)
-        testimony.add(rows, (), np.zeros((*field.value.shape, 0), np.complex128), real=True)
+        rows = Field(along[:, :, 0] * field.value, along * field.slopes, along * field.more, along * field.free)
+        testimony.add(rows, (), np.zeros((*field.value.shape, 0), np.complex128), seen=true_v, real=True)
 
     def weighed(self, witness: Witness, faulted: Faulted, learnt: Belief) -> Witness:
         """With the currents as a likelihood, and without any meter that contradicts the rest."""

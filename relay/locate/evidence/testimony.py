@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay.locate.estimator.uncertain import in_parts
+from relay.locate.estimator.uncertain import Uncertain, in_parts
 from relay.locate.estimator.witness import Witness, along_lines, amid_lines, given_healthy
 from relay.locate.evidence.along import ALONG_THE_LINE, moved_along
 from relay.locate.evidence.faulted import Faulted, Field
@@ -17,9 +17,19 @@ class _LineRows(NamedTuple):
     """Real rows: the residual at each line's ends, and a Field's slopes at its middle."""
 
     residual: Floats
-    slopes: Floats
+    by_causes: Floats  # [line, row, cause], with each cause's real and imaginary part in turn
+    causes: Floats  # [cause, doubt of the tally]
+    seen: Floats  # [row, doubt of the tally]
     more: Floats
     free: Floats
+
+    def slopes(self, mixing: Floats) -> Floats:
+        """By the tally's doubts, times a matrix. The small factors go first, which halves the work."""
+        lines, count, width = self.by_causes.shape
+        mixed = self.by_causes.reshape(lines * count, width) @ (self.causes @ mixing)
+        mixed = mixed.reshape(lines, count, mixing.shape[1])
+        mixed += self.seen @ mixing
+        return mixed
 
 
 class Testimony:
@@ -35,12 +45,26 @@ class Testimony:
         self._free_ohm = 0.0
         self.log_weight: Floats = np.zeros(len(faulted.paths))
 
-    def add(self, field: Field, doubts: Sequence[Doubt], errors: Complexes, *, real: bool = False) -> None:
-        """`errors` is [node, row, doubt], for doubts that no other rows have."""
+    def add(
+        self,
+        field: Field,
+        doubts: Sequence[Doubt],
+        errors: Complexes,
+        *,
+        seen: Uncertain | None = None,
+        real: bool = False,
+    ) -> None:
+        """`errors` is [node, row, doubt], for doubts that no other rows have. `seen` adds to the field everywhere."""
         cells, parts = self._cells, (np.real,) if real else (np.real, np.imag)
+        seen = Uncertain.known(np.zeros(field.value.shape[1])) if seen is None else seen
+        by_causes = amid_lines(cells, np.ascontiguousarray(field.slopes).view(np.float64))
+        causes = self._faulted.causes()
+        causes = np.stack((causes, 1j * causes), axis=1).reshape(2 * len(causes), -1)
         for part in parts:
-            slopes = (amid_lines(cells, part(each)) for each in (field.slopes, field.more, field.free))
-            self._rows.append(_LineRows(along_lines(cells, part(field.value)), *slopes))
+            residual = along_lines(cells, part(field.value + seen.value))
+            more, free = (amid_lines(cells, part(each)) for each in (field.more, field.free))
+            seen_slopes = part(seen.widened(causes.shape[1]))
+            self._rows.append(_LineRows(residual, by_causes, part(causes), seen_slopes, more, free))
         self._own.append((doubts, np.concatenate([amid_lines(cells, part(errors)) for part in parts], axis=1)))
 
     def add_resistances(self, ohm: Floats, slopes: Complexes, free_ohm: float) -> None:
@@ -53,7 +77,7 @@ class Testimony:
         faulted, healthy, cells = self._faulted, self._faulted.healthy, self._cells
         tallied = healthy.tally.doubts
         moved, mixing, left = given_healthy(tallied, healthy.tally.values, healthy.rows)
-        residual = np.concatenate([rows.residual + (rows.slopes @ moved)[:, None] for rows in self._rows], axis=2)
+        residual = np.concatenate([rows.residual + rows.slopes(moved[:, None]).mT for rows in self._rows], axis=2)
         shape = len(residual), residual.shape[2]
         apart_doubts, apart = self._apart(shape)
         shared_doubts, shared = self._columns(mixing, False, ALONG_THE_LINE, moved_along(cells, residual))
@@ -88,10 +112,9 @@ class Testimony:
         doubts = (*(tallied[k] for k in first), *(more[k] for k in second), *last_doubts)
         slopes, row = np.empty((*last.shape[:2], len(doubts))), 0
         for rows in self._rows:
-            lines, count, _ = rows.slopes.shape
-            mixed = rows.slopes.reshape(lines * count, -1) @ mixing[:, first]
-            slopes[:, row : row + count, : len(first)] = mixed.reshape(lines, count, len(first))
-            slopes[:, row : row + count, len(first) : len(first) + len(second)] = rows.more[:, :, second]
+            count = len(rows.seen)
+            slopes[:, row : row + count, : len(first)] = rows.slopes(mixing[:, first])
+            slopes[:, row : row + count, len(first) : len(first) + len(second)] = rows.more.take(second, axis=2)
             row += count
         slopes[:, :, len(first) + len(second) :] = last
         return doubts, slopes
@@ -108,8 +131,6 @@ class Testimony:
 def add_stations(testimony: Testimony, faulted: Faulted) -> None:
     """What each station saw, less what the circuit gives it."""
     reading, field = faulted.reading, faulted.answers(-faulted.reading.weights)
-    seen = Field(field.value + reading.seen.value, field.slopes, field.more, field.free)
-    seen.slopes[:, :, : reading.seen.slopes.shape[1]] += reading.seen.slopes
     floors = np.hstack((np.diag(reading.floor), 1j * np.diag(reading.floor)))
     named = [Doubt(MODEL.group, f"rounding {k}") for k in range(floors.shape[1])]
-    testimony.add(seen, named, np.broadcast_to(floors, (len(field.value), *floors.shape)))
+    testimony.add(field, named, np.broadcast_to(floors, (len(field.value), *floors.shape)), seen=reading.seen)
