@@ -66,7 +66,7 @@ def test_each_further_record(race, folder, monkeypatch, cores):
         lambda: locate(folder, folder),
         lambda: [comtrade.load(str(path), use_numpy_arrays=True) for path in paths],
         peer_name="comtrade, only reading",
-        within=8,
+        within=4,
         rounds=30,
         per=len(paths),
     )

@@ -114,10 +114,6 @@ class Feeder:
         return {name: tuple(members) for name, members in sections.items()}
 
     @cached_property
-    def _reach_m(self) -> float:
-        return max(segment.end_m for segment in self.segments)
-
-    @cached_property
     def total_m(self) -> float:
         return sum(segment.length_m for segment in self.segments)
 
@@ -141,7 +137,7 @@ class Feeder:
     def span_m(self, section: str | None = None) -> tuple[float, float]:
         """The nearest and farthest distance within a section, or within the feeder."""
         if section is None:
-            return 0.0, self._reach_m
+            return 0.0, self.length_m
         segments = self.sections[section]
         return min(segment.start_m for segment in segments), max(segment.end_m for segment in segments)
 
