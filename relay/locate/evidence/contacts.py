@@ -41,14 +41,18 @@ class Drawn:
         loops = Loops(phases, np.eye(3)[:, phases], np.eye(count)[None], np.zeros((0, count, count)))
         faulted = Faulted(healthy, head, loops)
         answers, voltages = faulted.answers(-faulted.reading.weights), faulted.loop_voltages()
-        left, voltage = (np.concatenate((f.value[..., None], f.slopes, f.more), axis=2) for f in (answers, voltages))
+        causes = faulted.causes()
+        left, voltage = (
+            np.concatenate((each.value[..., None], each.slopes @ causes, each.more), axis=2)
+            for each in (answers, voltages)
+        )
         seen = faulted.reading.seen
         left[:, :, : 1 + seen.slopes.shape[1]] += np.column_stack((seen.value, seen.slopes))
         of_phases = phase_currents(currents)[phases]
         change = -np.linalg.pinv(of_phases @ answers.free[:, :, :count], 1e-9) @ of_phases @ left
         current = change * faulted.free_a
         current[:, :, 0] += faulted.path_a
-        return cls(faulted, voltage + voltages.free[:, :, :count] @ change, current, answers.slopes.shape[2])
+        return cls(faulted, voltage + voltages.free[:, :, :count] @ change, current, causes.shape[1])
 
     def statement(self, phase: int, rows: Complexes, log_weight: Floats) -> Statement:
         """`rows` is [node, 1 + doubt], as `balance` gives it."""
