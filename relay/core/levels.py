@@ -138,17 +138,21 @@ def _point_a(feeder: Feeder) -> float:
 
 
 def _tap_spread(feeder: Feeder) -> float:
-    """Taps that have each their own control are taken to stand up to half their range apart."""
-    spreads = {-1: 0.0}
+    """Taps that have each their own control are taken to stand up to half their range apart.
+
+    Those in cascade even out one unbalance of the voltages between them, so their spreads do not add.
+    """
+    fixed, wander = {-1: (0.0, 0.0, 0.0)}, 0.0
     for segment in feeder.segments:
-        taps, wander = [0.0] * 3, 0.0
+        taps = list(fixed[segment.parent])
         for regulator in segment.regulators:
             for phase in (leg[0] for leg in regulator.legs if leg[1] == EARTH):
-                taps[phase] = regulator.tap
-                if regulator.target_v is not None and len(regulator.legs) < 3:
-                    wander = regulator.tap_range / 2
-        spreads[segment.index] = spreads[segment.parent] + max(max(taps) - min(taps), wander)
-    return max(spreads.values())
+                if regulator.target_v is None:
+                    taps[phase] += regulator.tap
+                elif len(regulator.legs) < 3:
+                    wander = max(wander, regulator.tap_range / 2)
+        fixed[segment.index] = taps[0], taps[1], taps[2]
+    return max(max(taps) - min(taps) for taps in fixed.values()) + wander
 
 
 def _referred_capacitance_f(segment: Segment, feeder: Feeder) -> float:

@@ -28,6 +28,7 @@ class Measurement:
     spoilt: tuple[str, ...] = ()  # the roles that clipped or saturated
     warnings: tuple[str, ...] = ()
     measured: tuple[str, ...] | None = None  # the SENSORS that can be believed, where those are not `roles`
+    before_noise: Complexes | None = None  # the same as `noise`, of `before` alone
 
     @property
     def sensors(self) -> tuple[str, ...]:

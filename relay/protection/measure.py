@@ -120,6 +120,7 @@ def _measure(
         spoilt=tuple(warnings),
         warnings=tuple(warnings.values()),
         measured=believed,
+        before_noise=before.noise @ to_roles if before else None,
     )
 
 

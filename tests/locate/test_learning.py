@@ -111,3 +111,13 @@ def test_faults_on_other_feeders_teach_the_instruments_with_no_crew():
     }
     assert gains["va"] - gains["vb"] == pytest.approx(0.7, abs=0.1)
     assert gains["vc"] - gains["vb"] == pytest.approx(-0.6, abs=0.1)
+
+
+def test_a_converters_noise_on_a_light_load_contradicts_no_true_confirmation():
+    """The healthy currents compare the channels no better than their measured noise allows."""
+    settings = network(50, 20, "resistance", SEGMENTS)
+    examples = []
+    for kind, km in CONFIRMED[1:5]:
+        record = simulate_fault(settings, fault(kind, km, 1.0), field_errors=True).head
+        examples.append(Example(kind, Evidence(feeder_of(settings), (record,)), "Mill" if km < 6 else "End", km * 1e3))
+    assert [check.used for check in learnt_from(feeder_of(settings), examples).checks] == [True] * 4

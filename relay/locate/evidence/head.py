@@ -40,7 +40,8 @@ def head_recorder(feeder: Feeder, measurement: Measurement) -> Recorder:
         before = measurement.healthy if measurement.healthy is not None and measurement.healthy[:3].any() else None
         if before is not None:
             before = before * np.exp(1j * np.angle(sequences(measurement.during)[0][1] / sequences(before)[0][1]))
-    return Recorder(measurement.sensors, feeder.accuracy, before, measurement.during, measurement.noise)
+    phasors = before, measurement.during, measurement.noise
+    return Recorder(measurement.sensors, feeder.accuracy, *phasors, before_noise=measurement.before_noise)
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,6 +49,7 @@ class Recorder:
     during: Complexes
     noise: Complexes = field(default_factory=lambda: np.zeros((0, 7), np.complex128))  # [error, role], of `during`
     prefix: str = ""  # of its channels' names
+    before_noise: Complexes | None = None  # [error, role], where it was measured
 
     @property
     def voltages(self) -> Connection:
@@ -58,11 +59,14 @@ class Recorder:
     def currents(self) -> Connection:
         return connection(self.sensors, "i")
 
-    @property
-    def _sizes(self) -> Floats:
-        """Of each role's kind of signal, in the healthy cycles."""
-        before = np.abs(self.during if self.before is None else self.before)
-        return np.repeat([before[:3].max(), before[3:].max()], [3, 4])
+    def _before_sigmas(self, before: Complexes) -> Floats:
+        """Of each sensor. The far end sends only the noise of the change, so that stands in for it."""
+        weights = _weights(self.sensors)
+        if self.before_noise is not None:
+            return np.asarray(np.linalg.norm(weights @ self.before_noise.T, axis=1) / np.sqrt(2))
+        sizes = np.repeat([np.abs(before[:3]).max(), np.abs(before[3:]).max()], [3, 4])
+        of_change = np.linalg.norm(weights @ self.noise.T, axis=1) / 2
+        return np.asarray(np.minimum(of_change, _MOST_HEALTHY_NOISE * np.abs(weights) @ sizes))
 
     def largest(self, quantity: str, phasors: Complexes) -> float:
         """The largest voltage or current among these phasors that a sensor saw."""
@@ -77,9 +81,7 @@ class Recorder:
             read += tally.spread(noise, weights @ self.noise.T)
         if self.before is not None:
             # `noise` is that of the change. Both states are also off by the noise of the healthy cycles.
-            sigmas = np.minimum(
-                np.linalg.norm(weights @ self.noise.T, axis=1) / 2, _MOST_HEALTHY_NOISE * np.abs(weights) @ self._sizes
-            )
+            sigmas = self._before_sigmas(self.before)
             read += tally.any_way(doubts.noise("").group, f"{self.prefix}before", np.diag(sigmas))
         true = read.times_exp(tally.spread(*_corrections(self.sensors, self.prefix, self.accuracy)))
         voltages, currents = (
