@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from relay.model.feeder import Feeder, Segment
 from relay.model.plant import EARTH
 
+LOW_VOLTAGE_V = 1000.0
 TRANSMISSION_V = 60e3  # from here up, no load hangs between a phase and earth
 
 _HIGHEST_FAULT_OHM = 10e3

@@ -22,11 +22,10 @@ from relay.formats.models.grid import (
 from relay.formats.models.heads import LOW_VOLTAGE_KV
 from relay.formats.models.pandapower_file import Element, Net
 from relay.formats.models.pandapower_transformers import three_winding, two_winding
-from relay.formats.models.stamps import Stamp, from_sequences, legs_stamp, nodes_of
+from relay.formats.models.stamps import PHASE_WIRES, Stamp, from_sequences, legs_stamp, nodes_of
 from relay.formats.models.tracing import Names
 from relay.model.conductor import balanced
 
-_WIRES = (1, 2, 3)
 _TRANSMISSION_KV = 60
 _ROTATING = ("chp", "hydro", "diesel", "gas", "sync", "async")
 _KINDS: dict[str, DeviceKind] = {"CB": "breaker", "fuse": "fuse"}
@@ -103,7 +102,7 @@ class _Reader:
         return Line(
             name,
             ends,
-            (_WIRES, _WIRES),
+            (PHASE_WIRES, PHASE_WIRES),
             assumed="" if row.number("x0_ohm_per_km", 0) else NO_ZERO_SEQUENCE,
             series_ohm=from_sequences(z1, z0) * length_km / parallel,
             shunt_f=balanced(c1, c0) * 1e-9 * length_km * parallel,
@@ -152,7 +151,7 @@ class _Reader:
     def _draw(self, row: Element, mva: complex) -> None:
         bus, mva = self.bus(row), mva * (row.number("scaling", 1) or 1)
         if mva.real < 0:
-            self.grid.plants.append(Plant(_name(row), bus, _WIRES, -mva.real * 1e3))
+            self.grid.plants.append(Plant(_name(row), bus, PHASE_WIRES, -mva.real * 1e3))
         else:
             self.grid.shunts.append(Shunt(bus, _balanced(bus, mva * 1e3, self.grid.buses[bus].kv), is_load=True))
 
@@ -161,7 +160,7 @@ class _Reader:
         kind = f"{row.text('type')} {row.text('generator_type')}".lower()
         rotates = row.table == "gen" or not row.flag("current_source") or any(word in kind for word in _ROTATING)
         x_pct = 100 * row.number("xdss_pu", 0.25) * mw / (row.number("sn_mva", 0) or mw or 1)
-        return Plant(_name(row), self.bus(row), _WIRES, mw * 1e3, x_pct if rotates else None)
+        return Plant(_name(row), self.bus(row), PHASE_WIRES, mw * 1e3, x_pct if rotates else None)
 
     def _source_stamp(self, row: Element) -> Stamp | None:
         """A source above the feeder's voltage need not be known: its transformer tells the earthing."""
@@ -181,8 +180,8 @@ def _name(row: Element) -> str:
 
 def _balanced(bus: str, kva: complex, kv: float) -> Stamp:
     """Above low voltage, it stands behind a transformer's delta."""
-    return legs_stamp(bus, [(wire, wire % 3 + 1 if kv > LOW_VOLTAGE_KV else 0) for wire in _WIRES], kva, kv)
+    return legs_stamp(bus, [(wire, wire % 3 + 1 if kv > LOW_VOLTAGE_KV else 0) for wire in PHASE_WIRES], kva, kv)
 
 
 def _lumped(name: str, ends: tuple[str, str], ohm: complex) -> Line:
-    return Line(name, ends, (_WIRES, _WIRES), series_ohm=from_sequences(ohm, ohm), shunt_f=np.zeros((3, 3)))
+    return Line(name, ends, (PHASE_WIRES, PHASE_WIRES), series_ohm=from_sequences(ohm, ohm), shunt_f=np.zeros((3, 3)))

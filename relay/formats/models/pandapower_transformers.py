@@ -9,10 +9,8 @@ import numpy as np
 
 from relay.formats.models.grid import NO_VECTOR_GROUP, Transformer
 from relay.formats.models.pandapower_file import Element
-from relay.formats.models.stamps import Stamp, from_sequences, nodes_of, reduced
+from relay.formats.models.stamps import PHASE_WIRES, Stamp, from_sequences, nodes_of, reduced
 from relay.model.arrays import Complexes
-
-_WIRES = (1, 2, 3)
 
 
 def two_winding(row: Element, high: str, low: str) -> Transformer:
@@ -43,7 +41,7 @@ def two_winding(row: Element, high: str, low: str) -> Transformer:
     return Transformer(
         row.text("name") or f"trafo {row.index}",
         (high, low),
-        (_WIRES, _WIRES),
+        (PHASE_WIRES, PHASE_WIRES),
         stamp=_stamp([high, low], positive, zero, [kv[1] / kv[0], 1], [-clock, 0]),
         kva=mva * 1e3,
         kv=rated_kv,
@@ -67,7 +65,13 @@ def three_winding(row: Element, buses: list[str]) -> Iterator[Transformer]:
     for n in (1, 2):
         name, ends = row.text("name") or f"trafo3w {row.index}", (buses[0], buses[n])
         yield Transformer(
-            name, ends, (_WIRES, _WIRES), stamp=stamp, kva=mva[n] * 1e3, kv=(kv[0], kv[n]), assumed=NO_VECTOR_GROUP
+            name,
+            ends,
+            (PHASE_WIRES, PHASE_WIRES),
+            stamp=stamp,
+            kva=mva[n] * 1e3,
+            kv=(kv[0], kv[n]),
+            assumed=NO_VECTOR_GROUP,
         )
 
 

@@ -21,12 +21,11 @@ from relay.formats.models.grid import (
 )
 from relay.formats.models.heads import LOW_VOLTAGE_KV, Supply
 from relay.formats.models.sheet_rows import LAYOUT, USUAL_POWER_FACTOR, Row, read_rows
-from relay.formats.models.stamps import from_sequences, legs_stamp
+from relay.formats.models.stamps import PHASE_WIRES, from_sequences, legs_stamp
 from relay.formats.spelling import suggest
 from relay.model.conductor import balanced
 from relay.model.errors import InputError
 
-_WIRES = (1, 2, 3)
 _PHASE_LETTERS = ("abc", "rst", "uvw", "123")
 _DEVICES: tuple[DeviceKind, ...] = ("recloser", "fuse", "switch")
 _STATES = {"": False, "closed": False, "nc": False, "open": True, "no": True, "nop": True}
@@ -87,7 +86,7 @@ class _Sheet:
         return Line(
             row.text("name") or ends[1],
             ends,
-            (_WIRES, _WIRES),
+            (PHASE_WIRES, PHASE_WIRES),
             devices[:1],
             assumed=NO_ZERO_SEQUENCE if z0 is None else "",
             series_ohm=from_sequences(z1, usual_z0 if z0 is None else z0) * length_km,
@@ -111,7 +110,7 @@ class _Sheet:
 
     def _lay_phases(self, lines: dict[Line, Row], head: str) -> dict[str, tuple[int, ...]]:
         """Each point's wires. A segment that names none has those at its start."""
-        supply, wires = Supply(self.grid), dict[str, tuple[int, ...]]({head: _WIRES})
+        supply, wires = Supply(self.grid), dict[str, tuple[int, ...]]({head: PHASE_WIRES})
         beside_open = {bus for line in lines if line.is_open for bus in line.buses}
         starts = {line.buses[0] for line in lines} - {line.buses[1] for line in lines} - beside_open
         for line, row in lines.items():
@@ -122,7 +121,7 @@ class _Sheet:
         unreached = len(supply.rank)
         for line in sorted(lines, key=lambda line: max(supply.rank.get(bus, unreached) for bus in line.buses)):
             near, far = sorted(line.buses, key=lambda bus: supply.rank.get(bus, unreached))
-            arriving = wires.get(near, _WIRES)
+            arriving = wires.get(near, PHASE_WIRES)
             own = _wires_named(lines[line]) or arriving
             if not set(own) <= set(arriving):
                 cause = f'it has phases {lines[line].text("phases")}, but "{near}" has only {_letters(arriving)}'
@@ -138,7 +137,7 @@ class _Sheet:
         grid, bus = self.grid, self._bus(row, "to")
         if bus not in wires_at and not row.text("from"):
             raise row.refusal('its "from" is empty', "Name both ends of each segment.")
-        wires = wires_at.get(bus, _WIRES)
+        wires = wires_at.get(bus, PHASE_WIRES)
         x, y = map(row.number, ("longitude", "latitude") if grid.on_globe else ("x", "y"))
         if (x is None) != (y is None) or (grid.on_globe and (abs(x or 0) > 180 or abs(y or 0) > 90)):
             raise row.refusal("its coordinates are no place", "Give both, with latitudes and longitudes in degrees.")
@@ -168,7 +167,7 @@ def _wires_named(row: Row) -> tuple[int, ...]:
     """From ABC, A-N, L1 L2, RST or "3ph". A lone digit could be a count or a phase, so only 3 is taken, for all."""
     text = re.sub(r"[\W_]|phases?|ph|φ", "", unicodedata.normalize("NFKC", row.text("phases")).casefold())
     if text in ("", "3", "three"):
-        return _WIRES if text else ()
+        return PHASE_WIRES if text else ()
     letters = text.replace("l", "").removesuffix("n")
     known = (each for each in _PHASE_LETTERS if letters and set(letters) <= set(each))
     if text in ("1", "2") or not (names := next(known, None)) or len(set(letters)) < len(letters):

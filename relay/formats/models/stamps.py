@@ -8,6 +8,7 @@ import numpy as np
 
 from relay.model.arrays import Complexes
 
+PHASE_WIRES = (1, 2, 3)  # wire 0 is the earth
 Node = tuple[str, int]  # a bus and a wire; wire 0 is the earth
 _AFLOAT = 1e-11  # of a node's own admittance, leaks to earth so that an unearthed winding has a potential
 _TURN = np.exp(2j * np.pi / 3)

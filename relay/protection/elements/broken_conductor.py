@@ -9,12 +9,13 @@ import math
 
 import numpy as np
 
+from relay.core.levels import LOW_VOLTAGE_V
 from relay.core.recorder import OPEN_SHARE
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
 from relay.model.shot import Break, Side
 from relay.protection.elements.direction import flows_into_feeder
-from relay.protection.elements.four_wire_break import LOW_VOLTAGE_V, is_more_than_a_load
+from relay.protection.elements.four_wire_break import is_more_than_a_load
 from relay.protection.elements.open_pole import fallen_phases
 from relay.protection.elements.phase_selection import TO_EARTH
 from relay.protection.superimposed import SAG, Superimposed, lone_phase_of, pairs_of

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from relay.core.levels import LOW_VOLTAGE_V
 from relay.protection.superimposed import Superimposed
 
-LOW_VOLTAGE_V = 1000.0
 # No one load leaves less than this share of its phase's current.
 _MOST_KEPT, _MOST_KEPT_AT_LOW_VOLTAGE = 0.7, 0.2
 _POINT_MARGIN = 1.2  # a load may run above its rating, and at a raised voltage

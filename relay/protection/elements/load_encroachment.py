@@ -3,12 +3,11 @@
 The limits come from the installed load and never from the line, so a longer line does not turn a load into a fault.
 """
 
-from relay.core.levels import TRANSMISSION_V
+from relay.core.levels import LOW_VOLTAGE_V, TRANSMISSION_V
 from relay.protection.elements.inrush import NAMING_HARMONIC
 from relay.protection.superimposed import DEEP_DIP, MEASURABLE, SAG, STARTING_CURRENT, Superimposed, unbalance
 from relay.protection.verdict import Verdict, harmless
 
-_LOW_VOLTAGE_V = 1000.0
 _USUAL_UNBALANCE = 0.05  # of the load: a break on a small lateral may happen to cancel so much
 # A fault small enough to pass for a load is nearly all resistance. Infeed from a far source turns it further.
 _RESISTIVE_DEG, _RESISTIVE_WITH_INFEED_DEG = 12, 25
@@ -59,7 +58,7 @@ def _most_load_a(c: Superimposed) -> float:
             return _MOTOR_START * step_a
         may_be_cold = c.dip < (SAG if lags else SAG / 3) and not far_source and c.feeder.triggers.load_step_a is None
         return step_a * (_COLD_LOAD if may_be_cold else 1)
-    if c.feeder.voltage_v <= _LOW_VOLTAGE_V:
+    if c.feeder.voltage_v <= LOW_VOLTAGE_V:
         return step_a * (1 if lags else 1 / 2)
     if c.has_residual:
         if not c.levels.four_wire or c.hints.ends_in_trip:
