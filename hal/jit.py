@@ -1,6 +1,7 @@
 """Compiles kernels with numba, through a cache that survives read-only installs, power cuts and edits."""
 
 import contextlib
+import functools
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator
@@ -9,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,7 +26,8 @@ _LIBRARIES = ("numpy", "numba", "math", "cmath")
 def kernel(function: Function) -> Function:
     """Compile on the first call. It writes into its caller's arrays, and releases the GIL.
 
-    Nothing checks an index, and division by zero gives infinity or NaN.
+    Nothing checks an index, and division by zero gives infinity or NaN. It may use numbers, tuples, `range`, views
+    of arrays, `math`, `cmath` and NumPy's functions of single numbers.
     """
     return _compile(function, fastmath=False)  # or it would inherit from the first kernel to call it
 
@@ -36,7 +39,8 @@ def vector_kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """A part of kernels, compiled into each and with its arithmetic. For other callers it stays plain Python."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    _register_part(function)
+    return function
 
 
 def is_cached(compiled: Callable[..., Any]) -> bool:
@@ -48,11 +52,37 @@ def is_cached(compiled: Callable[..., Any]) -> bool:
 
 
 def _compile(function: Function, **options: object) -> Function:
-    dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
-    if not numba.config.DISABLE_JIT:
-        with contextlib.suppress(RuntimeError):  # no writable folder at all
-            dispatcher._cache = _Cache(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    dispatcher = _Kernel(function, {}, {"nopython": True, "nogil": True, **_OPTIONS, **options}, _kernel_compiler)
+    with contextlib.suppress(RuntimeError):  # no writable folder at all
+        dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
+
+
+def _register_part(function: Callable[..., Any], **options: object) -> None:
+    register_jitable(forceinline=True, pipeline_class=_part_compiler, **_OPTIONS, **options)(function)
+
+
+def _kernel_compiler(*job: Any) -> object:
+    from hal.compiler.pipeline import KernelCompiler
+
+    return KernelCompiler(*job)
+
+
+def _part_compiler(*job: Any) -> object:
+    from hal.compiler.pipeline import PartCompiler
+
+    return PartCompiler(*job)
+
+
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    @functools.cached_property
+    def _numba_type_(self) -> object:
+        """To another kernel it is a routine with its own arithmetic, and needs no machine code of its own."""
+        _register_part(self.py_func, fastmath=self.targetoptions["fastmath"])
+        self.typingctx.refresh()
+        return self.typingctx.resolve_value_type(self.py_func)
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]

@@ -23,5 +23,5 @@ def hasten_compiling() -> None:
 def _compile_later_kernels() -> None:
     from relay.locate.warm_up import warm_up_methods
 
-    find_onset(np.ones((200, len(POWER_ROLES)), np.float32), 40.0, range(200), 150, (1.0, 1.0))
     warm_up_methods()
+    find_onset(np.ones((200, len(POWER_ROLES)), np.float32), 40.0, range(200), 150, (1.0, 1.0))

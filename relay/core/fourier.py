@@ -107,8 +107,8 @@ def _accumulate(fourier: Register, samples: Samples, start: int, stop: int) -> N
 def _close_part(fourier: Register, samples: Samples, after: int, fraction: float) -> None:
     """End the integral at a tick that lies `fraction` of the way from the scan before `after` to that scan."""
     sums, part = fourier["sums"], fourier["parts"][fourier["ticks"] % TICKS_PER_CYCLE]
-    back = fourier["turn"].conjugate()
-    early_weight, late_weight = (1 - fraction) ** 2 / 2, 1 - fraction**2 / 2  # what belongs to the next part
+    back, rest = fourier["turn"].conjugate(), 1 - fraction
+    early_weight, late_weight = rest * rest / 2, 1 - fraction * fraction / 2  # what belongs to the next part
     late = late_weight * fourier["oscillator"] * back
     early = early_weight * fourier["oscillator"] * back * back
     share = fourier["scan_rad"] / (2 * math.pi)

@@ -106,7 +106,7 @@ def advance(registers: Registers, ticks: Registers, samples: Samples, breaker_cl
     """
     own = registers[0]
     inputs, fourier = own["inputs"], own["fourier"]
-    start = 0 * len(samples)  # a literal would have the filter compiled twice
+    start = 0
     while start < len(samples):
         stop, ticked = filter_to_tick(fourier, samples, start)
         inputs["index"] += stop - start

@@ -38,7 +38,7 @@ try:
     print(root(np.array([-4 + 0j])), end=" ")
     root(np.zeros(0, complex))
 except ValueError as error:
-    print(error, "numba.np.arraymath" in sys.modules)
+    print(error, "numba.np.arrayobj" in sys.modules, "scipy.linalg" in sys.modules)
 """
 
 
@@ -110,7 +110,7 @@ def test_code_that_was_saved_for_another_signature_is_not_run(tmp_path):
 def test_cached_code_runs_and_raises_without_the_compiler_being_set_up(tmp_path):
     (tmp_path / "program.py").write_text(RAISING)
     printed = [start(tmp_path, tmp_path / "cache", tmp_path) for _ in range(2)]
-    assert printed == ["2.0 empty True", "2.0 empty False"]
+    assert printed == ["2.0 empty True False", "2.0 empty False False"]
 
 
 def test_a_kernel_cannot_allocate():
