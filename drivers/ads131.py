@@ -1,4 +1,4 @@
-"""A TI ADS131M08 behind the UART bridge of docs/ads131-bridge.md."""
+"""A TI ADS131M08 behind the UART bridge of docs/devices.md."""
 
 from collections.abc import Sequence
 

@@ -12,6 +12,8 @@ import tomllib
 import msgspec.inspect
 import pytest
 
+from drivers.iec104 import point_list
+from drivers.wire.topics import Topics
 from relay.cli.main import COMMANDS
 from relay.formats.settings_file import parse_station
 from relay.model.result import Result
@@ -22,8 +24,8 @@ from tests.command_line import faultrelay
 from tests.manual import PAGES, ROOT, blocks, commands, follow, is_part_of, missing_lines, prose
 
 DOCS = ROOT / "docs"
-# Each page goes on from the files that another has left: by default, from those of start.md.
-GOES_ON_FROM = {"README.md": None, "start.md": None, "events.md": "running.md", "learning.md": "running.md"}
+# A page needs the files that another has left: by default, those of start.md.
+GOES_ON_FROM = {"start.md": None, "events.md": "running.md"}
 
 # What a page's fragment of settings is added to.
 NETWORK = 'frequency_hz = 50\nvoltage_kv = 20\nearthing = "solid"\n'
@@ -93,19 +95,18 @@ def flags_of(command):
 
 @pytest.fixture(scope="module")
 def folder_after(tmp_path_factory):
-    folders = {}
+    """All the pages share one folder, as they do for a reader, so one that spoils another's files is noticed."""
+    folder, done = tmp_path_factory.mktemp("manual"), set()
+    for examples in ("examples", "deploy/examples"):
+        shutil.copytree(ROOT / examples, folder / examples)
 
     def followed(page):
-        if page not in folders:
-            folder = tmp_path_factory.mktemp(page.stem)
+        if page not in done:
             if earlier := GOES_ON_FROM.get(page.name, "start.md"):
-                shutil.copytree(followed(DOCS / earlier), folder, symlinks=True, dirs_exist_ok=True)
-            else:
-                for examples in ("examples", "deploy/examples"):
-                    shutil.copytree(ROOT / examples, folder / examples)
+                followed(DOCS / earlier)
             follow(page, folder)
-            folders[page] = folder
-        return folders[page]
+            done.add(page)
+        return folder
 
     return followed
 
@@ -201,7 +202,8 @@ def test_every_key_of_a_result_is_described():
     ],
 )
 def test_every_key_that_a_command_prints_is_described(line, folder_after, monkeypatch):
-    monkeypatch.chdir(folder_after(DOCS / "learning.md"))
+    folder_after(DOCS / "learning.md")
+    monkeypatch.chdir(folder_after(DOCS / "events.md"))
     keys = keys_in(faultrelay(*shlex.split(line), "--json").objects)
     assert keys
     assert keys - named_in(*PAGES) == set()
@@ -210,3 +212,25 @@ def test_every_key_that_a_command_prints_is_described(line, folder_after, monkey
 def test_the_columns_are_listed_in_their_order():
     listed = re.search(r"in\s+this\s+order:(.*?)\.\s", prose(DOCS / "results.md"), re.DOTALL)
     assert tuple(re.findall(r"`(\w+)`", listed[1])) == CSV_COLUMNS
+
+
+def test_the_point_list_has_exactly_the_addresses_that_are_sent():
+    cells = re.findall(r"^\| (\d[\d, to]*) \|", prose(DOCS / "control-room.md"), re.MULTILINE)
+    spans = [re.findall(r"\d+", span) for cell in cells for span in cell.split(",")]
+    listed = {address for span in spans for address in range(int(span[0]), int(span[-1]) + 1)}
+    named = {value for name, value in vars(point_list).items() if name.isupper() and type(value) is int}
+    assert listed == (named - {point_list.INVALID}) | set(point_list.KINDS.values())
+
+
+def test_every_topic_is_described():
+    topics, text = Topics("PREFIX", "UNIT"), prose(DOCS / "control-room.md")
+    names = [getattr(topics, name) for name, member in vars(Topics).items() if isinstance(member, property)]
+    assert [name for name in names if f"`{name.replace('+', 'NAME')}`" not in text] == []
+
+
+def test_every_file_that_the_map_of_the_code_names_exists():
+    tops = ("relay", "drivers", "hal", "tests", "benchmarks", "deploy", "docs")
+    paths = [path for top in tops for path in (ROOT / top, *(ROOT / top).rglob("*"))]
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", prose(DOCS / "code-map.md"))
+    assert named
+    assert [name for name in named if not any(path.match(name) for path in paths)] == []

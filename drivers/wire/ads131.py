@@ -1,4 +1,4 @@
-"""The commands and frames of the UART bridge in front of an ADS131M08, as docs/ads131-bridge.md defines them."""
+"""The commands and frames of the UART bridge in front of an ADS131M08, as docs/devices.md defines them."""
 
 from binascii import crc_hqx
 from collections.abc import Sequence

@@ -184,7 +184,7 @@ def _check_modbus(station: StationTable, address_offset: int) -> None:
 def _refuse_foreign_keys(table: Table, driver: str, *keys: str) -> None:
     for key in keys:
         if getattr(table, key):
-            raise ValueError(f"the {driver} driver does not read `{key}`. Remove it; see docs/indicators.md.")
+            raise ValueError(f"the {driver} driver does not read `{key}`. Remove it; see docs/devices.md.")
 
 
 def _refuse_repeats(what: str, values: list[int] | list[str]) -> None:
