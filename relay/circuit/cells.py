@@ -53,6 +53,11 @@ class Cells:
         return np.array([*by_segment, [True] * 3])[self.segment]
 
     @cached_property
+    def unit(self) -> Complexes:
+        """The identity, for each cell."""
+        return np.tile(np.eye(3, dtype=np.complex128), (len(self), 1, 1))
+
+    @cached_property
     def charging_s(self) -> Complexes:
         return self.at_nodes(self.line_s)
 
@@ -73,6 +78,13 @@ class Cells:
     def beyond(self, cell: int) -> Flags:
         """This cell, and all that it feeds."""
         return self.summed((np.arange(len(self)) == cell) * 1.0) > 0
+
+    def leading_to(self, nodes: Flags) -> Integers:
+        """These nodes and all between them and the head, in order, without the head."""
+        led, above = nodes.copy(), np.maximum(self.parent, 0)
+        while above.any():
+            led[above[led]], above = True, above[above]
+        return np.flatnonzero(led[1:]) + 1
 
     def at_nodes(self, by_cell: Complexes) -> Complexes:
         """Puts half of each cell's matrix at each of its ends."""

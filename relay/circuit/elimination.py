@@ -1,5 +1,7 @@
 """Block elimination on a tree of cells: one pass from the ends to the head, and one back."""
 
+import numpy as np
+
 from hal.jit import routine, vector_kernel
 from relay.model.arrays import Complexes, Floats, Integers
 from relay.signals.arithmetic import reciprocal
@@ -44,28 +46,38 @@ def eliminate(
                 thevenin[k, i, j] = total
 
 
-@vector_kernel
-def sweep(parent: Integers, up: Complexes, down: Complexes, own: Complexes, fed: Complexes, found: Complexes) -> None:
-    """Gathers `fed` towards the head through `up`, then adds own·fed + down·(the parent's) to each node's `found`.
+def sweep(
+    parent: Integers, maps: tuple[Complexes, Complexes, Complexes], fed: Complexes, found: Complexes, reached: Integers
+) -> None:
+    """Gathers `fed` towards the head through the first map, up. Then each node of `reached` adds to its `found` the
+    second map, own, times its `fed`, and the third, down, times its parent's `found`.
 
-    The last two are [node, row, case], and the rows come in threes.
+    `reached` ascends, lacks the head, and holds every node that leads to one of its own.
     """
-    for k in range(len(parent) - 1, 0, -1):
-        _add_product(up[k], fed[k], fed[parent[k]])
-    for k in range(1, len(parent)):
-        _add_product(own[k], fed[k], found[k])
-        _add_product(down[k], found[parent[k]], found[k])
+    up, own, down = maps
+    inward = np.arange(len(parent) - 1, 0, -1)
+    carry(inward, up, inward, fed, parent[inward], fed)
+    carry(reached, own, reached, fed, reached, found)
+    carry(reached, down, parent[reached], found, reached, found)
 
 
 @vector_kernel
-def _add_product(matrix: Complexes, cases: Complexes, total: Complexes) -> None:
-    for i in range(len(matrix)):
-        row = total[i]
-        for j in range(0, len(matrix), 3):
-            a, b, c = matrix[i, j], matrix[i, j + 1], matrix[i, j + 2]
-            x, y, z = cases[j], cases[j + 1], cases[j + 2]
-            for case in range(len(row)):
-                row[case] += a * x[case] + b * y[case] + c * z[case]
+def carry(
+    nodes: Integers, matrix: Complexes, origins: Integers, cases: Complexes, ends: Integers, total: Complexes
+) -> None:
+    """For each node in turn, total[its end] += matrix[node]·cases[its origin].
+
+    The last axis of both runs over the cases, and the rows of `cases` come in threes.
+    """
+    for n in range(len(nodes)):
+        its, origin, end = matrix[nodes[n]], cases[origins[n]], total[ends[n]]
+        for j in range(0, matrix.shape[2], 3):
+            x, y, z = origin[j], origin[j + 1], origin[j + 2]
+            for i in range(matrix.shape[1]):
+                a, b, c, row = its[i, j], its[i, j + 1], its[i, j + 2], end[i]
+                if a != 0 or b != 0 or c != 0:  # most of a lateral's are zero
+                    for k in range(cases.shape[2]):
+                        row[k] += a * x[k] + b * y[k] + c * z[k]
 
 
 @routine

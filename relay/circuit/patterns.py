@@ -37,7 +37,7 @@ class Pattern(NamedTuple):
 
 
 class Entries(NamedTuple):
-    """All the patterns of one part, in their order."""
+    """All the patterns of one part, in the order of the cells."""
 
     pattern: Integers
     cell: Integers
@@ -195,8 +195,10 @@ def _one(part: Part, cell: int, matrix: Floats | Complexes) -> Pattern:
 def _entries(part: Part, patterns: list[Pattern]) -> Entries:
     own = [(number, each) for number, each in enumerate(patterns) if each.part == part]
     none = np.zeros(0, np.int64)
-    return Entries(
+    entries = Entries(
         np.concatenate([none, *(np.full(len(each.cells), number) for number, each in own)]),
         np.concatenate([none, *(each.cells for _, each in own)]),
         np.concatenate([np.zeros((0, 3, 3), np.complex128), *(each.matrices for _, each in own)]),
     )
+    order = np.argsort(entries.cell, kind="stable")
+    return Entries(entries.pattern[order], entries.cell[order], entries.matrix[order])

@@ -1,113 +1,145 @@
-"""How the circuit's answers and voltages move with each pattern's amount: exact derivatives, in one batch.
+"""How the circuit's answers and voltages move with each pattern's amount: exact derivatives, in batches.
 
 A small change of the network acts as small sources in the unchanged one, so the elimination serves again.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 
-from relay.circuit.elimination import sweep
-from relay.circuit.patterns import Part
+from relay.circuit.changes import FOLDED, Changes, folded_map
+from relay.circuit.elimination import carry, sweep
 from relay.circuit.solution import Circuit, Tree
-from relay.model.arrays import Complexes, Integers
+from relay.model.arrays import Complexes, Flags, Integers
 
-_MOST_VALUES = 400_000  # in one batch's arrays, which then stay near the processor
-# A symmetric matrix is packed as these six of its entries.
-_ROWS, _COLUMNS = np.triu_indices(3)
-_UNPACKED = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
-
-
-def healthy_slopes(circuit: Circuit, drives: Complexes) -> tuple[Complexes, Complexes]:
-    """Of the answers, [terminal, pattern], and of the voltages, [node, 3, pattern], with no fault."""
-    every = circuit.with_ties @ drives
-    voltage, current = ((each @ every)[:, :, None] for each in (circuit.open_voltage, circuit.open_current))
-    answers, moved = _column_slopes(circuit, voltage, current, range(len(circuit.tree.patterns)))
-    return circuit.close_ties(answers[:, 0], moved[:, :, 0])
+_LANES = 8  # a sweep is fastest on whole vectors of patterns
+_MOST_VALUES = 250_000  # in one batch's arrays, which then stay near the processor
+_WEIGHTS = np.array([1, 2, 2, 1, 2, 1])  # how many entries of a matrix each folded one holds
+_Maps = tuple[Complexes, Complexes, Complexes]
 
 
-def faulted_slopes(circuit: Circuit, drives: Complexes, drawn: Complexes) -> tuple[Complexes, Complexes]:
-    """The same for a fault at each node in turn, whose drives are [node, terminal] and currents [node, 3].
+def answer_slopes(circuit: Circuit, drives: Complexes) -> Complexes:
+    """[terminal, pattern], with no fault. By reciprocity, a source acts on a terminal as that terminal does on it."""
+    changes = Changes(circuit.tree, range(len(circuit.tree.patterns)))
+    voltage, current = _state(circuit, (circuit.with_ties @ drives)[:, None])
+    answers = np.zeros((1, len(circuit.with_ties), changes.width), np.complex128)
+    changes.add_currents(answers, circuit.open_voltage, voltage, current)
+    changes.add_voltages(answers, circuit.open_current, voltage, current, -1.0)
+    return np.asarray(circuit.with_ties.T @ answers[0])
 
-    They are [node, terminal, pattern] and [node, 3, pattern], with the fault's currents held.
+
+def voltage_slopes(circuit: Circuit, drives: Complexes, patterns: Sequence[int]) -> Complexes:
+    """[node, 3, each of these patterns], with no fault."""
+    state = _state(circuit, (circuit.with_ties @ drives)[:, None])
+    answers, moved = _column_slopes(circuit, Changes(circuit.tree, patterns), *state)
+    return np.asarray(moved[:, :, 0] + circuit.by_ties @ answers[circuit.size :, 0])
+
+
+def faulted_slopes(
+    circuit: Circuit, watched: Integers, drives: Complexes, steady: Complexes, drawn: Complexes, wanted: Flags
+) -> Complexes:
+    """[node, row, pattern], for a fault at each node in turn that holds its currents `drawn`, [node, 3].
+
+    The rows are the watched terminals' answers, and then the three voltages at the fault. Those terminals have
+    `drives`, [node, terminal]. The others have `steady`, [terminal], wherever the fault is, and share one column.
+    The result holds at the head, at the wanted nodes and on the way to them.
     """
-    tree, every = circuit.tree, circuit.open_drives(drives, drawn)
-    (nodes, terminals), count = every.shape, len(tree.patterns)
-    answers, voltage = np.empty((nodes, terminals, count), np.complex128), np.empty((nodes, 3, count), np.complex128)
-    maps, batch = _packed_maps(tree), max(_MOST_VALUES // circuit.open_voltage.size, 4)
-    packed_drawn = np.zeros((nodes, 3, 6), np.complex128)
-    packed_drawn[:, np.arange(3)[:, None], _UNPACKED] = drawn[:, None, :]
+    tree, count = circuit.tree, len(circuit.tree.patterns)
+    steady = steady.copy()
+    steady[watched] = 0
+    every = np.tile(steady, (len(drawn), 1))
+    every[:, watched] = drives[:, watched]
+    own = np.append(watched, np.arange(circuit.size, len(circuit.with_ties)))  # each has a column, the ties too
+    columns = np.eye(len(circuit.with_ties), dtype=np.complex128)[:, own]
+    amounts = circuit.open_drives(every, drawn)[:, own]  # [node, column]
+    if steady.any():
+        columns = np.column_stack((columns, np.append(steady, np.zeros(len(own) - len(watched)))))
+        amounts = np.column_stack((amounts, np.ones(len(drawn))))
+    state = _state(circuit, columns)
+    by_voltages, by_thevenin = _projections(amounts, drawn, len(own))
+    maps, by_series = _folded_maps(tree), np.eye(3) - 2 * tree.beyond @ tree.thevenin
+
+    wanted = wanted.copy()
+    wanted[circuit.ports.nodes] = True
+    reached = tree.patterns.cells.leading_to(wanted)
+    nodes = np.append(0, reached)
+
+    batch = max(_MOST_VALUES // state[0].size // _LANES, 1) * _LANES
+    slopes = np.empty((len(drawn), len(own) + 3, count), np.complex128)
     for first in range(0, count, batch):
         some = range(first, min(first + batch, count))
-        at_terminals, moved = _column_slopes(circuit, circuit.open_voltage, circuit.open_current, some)
-        by_drives = every @ at_terminals.reshape(terminals, -1)
-        by_fault = drawn[:, None, :] @ moved.reshape(nodes, 3, -1)
-        answers[:, :, first : some.stop] = (by_drives - by_fault[:, 0]).reshape(nodes, terminals, -1)
-        by_drives = (every[:, None, None, :] @ moved)[:, :, 0]
-        voltage[:, :, first : some.stop] = by_drives - packed_drawn @ _thevenin_slopes(tree, maps, some)
-    return circuit.close_ties(answers, voltage)
+        changes = Changes(tree, some, _whole_vectors(len(some)))
+        answers, moved = _column_slopes(circuit, changes, *state, reached)
+        by_drives = np.zeros((columns.shape[1], len(own) + 3, changes.width), np.complex128)
+        by_drives[:, :-3] = answers[own].swapaxes(0, 1)
+        found = (amounts @ by_drives.reshape(len(by_drives), -1)).reshape(len(drawn), -1, changes.width)
+        carry(nodes, by_voltages, nodes, moved.reshape(len(drawn), -1, changes.width), nodes, found)
+        carry(nodes, by_thevenin, nodes, _thevenin_slopes(tree, changes, maps, by_series, reached), nodes, found)
+        slopes[:, :, first : some.stop] = found[:, :, : len(some)]
+    return _ties_closed(circuit, watched, slopes) if len(own) > len(watched) else slopes
 
 
-def _entries(tree: Tree, some: range) -> Iterator[tuple[Part, Integers, Integers, Complexes]]:
-    """Each part's entries for these patterns: their place in the batch, their cells and their matrices."""
-    for part, (pattern, cell, matrix) in tree.patterns.entries.items():
-        own = slice(*np.searchsorted(pattern, [some.start, some.stop]))
-        if own.stop > own.start:
-            # A tap's change is wanted as a share of the voltage after it.
-            change = matrix[own] @ np.linalg.inv(tree.ratio[cell[own]]) if part == "tap" else matrix[own]
-            yield part, pattern[own] - some.start, cell[own], change
+def _whole_vectors(count: int) -> int:
+    return max(-(-count // _LANES), 1) * _LANES
+
+
+def _state(circuit: Circuit, columns: Complexes) -> tuple[Complexes, Complexes]:
+    """The voltages and the cells' currents, [node, 3, column], under drives [terminal or tie, column]."""
+    voltage, current = (
+        (each.reshape(-1, len(columns)) @ columns).reshape(len(each), 3, -1)
+        for each in (circuit.open_voltage, circuit.open_current)
+    )
+    return voltage, current
 
 
 def _column_slopes(
-    circuit: Circuit, voltage: Complexes, current: Complexes, some: range
+    circuit: Circuit, changes: Changes, voltage: Complexes, current: Complexes, reached: Integers | None = None
 ) -> tuple[Complexes, Complexes]:
-    """For states [node, 3, column]: of the answers, [terminal, column, pattern], and of the voltages."""
-    tree = circuit.tree
-    fed, moved = np.zeros((2, *voltage.shape, len(some)), np.complex128)
-    for part, place, cell, change in _entries(tree, some):
-        if part == "shunt":
-            fed[cell, :, :, place] = -change @ voltage[cell]
-            continue
-        added_v = change @ (voltage[cell] if part == "tap" else -current[cell])
-        moved[cell, :, :, place] = added_v
-        fed[cell, :, :, place] = -tree.beyond[cell] @ added_v - (change.mT @ current[cell] if part == "tap" else 0)
-    tree.sweep(fed, moved)
+    """Of the answers, [terminal or tie, column, pattern], and of the voltages, [node, 3, column, pattern]."""
+    tree, unit = circuit.tree, circuit.tree.patterns.cells.unit
+    fed, moved = np.zeros((2, len(voltage), voltage[0].size, changes.width), np.complex128)
+    changes.add_currents(fed, unit, voltage, current)
+    changes.add_voltages(fed, tree.beyond, voltage, current, -1.0)
+    changes.add_voltages(moved, unit, voltage, current, 1.0)
+    tree.sweep(fed, moved, reached)
+    fed, moved = (each.reshape(*voltage.shape, changes.width) for each in (fed, moved))
     return circuit.open_answers(fed[0], moved), moved
 
 
-def _thevenin_slopes(tree: Tree, maps: tuple[Complexes, Complexes, Complexes], some: range) -> Complexes:
-    """[node, packed entry, pattern]"""
-    beyond, moved = np.zeros((2, len(tree.fall), 6, len(some)), np.complex128)
-    for part, place, cell, change in _entries(tree, some):
-        if part == "shunt":
-            beyond[cell, :, place] = change[:, _ROWS, _COLUMNS]
-        elif part == "series":
-            loaded = change @ tree.beyond[cell]
-            beyond[cell, :, place] = -(tree.beyond[cell] @ loaded)[:, _ROWS, _COLUMNS]
-            moved[cell, :, place] = _with_transpose(change / 2 - loaded @ tree.thevenin[cell])
-        else:
-            beyond[cell, :, place] = _with_transpose(tree.beyond[cell] @ change)
-            moved[cell, :, place] = _with_transpose(change @ tree.thevenin[cell])
-    sweep(tree.patterns.cells.parent, *maps, beyond, moved)
+def _thevenin_slopes(tree: Tree, changes: Changes, maps: _Maps, by_series: Complexes, reached: Integers) -> Complexes:
+    """[node, folded entry, pattern]"""
+    unit = tree.patterns.cells.unit
+    beyond, moved = np.zeros((2, len(unit), len(_WEIGHTS), changes.width), np.complex128)
+    changes.add_folded(beyond, "shunt", 1.0, unit, unit)
+    changes.add_folded(beyond, "series", -1.0, tree.beyond, tree.beyond)
+    changes.add_folded(moved, "series", 1.0, unit, by_series)
+    changes.add_folded(beyond, "tap", 2.0, tree.beyond, unit)
+    changes.add_folded(moved, "tap", 2.0, unit, tree.thevenin)
+    sweep(tree.patterns.cells.parent, maps, beyond, moved, reached)
     return np.asarray(moved)
 
 
-def _with_transpose(matrices: Complexes) -> Complexes:
-    return matrices[:, _ROWS, _COLUMNS] + matrices[:, _COLUMNS, _ROWS]
-
-
-def _packed_maps(tree: Tree) -> tuple[Complexes, Complexes, Complexes]:
+def _folded_maps(tree: Tree) -> _Maps:
     """What `sweep` needs to carry dY up as GᵀdY·G, and dZ down as G·dZ·Gᵀ less what dY beyond a cell takes off it."""
-    return (
-        _sandwich(tree.fall.mT, tree.fall.mT / 2),
-        _sandwich(tree.fall, tree.fall / 2),
-        _sandwich(-tree.own, tree.thevenin - tree.own / 2),
-    )
+    down = folded_map(tree.fall, tree.fall)
+    up = np.multiply(down.mT, _WEIGHTS[:, None] / _WEIGHTS, order="C")
+    return up, folded_map(-tree.own, 2 * tree.thevenin - tree.own), down
 
 
-def _sandwich(left: Complexes, right: Complexes) -> Complexes:
-    """The 6 × 6 matrices that turn a packed X into left·X·rightᵀ and its transpose, summed."""
-    i, j, m, n = _ROWS[:, None], _COLUMNS[:, None], _ROWS, _COLUMNS
-    both = left[:, i, m] * right[:, j, n] + left[:, j, m] * right[:, i, n]
-    both += left[:, i, n] * right[:, j, m] + left[:, j, n] * right[:, i, m]
-    return np.ascontiguousarray(both / (1 + (m == n)))
+def _projections(amounts: Complexes, drawn: Complexes, answers: int) -> tuple[Complexes, Complexes]:
+    """At each node, what turns the columns' voltages into the rows, and what so turns the folded impedance."""
+    by_voltages = np.zeros((len(drawn), answers + 3, 3, amounts.shape[1]), np.complex128)
+    by_voltages[:, np.arange(answers), :, np.arange(answers)] = -drawn
+    by_voltages[:, answers + np.arange(3), np.arange(3)] = amounts[:, None]
+    by_thevenin = np.zeros((len(drawn), answers + 3, len(_WEIGHTS)), np.complex128)
+    by_thevenin[:, answers + np.arange(3)[:, None], FOLDED] = -drawn[:, None] / _WEIGHTS[FOLDED]
+    return by_voltages.reshape(len(drawn), answers + 3, -1), by_thevenin
+
+
+def _ties_closed(circuit: Circuit, watched: Integers, slopes: Complexes) -> Complexes:
+    """The ties' rows go, and the currents that cancel them act on the rest."""
+    ties = slice(len(watched), -3)
+    closing = circuit.with_ties[circuit.size :, watched].T
+    answers = slopes[:, : len(watched)] + closing @ slopes[:, ties]
+    voltages = slopes[:, -3:] + circuit.by_ties @ slopes[:, ties]
+    return np.concatenate((answers, voltages), axis=1)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from relay.circuit.patterns import patterns_of
-from relay.circuit.sensitivities import faulted_slopes, healthy_slopes
+from relay.circuit.sensitivities import answer_slopes, faulted_slopes, voltage_slopes
 from relay.circuit.solution import Circuit, eliminated, port_at
 from tests import feeders
 from tests.peers import opendss
@@ -72,22 +72,29 @@ def test_a_long_line_keeps_its_distributed_form():
     assert circuit.voltage[-1] @ balanced == pytest.approx(balanced / np.cosh(gamma * 600), rel=1e-5)
 
 
+@pytest.mark.parametrize("watched", [3, 6])
 @pytest.mark.parametrize("looped", [False, True])
-def test_slopes_are_the_derivatives_of_the_solution(looped):
+def test_slopes_are_the_derivatives_of_the_solution(looped, watched):
     banks = [{"at": "Cross", "kvar": 600, "state": "switched"}]
     patterns, amounts = as_installed(rural(looped=looped, capacitors=banks))
     nodes, random = len(patterns.cells), np.random.default_rng(1)
     drives = random.normal(size=(nodes, 6, 2)) @ [1, 1j] * [7e3, 7e3, 7e3, 50, 50, 50]
+    drives[:, watched:] = drives[0, watched:]
     drawn = random.normal(size=(nodes, 3, 2)) @ [500, 500j]
 
     def solved(amounts):
         circuit = Circuit(eliminated(patterns, amounts, 60), [port_at(nodes, nodes // 2)])
         answers = drives @ circuit.terminals - np.einsum("npt,np->nt", circuit.voltage, drawn)
         voltage = np.matvec(circuit.voltage, drives) - np.matvec(circuit.thevenin, drawn)
-        return circuit, (answers, voltage, circuit.terminals @ drives[0], circuit.voltage @ drives[0])
+        return circuit, (answers[:, :watched], voltage, circuit.terminals @ drives[0], circuit.voltage @ drives[0])
 
     circuit, _ = solved(amounts)
-    slopes = (*faulted_slopes(circuit, drives, drawn), *healthy_slopes(circuit, drives[0]))
+    whole = faulted_slopes(circuit, np.arange(watched), drives, drives[0], drawn, np.full(nodes, True))
+    for node in range(0, nodes, 7):
+        alone = faulted_slopes(circuit, np.arange(watched), drives, drives[0], drawn, np.arange(nodes) == node)
+        assert alone[node] == pytest.approx(whole[node])
+    faulted = np.split(whole, [watched], axis=1)
+    slopes = (*faulted, answer_slopes(circuit, drives[0]), voltage_slopes(circuit, drives[0], range(len(patterns))))
     for pattern, step in enumerate(1e-4 * np.eye(len(patterns))):
         for slope, up, down in zip(slopes, solved(amounts + step)[1], solved(amounts - step)[1], strict=True):
             expected = (up - down) / 2e-4

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -33,15 +33,18 @@ class Fit:
         self._rows = _slices([each.residual.shape[2] for each in witnesses])
         unknowns = _slices([each.free.shape[2] for each in witnesses])
         self.shared_doubts = tuple(dict.fromkeys(doubt for each in witnesses for doubt in each.shared_doubts))
-        residual, self._shared = self._stacked(belief)
-        lines, _, rows = residual.shape
+        self._lines = lines = reduce(np.intersect1d, (each.lines for each in witnesses))  # only these are weighed
+        slopes = [each.slopes_on(lines) for each in witnesses]
+        self._own = [own for _, own in slopes]
+        residual, self._shared = self._stacked(belief, [shared for shared, _ in slopes])
+        rows = residual.shape[2]
 
         covariance = self._shared @ self._shared.mT
         alone = np.zeros_like(covariance)
-        self._free = free = np.zeros((lines, rows, unknowns[-1].stop))
-        for each, own, its in zip(witnesses, self._rows, unknowns, strict=True):
-            alone[:, own, own] = (1 - _TRULY_SHARED) * covariance[:, own, own] + each.own @ each.own.mT
-            free[:, own, its] = each.free
+        self._free = free = np.zeros((len(lines), rows, unknowns[-1].stop))
+        for each, errors, own, its in zip(witnesses, self._own, self._rows, unknowns, strict=True):
+            alone[:, own, own] = (1 - _TRULY_SHARED) * covariance[:, own, own] + errors @ errors.mT
+            free[:, own, its] = each.free[lines]
         covariance = _TRULY_SHARED * covariance + alone
         covariance[:, range(rows), range(rows)] *= 1 + _ROUNDING
         self._covariance = covariance
@@ -53,20 +56,21 @@ class Fit:
         information = gram[:, 2:, 2:] + np.eye(free.shape[2])
         spread = np.linalg.inv(information)
         fitted = -spread @ gram[:, 2:, :2]
-        parabola = gram[:, :2, :2] + gram[:, :2, 2:] @ fitted
+        parabola = self._on_every_line(gram[:, :2, :2] + gram[:, :2, 2:] @ fitted)
         self._curvature = np.maximum(parabola[:, 1, 1], 1e-12)
         self.best_share: Floats = -parabola[:, 0, 1] / self._curvature
         self._least = parabola[:, 0, 0] - self._curvature * self.best_share**2
-        determinants = np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(information)[1]
+        determinants = self._on_every_line(np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(information)[1])
         self._log_weight = sum(each.log_weight for each in witnesses) - determinants / 2
         self.degrees = rows - free.shape[2]
 
         which = [k for each, its in zip(witnesses, unknowns, strict=True) for k in _resistances(each, its)]
         ohm = np.concatenate([np.full(each.resistances_ohm.shape[2], each.free_ohm) for each in witnesses])
         taken_ohm = np.concatenate([each.resistances_ohm for each in witnesses], axis=2)
-        self._start_ohm = taken_ohm[:, 0] + ohm * fitted[:, which, 0]
-        self._step_ohm = taken_ohm[:, 1] - taken_ohm[:, 0] + ohm * fitted[:, which, 1]
-        self._sigma_ohm = ohm * np.sqrt(np.abs(spread[:, which, which]))
+        fitted = self._on_every_line(fitted[:, which])
+        self._start_ohm = taken_ohm[:, 0] + ohm * fitted[:, :, 0]
+        self._step_ohm = taken_ohm[:, 1] - taken_ohm[:, 0] + ohm * fitted[:, :, 1]
+        self._sigma_ohm = ohm * self._on_every_line(np.sqrt(np.abs(spread[:, which, which])), 1.0)
 
     @property
     def sigma_share(self) -> Floats:
@@ -126,8 +130,10 @@ class Fit:
 
     def budget_m(self, line: int) -> dict[str, float]:
         """The standard deviation of a place on this line that each group of doubts alone would leave."""
-        columns = np.column_stack((self._start_and_step[line, :, 1], self._free[line]))
-        weighted = np.linalg.solve(self._covariance[line], columns)
+        line = line if line in self._lines else int(self.likeliest[0][0])
+        at = np.searchsorted(self._lines, line)
+        columns = np.column_stack((self._start_and_step[at, :, 1], self._free[at]))
+        weighted = np.linalg.solve(self._covariance[at], columns)
         ridge = np.diag([1e-12] + [1.0] * (columns.shape[1] - 1))
         cell = self.cells.lines[line]
         gain_m = np.linalg.solve(columns.T @ weighted + ridge, weighted.T)[0]
@@ -138,13 +144,18 @@ class Fit:
             for doubt, error_m in zip(doubts, errors_m.tolist(), strict=True):
                 squares[doubt.group] += share * error_m**2
 
-        count(self.shared_doubts, gain_m @ self._shared[line], _TRULY_SHARED)
-        for each, own in zip(self._witnesses, self._rows, strict=True):
-            count(self.shared_doubts, gain_m[own] @ self._shared[line, own], 1 - _TRULY_SHARED)
-            count(each.own_doubts, gain_m[own] @ each.own[line], 1.0)
+        count(self.shared_doubts, gain_m @ self._shared[at], _TRULY_SHARED)
+        for each, errors, own in zip(self._witnesses, self._own, self._rows, strict=True):
+            count(self.shared_doubts, gain_m[own] @ self._shared[at, own], 1 - _TRULY_SHARED)
+            count(each.own_doubts, gain_m[own] @ errors[at], 1.0)
         return {group: math.sqrt(square) for group, square in squares.items()}
 
-    def _stacked(self, belief: Belief) -> tuple[Floats, Floats]:
+    def _on_every_line(self, weighed: Floats, elsewhere: float = 0.0) -> Floats:
+        every = np.full((len(self.cells.lines), *weighed.shape[1:]), elsewhere)
+        every[self._lines] = weighed
+        return every
+
+    def _stacked(self, belief: Belief, shared: Sequence[Floats]) -> tuple[Floats, Floats]:
         """Every witness's residual, and its slopes by what the healthy cycles leave of the shared doubts."""
         column = {doubt: k for k, doubt in enumerate(self.shared_doubts)}
         root = belief.root(self.shared_doubts)
@@ -155,12 +166,12 @@ class Fit:
             moved = -root @ update.gain @ np.concatenate([rows.residual for rows in healthy])
             root = root @ update.root
         residuals, slopes = [], []
-        for each in self._witnesses:
-            its = [column[doubt] for doubt in each.shared_doubts]
-            flat = each.shared.reshape(each.shared.shape[0] * each.shared.shape[1], len(its))
-            residuals.append(each.residual + (flat @ moved[its]).reshape(len(each.shared), 1, -1))
-            slopes.append((flat @ root[its]).reshape(*each.shared.shape[:2], len(root)))
-        return np.concatenate(residuals, axis=2), np.concatenate(slopes, axis=1)
+        for each, own in zip(self._witnesses, shared, strict=True):
+            its, (lines, rows, _) = [column[doubt] for doubt in each.shared_doubts], own.shape
+            flat = own.reshape(lines * rows, len(its))
+            residuals.append(each.residual[self._lines] + (flat @ moved[its]).reshape(lines, 1, rows))
+            slopes.append((flat @ root[its]).reshape(lines, rows, len(root)))
+        return np.concatenate(residuals, axis=2), np.concatenate(slopes, axis=1) if len(slopes) > 1 else slopes[0]
 
 
 def _slices(sizes: list[int]) -> list[slice]:

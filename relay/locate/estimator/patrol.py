@@ -40,9 +40,10 @@ class Patrol:
         first = np.flatnonzero((np.diff(chosen, prepend=-2) > 1) | (np.diff(pieces.segment[chosen], prepend=-1) > 0))
         last, segments = np.append(first[1:], len(chosen)) - 1, pieces.cells.feeder.segments
         found = []
-        for start, end, mass in zip(chosen[first], chosen[last], np.add.reduceat(self._mass, first), strict=True):
-            segment = segments[pieces.segment[start]]
-            low_km, high_km = interval_km((pieces.start_m[start], pieces.end_m[end]))
+        first, last, masses = chosen[first], chosen[last], np.add.reduceat(self._mass, first)
+        columns = pieces.segment[first], pieces.start_m[first], pieces.end_m[last], masses
+        for number, start_m, end_m, mass in zip(*(each.tolist() for each in columns), strict=True):
+            segment, (low_km, high_km) = segments[number], interval_km((start_m, end_m))
             within_km = max(low_km, km(segment.start_m)), min(high_km, km(segment.end_m))
             found.append(Stretch(segment.name, *within_km, probability=rounded(mass)))
         return sorted(found, key=lambda stretch: (-stretch.probability, stretch.from_km))

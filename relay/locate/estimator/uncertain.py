@@ -88,3 +88,9 @@ def any_angle(group: str, member: str, count: int) -> list[Doubt]:
 def in_parts(rows: Complexes, axis: int = 0) -> Floats:
     """The real parts of the rows, and then their imaginary parts."""
     return np.concatenate((rows.real, rows.imag), axis=axis)
+
+
+def in_pairs(rows: Complexes) -> Floats:
+    """From [line, row, doubt] to twice the rows: each one's real part, and then its imaginary part."""
+    lines, count, doubts = rows.shape
+    return np.stack((rows.real, rows.imag), axis=2).reshape(lines, 2 * count, doubts)

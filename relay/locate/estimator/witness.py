@@ -1,13 +1,16 @@
 """One piece of evidence, in the form that the estimator takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from relay.circuit.cells import Cells
 from relay.locate.estimator.update import Update
-from relay.model.arrays import Floats
+from relay.model.arrays import Complexes, Flags, Floats, Integers
 from relay.model.doubts import Doubt
+
+_Values = TypeVar("_Values", Floats, Complexes)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -29,10 +32,11 @@ class Witness:
     """
 
     residual: Floats  # [line, end, row]
+    lines: Integers  # those that can hold the fault. Only they have slopes.
     shared_doubts: tuple[Doubt, ...]  # other witnesses may have them too
-    shared: Floats  # [line, row, doubt]
+    shared: Floats  # [of `lines`, row, doubt]
     own_doubts: tuple[Doubt, ...]
-    own: Floats  # [line, row, doubt]
+    own: Floats  # [of `lines`, row, doubt]
     log_weight: Floats  # [line]: added to the log-likelihood; −∞ where the fault cannot be
     free: Floats  # [line, row, unknown]
     resistances_ohm: Floats  # [line, end, resistance], at which the residual was taken
@@ -40,16 +44,33 @@ class Witness:
     healthy: Rows | None = None  # what the cycles before the fault say of the shared doubts
     told_ohm: Floats | None = None  # [line, end]: the resistance, from a witness that does not fit one
 
+    def of_rows(self, kept: Flags) -> "Witness":
+        return replace(
+            self,
+            residual=self.residual[:, :, kept],
+            shared=self.shared[:, kept],
+            own=self.own[:, kept],
+            free=self.free[:, kept],
+        )
+
+    def slopes_on(self, lines: Integers) -> tuple[Floats, Floats]:
+        """`shared` and `own` on some of `lines`, in any order."""
+        if np.array_equal(lines, self.lines):
+            return self.shared, self.own
+        places = np.searchsorted(self.lines, lines)
+        return self.shared[places], self.own[places]
+
 
 def along_lines(cells: Cells, at_nodes: Floats) -> Floats:
     """From [node, ...] to [line, end, ...]."""
     return np.stack((at_nodes[cells.parent[cells.lines]], at_nodes[cells.lines]), axis=1)
 
 
-def amid_lines(cells: Cells, at_nodes: Floats) -> Floats:
-    """From [node, ...] to [line, ...]."""
-    amid = at_nodes[cells.lines]
-    amid += at_nodes[cells.parent[cells.lines]]
+def amid_lines(cells: Cells, at_nodes: _Values, lines: Integers | None = None) -> _Values:
+    """From [node, ...] to [line, ...], for these lines or for all."""
+    ends = cells.lines if lines is None else cells.lines[lines]
+    amid = at_nodes[ends]
+    amid += at_nodes[cells.parent[ends]]
     amid /= 2
     return amid
 

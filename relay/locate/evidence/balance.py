@@ -28,7 +28,7 @@ def fitted_resistances_ohm(faulted: Faulted, voltage: Complexes) -> tuple[Floats
 def add_balance(testimony: Testimony, faulted: Faulted, arc_sigma_v: float) -> None:
     loops, circuit, whole = _closed_loops(faulted), faulted.circuit, faulted.loop_voltages()
     count = loops.count
-    field = Field(whole.value[:, :count], whole.slopes[:, :count], whole.more[:, :count], whole.free[:, :count])
+    field = Field(whole.value[:, :count], whole.weights[:, :count], whole.free[:, :count])
     ohm, per_ohm = _fitted_ohm(loops, faulted.path_a, field.value)
     matrix_ohm = np.tensordot(np.maximum(ohm, 0), loops.resistances, 1)
     free, half = field.free, field.free.shape[2] // 2
@@ -53,7 +53,7 @@ def add_balance(testimony: Testimony, faulted: Faulted, arc_sigma_v: float) -> N
         MODEL.group, "loop", count
     )
 
-    testimony.add(Field(field.value - np.matvec(per_ohm, ohm), field.slopes, field.more, free), doubts, errors)
+    testimony.add(Field(field.value - np.matvec(per_ohm, ohm), field.weights, free), doubts, errors)
     testimony.add_resistances(ohm, -per_ohm, _FREE * largest_v / (np.abs(current[0]).max() + 1e-300))
     # The currents were measured, not the loops' voltages: this is the Jacobian between the two.
     loop_ohm = (faulted.paths.mT @ circuit.thevenin @ faulted.paths)[:, :count, :count] + matrix_ohm

@@ -6,7 +6,7 @@ import numpy as np
 
 from relay.locate.estimator.uncertain import in_parts
 from relay.locate.estimator.witness import Witness, along_lines, amid_lines
-from relay.locate.evidence.faulted import Faulted
+from relay.locate.evidence.faulted import Faulted, Field
 from relay.locate.evidence.head import Head
 from relay.locate.evidence.healthy import Healthy
 from relay.locate.evidence.loops import Loops
@@ -31,7 +31,7 @@ class Drawn:
     faulted: Faulted
     voltage: Complexes  # [node, phase, 1 + doubt]
     current: Complexes
-    tallied: int  # so many of the doubts are the tally's, and the rest are `faulted.more_doubts`
+    tallied: int  # so many of the doubts are the tally's, and the rest are the plant's
 
     @classmethod
     def on(cls, healthy: Healthy, head: Head, phases: list[int]) -> "Drawn":
@@ -41,18 +41,14 @@ class Drawn:
         loops = Loops(phases, np.eye(3)[:, phases], np.eye(count)[None], np.zeros((0, count, count)))
         faulted = Faulted(healthy, head, loops)
         answers, voltages = faulted.answers(-faulted.reading.weights), faulted.loop_voltages()
-        causes = faulted.causes()
-        left, voltage = (
-            np.concatenate((each.value[..., None], each.slopes @ causes, each.more), axis=2)
-            for each in (answers, voltages)
-        )
+        left, voltage = (_with_slopes(faulted, each) for each in (answers, voltages))
         seen = faulted.reading.seen
         left[:, :, : 1 + seen.slopes.shape[1]] += np.column_stack((seen.value, seen.slopes))
         of_phases = phase_currents(currents)[phases]
         change = -np.linalg.pinv(of_phases @ answers.free[:, :, :count], 1e-9) @ of_phases @ left
         current = change * faulted.free_a
         current[:, :, 0] += faulted.path_a
-        return cls(faulted, voltage + voltages.free[:, :, :count] @ change, current, causes.shape[1])
+        return cls(faulted, voltage + voltages.free[:, :, :count] @ change, current, len(healthy.tally))
 
     def statement(self, phase: int, rows: Complexes, log_weight: Floats) -> Statement:
         """`rows` is [node, 1 + doubt], as `balance` gives it."""
@@ -64,6 +60,12 @@ class Drawn:
         statement = Statement(healthy, along_lines(cells, parts[:, :, 0]), slopes[:, :, : self.tallied], log_weight)
         statement.doubt(LOAD_BEHAVIOUR, "sag", slopes[:, :, self.tallied :])
         return statement
+
+
+def _with_slopes(faulted: Faulted, field: Field) -> Complexes:
+    causes, slopes = faulted.causes(), faulted.slopes(field.weights, np.arange(len(field.value)))
+    by_causes, by_plant = np.split(slopes, [len(causes)], axis=2)
+    return np.concatenate((field.value[..., None], by_causes @ causes, by_plant), axis=2)
 
 
 def balance(voltage: Complexes, current: Complexes) -> tuple[Complexes, Floats]:

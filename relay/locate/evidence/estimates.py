@@ -39,10 +39,11 @@ def from_estimates(
     ohm = np.array([math.nan if each.resistance_ohm is None else each.resistance_ohm for each in estimates])
     return Witness(
         residual=(miss_m + learnt_m[:, None])[:, :, None],
+        lines=np.flatnonzero(possible),
         shared_doubts=shared,
-        shared=errors_m[:, None, : len(shared)],
+        shared=errors_m[possible, None, : len(shared)],
         own_doubts=(*own, _ROUNDING),
-        own=errors_m[:, None, len(shared) :],
+        own=errors_m[possible, None, len(shared) :],
         log_weight=np.where(possible, -np.array([each.doubt for each in estimates])[nearest] / 2, -np.inf),
         free=np.zeros((len(nearest), 1, 0)),
         resistances_ohm=np.zeros((len(nearest), 2, 0)),

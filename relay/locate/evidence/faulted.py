@@ -1,6 +1,5 @@
 """The feeder during the fault, for a fault at each node in turn, drawing what the head's currents leave for it."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,29 +10,27 @@ from relay.locate.estimator.uncertain import Uncertain
 from relay.locate.evidence.head import Head
 from relay.locate.evidence.healthy import Healthy
 from relay.locate.evidence.loops import Loops
-from relay.locate.evidence.sag import inverter_answer, plant_answers
-from relay.locate.evidence.sources import GENERATION
-from relay.model.arrays import Complexes, Floats
-from relay.model.doubts import Doubt
+from relay.locate.evidence.sag import PlantAnswer, inverter_answer
+from relay.model.arrays import Complexes, Floats, Integers
 
 # Unknowns are given standard deviations this many times the largest that was measured, so that they are free.
 _FREE = 10.0
-_HABIT_SHARE = 0.75  # of the variance
 _BLOCKED_SHARE = 1e-3  # of the head's zero-sequence voltage
 _SINGLE_LOOPS = np.hstack((np.eye(3), np.eye(3) - np.roll(np.eye(3), 1, axis=0)))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Field:
-    """Some phasors for a fault at each node, with their slopes by the drives and amounts, and by further doubts."""
+    """Some phasors for a fault at each node. Each is a weighted sum of the state: see `Faulted`."""
 
     value: Complexes  # [node, row]
-    slopes: Complexes  # [node, row, cause]: see `Faulted.causes`
-    more: Complexes  # [node, row, doubt of `Faulted.more_doubts`]
+    weights: Complexes  # [node, row, state]
     free: Complexes  # [node, row, unknown]: the real parts of the unknowns, then their imaginary parts
 
 
 class Faulted:
+    """Its state is the answers of the stations and the meters, and then the three voltages at the fault."""
+
     def __init__(self, healthy: Healthy, head: Head, loops: Loops) -> None:
         self.healthy, self.loops, self._head = healthy, loops, head
         self.circuit = circuit = healthy.circuit
@@ -47,25 +44,44 @@ class Faulted:
         self._free_drives = np.zeros((circuit.size, recorder.voltages.unseen.shape[1]))
         self._free_drives[:3] = recorder.voltages.unseen * recorder.largest("v", recorder.during)
         self.drives = np.tile(self._drives.value, (len(self.paths), 1))
-        self._inverters: list[tuple[slice, str, Complexes]] = []
+        inverters: list[tuple[slice, str, Complexes]] = []
         self._draw()
         if any(not source.admittances for source in healthy.scene.sources):
-            self._follow_sag()
+            inverters = self._follow_sag()
             self._draw()
-        self._slopes = faulted_slopes(circuit, self.drives, self.drawn_a)
-        self.more_doubts, self._answers_more, self._voltage_more = self._changes()
-        self._more_values = np.array([healthy.belief.means.get(doubt, 0.0) for doubt in self.more_doubts])
+
+        # The slopes leave out how the inverters' currents turn. That is far less than those currents' own doubt.
+        self._watched = watched = healthy.scene.watched(circuit.size)
+        lacking = ~circuit.tree.patterns.cells.has_phase[:, :, None] & (self.paths[:, :, : loops.count] != 0)
+        closing = ~lacking.any(axis=1).all(axis=1)  # where one of the loops has its phases
+        self._by_amounts = faulted_slopes(circuit, watched, self.drives, healthy.drives, self.drawn_a, closing)
+        self._by_drives = np.empty((len(self.paths), len(watched) + 3, circuit.size), np.complex128)
+        self._by_drives[:, :-3], self._by_drives[:, -3:] = circuit.terminals[watched], circuit.voltage
+        by_fault = -np.concatenate((circuit.voltage[:, :, watched].mT, circuit.thevenin), axis=1)
+        self.plant = PlantAnswer(healthy, watched, self._by_amounts[:, :3], inverters)
+        self._state = np.matvec(self._by_drives, self.drives) + np.matvec(by_fault, self.drawn_a)
+        self._state += self.plant.learnt_change(self._by_amounts, self._by_drives)
+        free = np.concatenate((by_fault @ self.paths * self.free_a, self._by_drives @ self._free_drives), axis=2)
+        self._free = np.concatenate((free, 1j * free), axis=2)
 
     def causes(self) -> Complexes:
-        """[cause, doubt of the tally]: the slopes of the drives, and then of the patterns' amounts."""
+        """[cause, doubt of the tally]: the slopes of the patterns' amounts, and then of the drives."""
         width = len(self.healthy.tally)
-        return np.vstack((self._drives.widened(width), self.healthy.amounts.widened(width)))
+        return np.vstack((self.healthy.amounts.widened(width), self._drives.widened(width)))
+
+    def slopes(self, weights: Complexes, nodes: Integers) -> Complexes:
+        """[these nodes, row, ...] of a field with these weights: by each cause, and then by each of `plant.ways`."""
+        weights, (patterns, terminals) = weights[nodes], (self._by_amounts.shape[2], self.circuit.size)
+        slopes = np.empty((*weights.shape[:2], patterns + terminals + len(self.plant.ways)), np.complex128)
+        by_amounts, by_drives, by_plant = np.split(slopes, [patterns, patterns + terminals], axis=2)
+        np.matmul(weights, self._by_amounts[nodes], out=by_amounts)
+        np.matmul(weights, self._by_drives[nodes], out=by_drives)
+        by_plant[:] = self.plant.slopes(nodes, weights, by_amounts, by_drives)
+        return slopes
 
     def answers(self, weights: Floats) -> Field:
-        """Weighted sums of the terminals' answers: `weights` is [row, terminal]."""
-        by_drives, by_fault = weights @ self.circuit.terminals, -weights @ self.circuit.voltage.mT
-        by_drives = np.broadcast_to(by_drives, (len(by_fault), *by_drives.shape))
-        field = self._field(by_drives, by_fault, weights @ self._slopes[0], weights @ self._answers_more)
+        """Weighted sums of the stations' and the meters' answers: `weights` is [row, terminal]."""
+        field = self._field(weights[:, self._watched], slice(-3))
         # A free current to earth that the head cannot see must cost as much as one that it can. Otherwise every
         # three-phase fault would seem far likelier beyond a delta winding.
         unseen = np.abs(self.circuit.voltage[:, :, :3].sum(axis=(1, 2))) < _BLOCKED_SHARE
@@ -76,19 +92,12 @@ class Faulted:
 
     def loop_voltages(self) -> Field:
         """At the fault."""
-        circuit, loops = self.circuit, self.paths[:, :, : self.loops.count].mT
-        return self._field(
-            loops @ circuit.voltage, -loops @ circuit.thevenin, loops @ self._slopes[1], loops @ self._voltage_more
-        )
+        return self._field(self.paths[:, :, : self.loops.count].mT, slice(-3, None))
 
-    def _field(self, by_drives: Complexes, by_fault: Complexes, by_amounts: Complexes, more: Complexes) -> Field:
-        free = np.concatenate((by_fault @ self.paths * self.free_a, by_drives @ self._free_drives), axis=2)
-        return Field(
-            value=np.matvec(by_drives, self.drives) + np.matvec(by_fault, self.drawn_a) + more @ self._more_values,
-            slopes=np.concatenate((by_drives, by_amounts), axis=2),
-            more=more,
-            free=np.concatenate((free, 1j * free), axis=2),
-        )
+    def _field(self, weights: Floats, part: slice) -> Field:
+        whole = np.zeros((len(self._state), weights.shape[-2], self._state.shape[1]), np.complex128)
+        whole[:, :, part] = weights
+        return Field(np.matvec(whole, self._state), whole, whole @ self._free)
 
     def _paths(self) -> Floats:
         """[node, phase, path]. A delta winding makes a fault to earth beyond it look like one between phases."""
@@ -122,9 +131,9 @@ class Faulted:
         self.drawn_a: Complexes = np.matvec(self.paths, self.path_a)
         self.drives = self.drives + found[:, self.paths.shape[2] :] @ self._free_drives.T
 
-    def _follow_sag(self) -> None:
-        """An inverter's current keeps its size and turns with its voltage."""
-        circuit, healthy = self.circuit, self.healthy
+    def _follow_sag(self) -> list[tuple[slice, str, Complexes]]:
+        """An inverter's current keeps its size and turns with its voltage. Returns its doubts, with its terminals."""
+        circuit, healthy, doubted = self.circuit, self.healthy, []
         for k, source in enumerate(healthy.scene.sources):
             if not source.admittances:
                 own = healthy.scene.terminals_of(k)
@@ -134,30 +143,5 @@ class Faulted:
                 )
                 turn, sigmas_a = inverter_answer(healthy, source, healthy.drives[own], before_v, during_v)
                 self.drives[:, own] *= turn
-                self._inverters += [(own, moved, sigma_a) for moved, sigma_a in sigmas_a.items()]
-
-    def _changes(self) -> tuple[tuple[Doubt, ...], Complexes, Complexes]:
-        """The doubts on how the plant answers the fault, and their slopes: of the answers, and of the voltage."""
-        healthy, circuit = self.healthy, self.circuit
-        which, doubts, whole, change = plant_answers(healthy, self._slopes[0][:, :3])
-        by_answers, by_voltage = (
-            [faulted.take(which, axis=2) @ (whole + change) - before.take(which, axis=-1) @ change]
-            for faulted, before in zip(self._slopes, (healthy.answer_slopes, healthy.voltage_slopes), strict=True)
-        )
-        for own, moved, sigma_a in self._inverters:
-            doubts += [
-                Doubt(GENERATION, f"{part} in a {moved}, at {own.start // 3}", "lasting") for part in ("size", "angle")
-            ]
-            both = np.stack((sigma_a, 1j * sigma_a), axis=2)
-            by_answers.append(circuit.terminals[:, own] @ both)
-            by_voltage.append(circuit.voltage[:, :, own] @ both)
-        # The plant keeps its habits from fault to fault, but not wholly: what is running differs.
-        lasting = [k for k, doubt in enumerate(doubts) if doubt.span == "lasting"]
-        shares = np.append(np.ones(len(doubts)), np.full(len(lasting), math.sqrt(1 - _HABIT_SHARE)))
-        shares[lasting] = math.sqrt(_HABIT_SHARE)
-        columns = [*range(len(doubts)), *lasting]
-        doubts += [doubts[k]._replace(span="shot") for k in lasting]
-        answers, voltage = (
-            np.concatenate(each, axis=2).take(columns, axis=2) * shares for each in (by_answers, by_voltage)
-        )
-        return tuple(doubts), answers, voltage
+                doubted += [(own, moved, sigma_a) for moved, sigma_a in sigmas_a.items()]
+        return doubted

@@ -3,20 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from relay.circuit.patterns import Patterns
-from relay.circuit.sensitivities import healthy_slopes
-from relay.circuit.solution import Circuit, eliminated
+from relay.circuit.sensitivities import answer_slopes, voltage_slopes
+from relay.circuit.solution import Circuit, Ports, eliminated
 from relay.circuit.windings import POSITIVE_SEQUENCE
 from relay.locate.estimator.uncertain import Tally, Uncertain, in_parts
 from relay.locate.estimator.update import Update
 from relay.locate.estimator.witness import Rows
 from relay.locate.evidence.plant import USUAL_LOAD, Plant
 from relay.locate.evidence.sources import FAR_SOURCE, OUTPUT_SIGMA, USUAL_OUTPUT, Source, natural_current_a, output_a
-from relay.model.arrays import Complexes, Floats
+from relay.model.arrays import Complexes, Floats, Integers
 from relay.model.belief import Belief
 from relay.model.doubts import Doubt
 from relay.signals.sequences import BALANCED
@@ -64,6 +65,12 @@ class Scene:
         first = 3 * (len(self.stations) + source)
         return slice(first, first + 3)
 
+    def watched(self, terminals: int) -> Integers:
+        """Of so many terminals, all but the sources'."""
+        return np.append(
+            np.arange(3 * len(self.stations)), np.arange(self.terminals_of(len(self.sources)).start, terminals)
+        )
+
 
 class Healthy:
     """Gauss-Newton on the shot's own doubts, while taps, capacitors and generation follow the voltages."""
@@ -73,7 +80,8 @@ class Healthy:
         patterns = scene.patterns
         level = USUAL_LOAD if scene.load_a is None else scene.load_a / max(patterns.installed_a, 1e-9)
         self._plant = Plant(patterns, None if scene.dead else level if not scene.far_end_cut else min(level, 1.0))
-        self._ports = [*scene.station_ports, *(source.port for source in scene.sources), *scene.meter_ports]
+        ports = [*scene.station_ports, *(source.port for source in scene.sources), *scene.meter_ports]
+        self._ports = Ports(patterns.cells, ports)
         self.rows: Rows | None = None
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             self._solve()
@@ -83,6 +91,11 @@ class Healthy:
     @property
     def widening(self) -> float:
         return self._plant.widening
+
+    @cached_property
+    def voltage_slopes(self) -> Complexes:
+        """[node, phase, pattern]"""
+        return voltage_slopes(self.circuit, self.drives, range(len(self.scene.patterns)))
 
     def reading(self, *, faulted: bool) -> Reading:
         """Of all the stations, with rows over all the terminals."""
@@ -111,7 +124,7 @@ class Healthy:
         self.source_drives = self._source_drives(reading.drives.value)
         drives = Uncertain.stacked([reading.drives, self.source_drives])
         self.drives = drives.value
-        self.answer_slopes, self.voltage_slopes = healthy_slopes(circuit, drives.value)
+        self.answer_slopes = answer_slopes(circuit, drives.value)
         if scene.load_a is not None:
             self.rows = self._rows(reading, drives, self.answer_slopes)
 
@@ -119,10 +132,10 @@ class Healthy:
         """Of the cycles in the fault, if the feeder itself was sound."""
         reading = self.reading(faulted=True)
         drives = Uncertain.stacked([reading.drives, self.source_drives])
-        return self._rows(reading, drives, healthy_slopes(self.circuit, drives.value)[0])
+        return self._rows(reading, drives, answer_slopes(self.circuit, drives.value))
 
-    def _rows(self, reading: Reading, drives: Uncertain, answer_slopes: Complexes) -> Rows:
-        moved = Uncertain(0 * drives.value, answer_slopes @ self.amounts.slopes)
+    def _rows(self, reading: Reading, drives: Uncertain, by_amounts: Complexes) -> Rows:
+        moved = Uncertain(0 * drives.value, by_amounts @ self.amounts.slopes)
         residual = (drives.through(self.circuit.terminals) + moved).through(-reading.weights) + reading.seen
         slopes = in_parts(residual.widened(len(self.tally)) / reading.floor[:, None])
         return Rows(self.tally.doubts, in_parts(residual.value / reading.floor), slopes)

@@ -86,7 +86,7 @@ class Meters:
         terminals = [first + 3 * self._nodes.index(each.node) + each.phase for each in self._voltages]
         field = faulted.answers(np.eye(faulted.circuit.size)[terminals])
         along = -np.exp(-1j * np.angle(field.value - _unbalanced_v(faulted, terminals)))[:, :, None]
-        rows = Field(along[:, :, 0] * field.value, along * field.slopes, along * field.more, along * field.free)
+        rows = Field(along[:, :, 0] * field.value, along * field.weights, along * field.free)
         testimony.add(rows, (), np.zeros((*field.value.shape, 0), np.complex128), seen=true_v, real=True)
 
     def weighed(self, witness: Witness, faulted: Faulted, learnt: Belief) -> Witness:
@@ -170,11 +170,4 @@ def _best(fit: Fit) -> tuple[int, float]:
 
 def _without(witness: Witness, dropped: list[bool]) -> Witness:
     """`dropped` speaks of its last rows."""
-    rows = np.flatnonzero(np.append(np.ones(witness.residual.shape[2] - len(dropped)), np.logical_not(dropped)))
-    return replace(
-        witness,
-        residual=witness.residual[:, :, rows],
-        shared=witness.shared[:, rows],
-        own=witness.own[:, rows],
-        free=witness.free[:, rows],
-    )
+    return witness.of_rows(np.append(np.ones(witness.residual.shape[2] - len(dropped), bool), np.logical_not(dropped)))

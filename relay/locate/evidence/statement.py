@@ -70,13 +70,15 @@ class Statement:
         doubts, (lines, rows, known) = tally.doubts, self.slopes.shape
         moved, mixing, left = given_healthy(doubts, tally.values, self.healthy.rows)
         is_own = np.array([doubt.span == "shot" for doubt in doubts])
-        mixed = (self.slopes.reshape(-1, known) @ mixing[:known]).reshape(lines, rows, -1)
+        possible = np.flatnonzero(self.log_weight > -np.inf)
+        mixed = (self.slopes[possible].reshape(-1, known) @ mixing[:known]).reshape(len(possible), rows, len(doubts))
         return Witness(
             residual=self.residual + (self.slopes @ moved[:known])[:, None],
+            lines=possible,
             shared_doubts=(*(doubt for doubt in doubts if doubt.span != "shot"), *ALONG_THE_LINE),
-            shared=np.concatenate((mixed[:, :, ~is_own], moved_along(cells, self.residual)), axis=2),
+            shared=np.concatenate((mixed[:, :, ~is_own], moved_along(cells, self.residual)[possible]), axis=2),
             own_doubts=(*(d for d in doubts if d.span == "shot"), *(d for named, _ in self._own for d in named)),
-            own=np.concatenate((mixed[:, :, is_own], *(errors for _, errors in self._own)), axis=2),
+            own=np.concatenate((mixed[:, :, is_own], *(errors[possible] for _, errors in self._own)), axis=2),
             log_weight=self.log_weight,
             free=np.zeros((lines, rows, 0)) if by_ohm is None else by_ohm * free_ohm,
             resistances_ohm=np.zeros((lines, 2, 0)) if ohm is None else ohm,

@@ -1,45 +1,34 @@
 """Gathers one shot's rows into a witness."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from relay.locate.estimator.uncertain import Uncertain, in_parts
+from relay.locate.estimator.uncertain import Uncertain, in_pairs
 from relay.locate.estimator.witness import Witness, along_lines, amid_lines, given_healthy
 from relay.locate.evidence.along import ALONG_THE_LINE, moved_along
 from relay.locate.evidence.faulted import Faulted, Field
-from relay.model.arrays import Complexes, Floats
+from relay.model.arrays import Complexes, Floats, Integers
 from relay.model.doubts import MODEL, Doubt
 
 
-class _LineRows(NamedTuple):
-    """Real rows: the residual at each line's ends, and a Field's slopes at its middle."""
-
-    residual: Floats
-    by_causes: Floats  # [line, row, cause], with each cause's real and imaginary part in turn
-    causes: Floats  # [cause, doubt of the tally]
-    seen: Floats  # [row, doubt of the tally]
-    more: Floats
-    free: Floats
-
-    def slopes(self, mixing: Floats) -> Floats:
-        """By the tally's doubts, times a matrix. The small factors go first, which halves the work."""
-        lines, count, width = self.by_causes.shape
-        mixed = self.by_causes.reshape(lines * count, width) @ (self.causes @ mixing)
-        mixed = mixed.reshape(lines, count, mixing.shape[1])
-        mixed += self.seen @ mixing
-        return mixed
+class _Added(NamedTuple):
+    field: Field
+    seen: Uncertain
+    doubts: Sequence[Doubt]
+    errors: Complexes
+    real: bool
 
 
 class Testimony:
-    """Rows at every node. A complex row counts twice: as its real and as its imaginary part."""
+    """Rows at every node. A complex row becomes two of the witness: its real part, and then its imaginary part."""
 
     def __init__(self, faulted: Faulted) -> None:
         self._faulted, self._cells = faulted, faulted.circuit.tree.patterns.cells
-        self._rows: list[_LineRows] = []
-        self._own: list[tuple[Sequence[Doubt], Floats]] = []
-        self._by_resistance: Floats = np.zeros((len(self._cells.lines), 0, 0))
+        self._added: list[_Added] = []
+        self._by_resistance: Complexes = np.zeros((len(faulted.paths), 0, 0), np.complex128)
         self._last_resistive_row = 0
         self._resistances_ohm: Floats = np.zeros((len(faulted.paths), 0))
         self._free_ohm = 0.0
@@ -55,77 +44,90 @@ class Testimony:
         real: bool = False,
     ) -> None:
         """`errors` is [node, row, doubt], for doubts that no other rows have. `seen` adds to the field everywhere."""
-        cells, parts = self._cells, (np.real,) if real else (np.real, np.imag)
         seen = Uncertain.known(np.zeros(field.value.shape[1])) if seen is None else seen
-        by_causes = amid_lines(cells, np.ascontiguousarray(field.slopes).view(np.float64))
-        causes = self._faulted.causes()
-        causes = np.stack((causes, 1j * causes), axis=1).reshape(2 * len(causes), -1)
-        for part in parts:
-            residual = along_lines(cells, part(field.value + seen.value))
-            more, free = (amid_lines(cells, part(each)) for each in (field.more, field.free))
-            seen_slopes = part(seen.widened(causes.shape[1]))
-            self._rows.append(_LineRows(residual, by_causes, part(causes), seen_slopes, more, free))
-        self._own.append((doubts, np.concatenate([amid_lines(cells, part(errors)) for part in parts], axis=1)))
+        self._added.append(_Added(field, seen, doubts, errors, real))
 
     def add_resistances(self, ohm: Floats, slopes: Complexes, free_ohm: float) -> None:
         """Of the rows added last: `ohm` is [node, resistance] and `slopes` [node, row, resistance]."""
-        self._resistances_ohm, self._free_ohm = ohm, free_ohm
-        self._by_resistance = free_ohm * amid_lines(self._cells, in_parts(slopes, axis=1))
-        self._last_resistive_row = sum(rows.residual.shape[2] for rows in self._rows)
+        self._resistances_ohm, self._by_resistance, self._free_ohm = ohm, free_ohm * slopes, free_ohm
+        self._last_resistive_row = sum(len(each.seen.value) for each in self._added)
 
     def witness(self) -> Witness:
-        faulted, healthy, cells = self._faulted, self._faulted.healthy, self._cells
-        tallied = healthy.tally.doubts
-        moved, mixing, left = given_healthy(tallied, healthy.tally.values, healthy.rows)
-        residual = np.concatenate([rows.residual + rows.slopes(moved[:, None]).mT for rows in self._rows], axis=2)
-        shape = len(residual), residual.shape[2]
-        apart_doubts, apart = self._apart(shape)
-        shared_doubts, shared = self._columns(mixing, False, ALONG_THE_LINE, moved_along(cells, residual))
-        own_doubts, own = self._columns(mixing, True, apart_doubts, apart)
-
-        by_resistance = np.zeros((*shape, self._resistances_ohm.shape[1]))
-        by_resistance[:, self._last_resistive_row - self._by_resistance.shape[1] : self._last_resistive_row] = (
-            self._by_resistance
-        )
+        faulted, healthy, cells, added = self._faulted, self._faulted.healthy, self._cells, self._added
         possible = (cells.has_phase | (faulted.paths == 0).all(axis=2)).all(axis=1)[cells.lines]
-        return Witness(
+        lines, tallied = np.flatnonzero(possible), healthy.tally.doubts
+        moved, mixing, left = given_healthy(tallied, healthy.tally.values, healthy.rows)
+        is_own = np.array([doubt.span == "shot" for doubt in tallied])
+        seen = Uncertain.stacked([each.seen for each in added])
+        slopes = _Slopes(faulted, np.concatenate([each.field.weights for each in added], axis=1), seen, lines)
+
+        value = np.concatenate([each.field.value for each in added], axis=1) + seen.value
+        residual = along_lines(cells, value.view(np.float64))
+        residual[lines] += slopes.beside(moved[:, None]).mT
+        by_habits, by_ways = faulted.plant.split(slopes.by_plant)
+        witness = Witness(
             residual=residual,
-            shared_doubts=shared_doubts,
-            shared=shared,
-            own_doubts=own_doubts,
-            own=own,
+            lines=lines,
+            shared_doubts=(*compress(tallied, ~is_own), *faulted.plant.habits, *ALONG_THE_LINE),
+            shared=slopes.beside(mixing[:, ~is_own], by_habits, moved_along(cells, residual)[lines]),
+            own_doubts=(*compress(tallied, is_own), *faulted.plant.ways, *(d for each in added for d in each.doubts)),
+            own=slopes.beside(mixing[:, is_own], by_ways, self._apart(lines)),
             log_weight=np.where(possible, amid_lines(cells, self.log_weight), -np.inf),
-            free=np.concatenate((np.concatenate([rows.free for rows in self._rows], axis=1), by_resistance), axis=2),
+            free=self._free(),
             resistances_ohm=along_lines(cells, self._resistances_ohm),
             free_ohm=self._free_ohm,
             healthy=left,
         )
+        if not any(each.real for each in added):
+            return witness
+        return witness.of_rows(np.concatenate([[True, not each.real] * len(each.seen.value) for each in added]))
 
-    def _columns(
-        self, mixing: Floats, of_shot: bool, last_doubts: Sequence[Doubt], last: Floats
-    ) -> tuple[tuple[Doubt, ...], Floats]:
-        """The shot's own doubts or else the shared ones, and their slopes: the tally's, the plant's, and the last."""
-        tallied, more = self._faulted.healthy.tally.doubts, self._faulted.more_doubts
-        first, second = (
-            [k for k, each in enumerate(named) if (each.span == "shot") == of_shot] for named in (tallied, more)
-        )
-        doubts = (*(tallied[k] for k in first), *(more[k] for k in second), *last_doubts)
-        slopes, row = np.empty((*last.shape[:2], len(doubts))), 0
-        for rows in self._rows:
-            count = len(rows.seen)
-            slopes[:, row : row + count, : len(first)] = rows.slopes(mixing[:, first])
-            slopes[:, row : row + count, len(first) : len(first) + len(second)] = rows.more.take(second, axis=2)
-            row += count
-        slopes[:, :, len(first) + len(second) :] = last
-        return doubts, slopes
+    def _free(self) -> Floats:
+        by_currents = np.concatenate([each.field.free for each in self._added], axis=1)
+        by_resistance = np.zeros((*by_currents.shape[:2], self._resistances_ohm.shape[1]), np.complex128)
+        last = self._last_resistive_row
+        by_resistance[:, last - self._by_resistance.shape[1] : last] = self._by_resistance
+        return amid_lines(self._cells, in_pairs(np.concatenate((by_currents, by_resistance), axis=2)))
 
-    def _apart(self, shape: tuple[int, ...]) -> tuple[list[Doubt], Floats]:
-        doubts = [doubt for named, _ in self._own for doubt in named]
-        errors, row, column = np.zeros((*shape, len(doubts))), 0, 0
-        for named, own in self._own:
-            errors[:, row : row + own.shape[1], column : column + len(named)] = own
-            row, column = row + own.shape[1], column + len(named)
-        return doubts, errors
+    def _apart(self, lines: Integers) -> Floats:
+        """The slopes by the doubts that came with each field."""
+        rows, columns = np.sum([each.errors.shape[1:] for each in self._added], axis=0)
+        errors, row, column = np.zeros((len(lines), rows, columns), np.complex128), 0, 0
+        for own in (amid_lines(self._cells, each.errors, lines) for each in self._added):
+            errors[:, row : row + own.shape[1], column : column + own.shape[2]] = own
+            row, column = row + own.shape[1], column + own.shape[2]
+        return in_pairs(errors)
+
+
+class _Slopes:
+    """Of complex rows, amid some lines. They are the largest arrays of an analysis, so they are seldom copied."""
+
+    def __init__(self, faulted: Faulted, weights: Complexes, seen: Uncertain, lines: Integers) -> None:
+        cells, causes = faulted.circuit.tree.patterns.cells, faulted.causes()
+        ends = cells.lines[lines]
+        nodes, place = np.unique((ends, cells.parent[ends]), return_inverse=True)
+        at_nodes = faulted.slopes(weights / 2, nodes)
+        amid = at_nodes[place[0]]
+        amid += at_nodes[place[1]]
+        self.by_plant = in_pairs(amid[:, :, len(causes) :])
+        self._shape = amid.shape[:2]
+        self._by_causes = amid.reshape(-1, amid.shape[2]).view(np.float64)  # each cause's real and imaginary part
+        self._causes = np.stack((causes, 1j * causes), axis=1).reshape(2 * len(causes), -1)
+        self._seen = seen.widened(causes.shape[1])
+
+    def beside(self, mixing: Floats, *others: Floats) -> Floats:
+        """[line, real row, doubt]: those by the tally's doubts times a matrix, and then any others."""
+        (lines, rows), mixed = self._shape, mixing.shape[1]
+        slopes = np.empty((lines, 2 * rows, mixed + sum(each.shape[2] for each in others)))
+        by_part = slopes.reshape(lines * rows, 2, slopes.shape[2])[:, :, :mixed]
+        for k, part in enumerate((np.real, np.imag)):
+            causes = part(self._causes) @ mixing
+            used = slice(causes.any(axis=1).argmax(), len(causes))  # the lines come first, and no shot changes them
+            np.matmul(self._by_causes[:, used], causes[used], out=by_part[:, k])
+        slopes[:, :, :mixed] += in_pairs(self._seen[None])[0] @ mixing
+        if others:
+            np.concatenate(others, axis=2, out=slopes[:, :, mixed:])
+        return slopes
 
 
 def add_stations(testimony: Testimony, faulted: Faulted) -> None:

@@ -40,12 +40,9 @@ def behind_fuses(feeder: Feeder, opening: Witness, learnt: Belief) -> Witness:
                 waiting[cell] = False
             if score > fits[line] + _UNKNOWN:
                 chosen[line], prior[line] = at, passed
+    shared, own = opening.slopes_on(chosen[opening.lines])
     return replace(
-        opening,
-        residual=opening.residual[chosen],
-        shared=opening.shared[chosen],
-        own=opening.own[chosen],
-        log_weight=opening.log_weight + prior,
+        opening, residual=opening.residual[chosen], shared=shared, own=own, log_weight=opening.log_weight + prior
     )
 
 

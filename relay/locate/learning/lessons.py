@@ -45,8 +45,9 @@ def at_place(witness: Witness, cells: Cells, place: Place) -> Rows | None:
     start, end = witness.residual[line]
     residual = start + (end - start) * (place.distance_m - cells.start_m[cell]) / length_m
     lasting = np.array([doubt.span == "lasting" for doubt in witness.shared_doubts])
-    shared, crew = witness.shared[line], (end - start) * _CREW_SIGMA_M / length_m
-    errors = np.column_stack((witness.own[line], shared[:, ~lasting], crew))
+    (shared,), (own,) = witness.slopes_on(np.array([line]))
+    crew = (end - start) * _CREW_SIGMA_M / length_m
+    errors = np.column_stack((own, shared[:, ~lasting], crew))
     # Rows that the unknown currents and resistances can absorb say nothing.
     free, sizes, _ = np.linalg.svd(witness.free[line] / np.linalg.norm(witness.free[line], axis=0).clip(1e-300))
     told = free[:, np.count_nonzero(sizes > 1e-9) :].T

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from relay.circuit.patterns import patterns_of
-from relay.circuit.sensitivities import healthy_slopes
+from relay.circuit.sensitivities import answer_slopes
 from relay.locate.case import Case
 from relay.locate.estimator.uncertain import Uncertain
 from relay.locate.evidence.head import Head
@@ -85,7 +85,7 @@ def _without_shunt_fault(sound: Healthy, head: Head) -> Finding | None:
     # The idle cores float at the voltage that leaves them without current.
     floating = np.eye(3) - idle @ np.linalg.pinv(idle.T @ admittance_s @ idle) @ idle.T @ admittance_s
     voltage, driven = reading.drives.through(floating), int(np.abs(head.recorder.during[:3]).argmax())
-    by_plant = healthy_slopes(sound.circuit, voltage.value)[0] @ sound.amounts.slopes
+    by_plant = answer_slopes(sound.circuit, voltage.value) @ sound.amounts.slopes
     excess = reading.seen + voltage.through(-admittance_s) + Uncertain(np.zeros(3, np.complex128), by_plant)
     volts = voltage.value[driven]
     sound_s, excess_s, slopes_s = (

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from relay.circuit.cells import Cells
-from relay.locate.estimator.uncertain import in_parts
+from relay.locate.estimator.uncertain import in_pairs
 from relay.locate.estimator.witness import Witness, amid_lines
 from relay.model.arrays import Complexes
 from relay.model.doubts import Doubt
@@ -35,13 +35,13 @@ def with_transposition(witness: Witness, cells: Cells, near_a: Complexes, far_a:
     start_m, end_m = (np.clip(at_m[route, None], edges_m[:-1], edges_m[1:]) for at_m in (cells.start_m, cells.end_m))
     within_m = np.zeros((len(cells), _STRETCHES))
     within_m[route] = (end_m - start_m) * unknown[:, None]
-    near_m = amid_lines(cells, cells.summed(within_m))[:, :, None]
+    near_m = amid_lines(cells, cells.summed(within_m), witness.lines)[:, :, None]
     amp_m = near_m * near_a - (within_m.sum(axis=0)[:, None] - near_m) * far_a
     ohm_m = 2j * math.pi * feeder.frequency_hz * _OUTER_PAIR_H_M * _ARRANGEMENTS / math.sqrt(3)
     errors_v = np.zeros((len(amp_m), witness.own.shape[1] // 2, 3 * _STRETCHES), np.complex128)
-    errors_v[:, -3:] = np.einsum("mpq,lsq->lpsm", ohm_m, amp_m).reshape(len(amp_m), 3, -1)
+    errors_v[:, -3:] = np.einsum("mpq,lsq->lpsm", ohm_m, amp_m).reshape(len(amp_m), 3, 3 * _STRETCHES)
     return replace(
         witness,
         own_doubts=(*witness.own_doubts, *(Doubt(TRANSPOSITION, str(k)) for k in range(3 * _STRETCHES))),
-        own=np.concatenate((witness.own, in_parts(errors_v, axis=1)), axis=2),
+        own=np.concatenate((witness.own, in_pairs(errors_v)), axis=2),
     )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay.circuit.sensitivities import healthy_slopes
+from relay.circuit.sensitivities import answer_slopes
 from relay.circuit.solution import HEAD_TERMINALS, Circuit
 from relay.circuit.windings import OTHER_SEQUENCES, POSITIVE_SEQUENCE, ZERO_SEQUENCE
 from relay.locate.methods.sections.earth_fault import FAR, Line, Supply, positive_sequence
@@ -39,7 +39,7 @@ def reading_slopes(line: Line, supply: Supply, distance_m: float, phase: int, re
     drives[HEAD_TERMINALS], drives[fault] = healthy_v - head_ohm @ share * fault_a, -fault_a
 
     # Each column is a change: first of the answers with the drives held, and of the current that the supply feeds.
-    before, during = (healthy_slopes(circuit, each)[0] for each in (healthy, drives))
+    before, during = (answer_slopes(circuit, each) for each in (healthy, drives))
     loads = patterns.named("load")
     for answers in before, during:
         answers[:, loads + patterns.named("band")] *= line.load
