@@ -34,6 +34,6 @@ def sync(path: Path) -> None:
 
 def names_in(folder: Path) -> list[str]:
     try:
-        return [path.name for path in folder.iterdir()]
+        return os.listdir(folder)  # noqa: PTH208 - a Path for each name takes ten times as long
     except FileNotFoundError:
         return []

@@ -29,7 +29,7 @@ from relay.service.store.layout import (
     unusable,
     write_row,
 )
-from relay.service.store.survey import GONE, Indexed, Survey, read_index, record_files, survey
+from relay.service.store.survey import GONE, Indexed, Survey, is_in_step, read_index, record_files, survey
 from relay.service.store.texts import keep_texts
 
 _SENT_AGAIN = 20  # of the events that an index had lost; a year of old faults would swamp the control room
@@ -40,12 +40,15 @@ _WRITE_S = 0.5  # for a running unit to index the record that it has just writte
 log = logging.getLogger(__name__)
 
 
-def mend(folder: Path, present_texts: Mapping[str, str]) -> Survey:
+def mend(folder: Path, present_texts: Mapping[str, str]) -> None:
     """For the one who holds the folder's lock."""
     _finish_pairs(folder / RECORDS)
     with closing(sqlite3.connect(folder / INDEX, timeout=_BUSY_S)) as index:
-        indexed = read_index(index, folder)
-        found = survey(folder, indexed, tuple(present_texts))
+        if is_in_step(index, folder):
+            indexed, found = Indexed(FORMAT_VERSION), Survey({}, [], [], [])
+        else:
+            indexed = read_index(index, folder)
+            found = survey(folder, indexed, tuple(present_texts))
         for name in FOLDERS:
             (folder / name).mkdir(exist_ok=True)
         if found.unfiled:
@@ -65,7 +68,6 @@ def mend(folder: Path, present_texts: Mapping[str, str]) -> Survey:
         log.info("The store has been migrated from format 1 to format %d.", FORMAT_VERSION)
     if restored := len(found.entries.keys() - indexed.entries.keys()):
         log.warning("The index lacked %d events. They have been restored from their own files.", restored)
-    return found
 
 
 @contextmanager
@@ -157,9 +159,9 @@ def _fill(index: sqlite3.Connection, found: Survey, indexed: Indexed, is_new: bo
 
 def _finish_pairs(records: Path) -> None:
     """Both halves of a record are synced before the first is given its name, so the second is whole."""
-    names = set(names_in(records))
+    names = names_in(records)
     for stem in (name.removesuffix(f".cfg{PART}") for name in names if name.endswith(f".cfg{PART}")):
-        if f"{stem}.dat" in names and names.isdisjoint((f"{stem}.cfg", f"{stem}.dat{PART}")):
+        if f"{stem}.dat" in names and f"{stem}.cfg" not in names and f"{stem}.dat{PART}" not in names:
             (records / f"{stem}.cfg{PART}").replace(records / f"{stem}.cfg")
 
 

@@ -180,13 +180,14 @@ class Store:
 
     def _open(self) -> None:
         # A record with nothing else left must not be located on another feeder's network.
-        found = mend(self._folder, {} if len(self._by_feeder) > 1 else self._settings)
-        self.last_id = max((*found.entries, *ids_with_history(self._folder)), default=0)
+        mend(self._folder, {} if len(self._by_feeder) > 1 else self._settings)
         self._index = sqlite3.connect(self._folder / INDEX, timeout=_BUSY_S)
         self._resources.callback(self._index.close)
         self._index.executescript(_PRAGMAS)
-        query = "SELECT coalesce(sum(record_bytes + length(json)), 0) FROM events"
-        self._file_bytes: int = self._index.execute(query).fetchone()[0]
+        query = "SELECT coalesce(max(id), 0), coalesce(sum(record_bytes + length(json)), 0) FROM events"
+        newest_id, file_bytes = self._index.execute(query).fetchone()
+        self.last_id: int = max((newest_id, *ids_with_history(self._folder)))
+        self._file_bytes: int = file_bytes
         names = filter(TEXT_NAME.fullmatch, names_in(self._folder / TEXTS))
         self._text_bytes = {name: (self._folder / TEXTS / name).stat().st_size for name in names}
 

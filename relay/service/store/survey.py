@@ -19,7 +19,17 @@ from msgspec.structs import replace
 from relay.model.errors import InputError
 from relay.service.event import Event
 from relay.service.store.durable import names_in
-from relay.service.store.layout import ENTRIES, RECORDS, Entry, format_of, is_damage, known_format, record_paths
+from relay.service.store.layout import (
+    ENTRIES,
+    FORMAT_VERSION,
+    RECORDS,
+    Entry,
+    entry_path,
+    format_of,
+    is_damage,
+    known_format,
+    record_paths,
+)
 from relay.service.store.settings_text import StoredSettings
 from relay.service.store.texts import settings_texts
 
@@ -49,6 +59,30 @@ class Survey:
     leftovers: list[Path]  # records that another of the same event has replaced
 
 
+def is_in_step(index: sqlite3.Connection, folder: Path) -> bool:
+    """Whether the index is sound and says just what the files say, so that a survey would find nothing to mend.
+
+    That is so at nearly every start, and to find it out takes the memory of one event, not of them all.
+    """
+    halves = sum(1 for name in names_in(folder / RECORDS) if _RECORD_FILE.fullmatch(name))
+    files = sum(1 for name in names_in(folder / ENTRIES) if _ENTRY_FILE.fullmatch(name))
+    rows = 0
+    with contextlib.suppress(*_UNREADABLE, FileNotFoundError):  # `read_index` tells damage from a failing disk
+        if format_of(index, folder) != FORMAT_VERSION or not _is_sound(index):
+            return False
+        index.execute("SELECT uplink, event_id, revision FROM outbox").fetchall()
+        for key, text, used, record_bytes in index.execute("SELECT id, json, texts, record_bytes FROM events"):
+            filed = msgspec.json.decode(entry_path(folder, key).read_bytes(), type=Entry)
+            event = msgspec.json.decode(text, type=Event)
+            if filed != Entry(event, tuple(used.split()), record_bytes, filed.owed_to) or not used or event.id != key:
+                return False
+            if not all(map(Path.exists, record_paths(folder, event.record_name))):
+                return False
+            rows += 1
+        return files == rows and halves == 2 * rows
+    return False
+
+
 def read_index(index: sqlite3.Connection, folder: Path) -> Indexed:
     """Row by row, so that one bad page costs only the rows on it."""
     found = Indexed()
@@ -69,7 +103,7 @@ def read_index(index: sqlite3.Connection, folder: Path) -> Indexed:
     ids = set(record_files(folder))
     parts: dict[object, tuple[str, ...]] = {}
     with salvaging():
-        found.is_damaged = index.execute("PRAGMA integrity_check(1)").fetchone() != ("ok",)
+        found.is_damaged = not _is_sound(index)
     with salvaging():
         ids.update(key for (key,) in index.execute("SELECT id FROM events"))
     with salvaging():
@@ -114,6 +148,10 @@ def record_files(folder: Path) -> dict[int, dict[int, list[Path]]]:
     for match in filter(None, map(_RECORD_FILE.fullmatch, names_in(folder / RECORDS))):
         files[int(match[1])][int(match[2])].append(folder / RECORDS / match[0])
     return files
+
+
+def _is_sound(index: sqlite3.Connection) -> bool:
+    return bool(index.execute("PRAGMA integrity_check(1)").fetchone() == ("ok",))
 
 
 def _filed_entries(folder: Path) -> tuple[dict[int, Entry], list[int]]:

@@ -1,10 +1,12 @@
 """Whatever becomes of the index, no event is lost."""
 
 import shutil
+import tracemalloc
 from contextlib import closing
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
 from relay.model.errors import InputError
 from relay.service.event import Event
@@ -142,3 +144,15 @@ def test_an_entry_of_a_later_format_is_refused_even_with_no_index(folder):
     (folder / "events.sqlite").unlink()
     with pytest.raises(InputError, match="format 3"):
         Store(folder, LATER, 1e9)
+
+
+def test_opening_a_sound_store_does_not_hold_its_events_in_memory(tmp_path):
+    with closing(Store(tmp_path, LATER, 1e9)) as store:
+        for number in range(1, 51):
+            store.save(replace(event(number), input_alarms=["x" * 20_000]), (b"cfg", b"dat"))
+    tracemalloc.start()
+    with closing(Store(tmp_path, LATER, 1e9)) as store:
+        peak_bytes = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert store.last_id == 50
+    assert peak_bytes < 15 * 20_000
