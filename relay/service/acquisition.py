@@ -56,24 +56,28 @@ class Acquisition:
         self._durations_s: list[float] = []
         self._captures: list[tuple[_Lane, Capture]] = []
         self._pulse_parts: Iterator[bool] = iter(())
+        self._is_sending = False
 
     def turn(self) -> None:
         """Wait briefly for a block, and take one step if it comes."""
         clock = self._frontend.clock
         asked_s = clock.monotonic_s()
-        block = self._frontend.adc.read(_READ_S)
+        block = self._frontend.adc.read(0 if self._is_sending else _READ_S)
         started_s = time.perf_counter()
         now_s = clock.monotonic_s()
-        waiting = len(self._captures)
+        waiting, queued_bytes = len(self._captures), self._channel.queued_bytes
         if block is not None and len(block.samples):
             self._step(block, now_s)
         else:
             block = None
-            clock.sleep(max(0.0, asked_s + _READ_S / 10 - now_s))  # at real-time priority, a spin would starve the rest
+            if not self._is_sending:  # at real-time priority, a spin would starve the rest
+                clock.sleep(max(0.0, asked_s + _READ_S / 10 - now_s))
             if now_s - self._block_s > _SILENCE_S:
                 self.finish()
         if waiting or not self._captures:  # ending a capture was this step's chore
             self._do_one_chore(now_s)
+        # A capture leaves in pieces between the blocks, for as long as the channel takes them.
+        self._is_sending = bool(self._captures) or self._channel.queued_bytes not in (0, queued_bytes)
         if block is not None:
             self._durations_s.append(time.perf_counter() - started_s)
 

@@ -1,6 +1,7 @@
 """Analyses a stored event from its stored files, by the same calls as `locate`, so that a replay gives the same."""
 
 import dataclasses
+import gc
 import logging
 import os
 import threading
@@ -29,6 +30,7 @@ from relay.service.messages import Signal, Verdict
 from relay.service.processes.channel import Channel
 from relay.service.processes.child import requests
 from relay.service.store.archive import Archive, Dossier
+from relay.service.store.settings_text import StoredSettings
 from relay.service.stored_records import stored_records
 from relay.service.tutor import Tutor
 
@@ -145,9 +147,13 @@ class Analyst:
     """Judges each event with what its own feeder has taught."""
 
     def __init__(self, archive: Archive, station: Station, feeders: Mapping[str, Feeder], has_peer: bool) -> None:
-        self._archive, self._has_peer = archive, has_peer
+        self._archive, self._has_peer, self._first = archive, has_peer, station.feeders[0]
         self._feeders = {station.label(each): feeders[each.name] for each in station.feeders}
         self._tutors = {station.label(each): Tutor(archive, each, station.label(each)) for each in station.feeders}
+
+    def prepare(self) -> None:
+        """Build the network as an event will have stored it, which takes seconds for a large one."""
+        StoredSettings.of(self._first).parsed({}, "the settings")
 
     def learn(self) -> None:
         for tutor in self._tutors.values():
@@ -172,6 +178,8 @@ class Analyst:
 def serve_verdicts(analyst: Analyst, channel: Channel) -> None:
     """The analysis process."""
     warm_up()
+    analyst.prepare()
+    gc.freeze()  # or a fault would now and then wait for a collection to walk all of numba
     analyst.keep_learning()
     channel.send(Signal.WARM)
     for request in requests(channel):

@@ -1,5 +1,6 @@
 """Runs the unit in real time: the step and the analysis each in a process, and slow ports each in a thread."""
 
+import gc
 import logging
 import threading
 import time
@@ -136,6 +137,7 @@ class Host:
                 return
         if self._analysis in self._warm or self._analysis.failures >= _FAILED_STARTS:
             self._is_ready = True
+            gc.freeze()  # or a capture would now and then wait for a collection to walk all of numba
             for poller in (self._impulses, self._files):
                 if poller:
                     poller.start()
