@@ -1,1 +1,1 @@
-"""The DNP3 outstation, with the points of IEC 104: outstation holds them, and connection talks to one master."""
+"""The DNP3 outstation: outstation holds the points, and connection talks to one master."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from drivers.dnp3.outstation import Outstation
 from drivers.dnp3.requests import serve
-from drivers.iec104.report_log import Reader, Report
+from drivers.scada.report_log import Reader, Report
 from drivers.wire.dnp3_link import LONGEST_FRAGMENT, Fragment, Link
 from drivers.wire.dnp3_objects import (
     CONFIRM_ME,
@@ -124,7 +124,7 @@ class Connection:
         if sent is None or (sent.fragment[0] - control) % SEQUENCES:
             return
         for report in sent.reports:
-            self._outstation.acknowledge(self._reader, report)
+            self._outstation.log.acknowledge(self._reader, report)
         if control & UNSOLICITED:
             self._unsolicited, self._master.has_confirmed_announcement = None, True
         else:

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from drivers.bounded_queue import BoundedQueue
-from drivers.iec104.point_list import Group, event_points, health_points, recurring_points
-from drivers.iec104.report_log import Reader, Report, ReportLog
+from drivers.scada.point_list import Group, event_points, health_points, recurring_points
+from drivers.scada.report_log import ReportLog
 from drivers.wire.dnp3_objects import encode_events
 from drivers.wire.points import Point
 from hal.ports import EventReport, HealthReport
@@ -27,18 +26,12 @@ class Outstation:
         self.address = address
         self.log = ReportLog(buffer_reports, end_of_initialisation=b"")  # here the restart bit says that
         self.refused_requests = 0
-        self._event: EventReport | None = None
         self._health: HealthReport | None = None
         self._masters: dict[str, Master] = {}
-        self._delivered: BoundedQueue[tuple[int, int]] = BoundedQueue(buffer_reports)
 
     @property
     def points(self) -> list[Point]:
-        return _points(event_points(self._event)) + _unit_points(self._health)
-
-    @property
-    def counters(self) -> dict[str, int]:
-        return {"refused_requests": self.refused_requests, "dropped_reports": self.log.dropped}
+        return _points(event_points(self.log.latest)) + _unit_points(self._health)
 
     def master_at(self, host: str) -> Master:
         self._masters[host] = self._masters.pop(host, Master())  # it moves to the end
@@ -47,27 +40,16 @@ class Outstation:
         return self._masters[host]
 
     def report_event(self, event: EventReport) -> None:
-        key = event.event_id, event.revision
-        if self._event is None or event.order > self._event.order:
-            self._event = event
-            self._report(_points(event_points(event)), event, key)
-        elif event.order < self._event.order:
-            self._delivered.put(key)  # the control room has newer news, which it must not replace
+        if self.log.admits(event):
+            self._report(_points(event_points(event)), event)
 
     def report_health(self, health: HealthReport) -> None:
         before, self._health = _unit_points(self._health), health
         if changed := [point for point in _unit_points(health) if point not in before]:
-            self._report(changed, health, None)
+            self._report(changed, health)
 
-    def acknowledge(self, reader: Reader, report: Report) -> None:
-        if self.log.acknowledge(reader, report) and report.event:
-            self._delivered.put(report.event)
-
-    def take_delivered(self) -> list[tuple[int, int]]:
-        return self._delivered.take_all()
-
-    def _report(self, points: list[Point], news: EventReport | HealthReport, key: tuple[int, int] | None) -> None:
-        self.log.append((encode_events(points, news.time_utc_s if news.is_time_valid else None),), (), key)
+    def _report(self, points: list[Point], news: EventReport | HealthReport) -> None:
+        self.log.append(news, (encode_events(points, news.time_utc_s if news.is_time_valid else None),))
 
 
 def _unit_points(health: HealthReport | None) -> list[Point]:

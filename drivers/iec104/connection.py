@@ -3,7 +3,7 @@
 from collections import deque
 
 from drivers.iec104.outstation import INTERROGATED, Outstation
-from drivers.iec104.report_log import Reader, Report
+from drivers.scada.report_log import Reader, Report
 from drivers.wire.asdu import IEC104_SIZES, decode_asdu, encode_asdu
 from drivers.wire.errors import WireError
 from drivers.wire.iec104_session import Session, State, Timing
@@ -81,4 +81,4 @@ class Connection:
 
     def _note_acknowledged(self, reader: Reader) -> None:
         while self._in_flight and self._in_flight[0][0] <= self._session.acknowledged:
-            self._outstation.acknowledge(reader, self._in_flight.popleft()[1])
+            self._outstation.log.acknowledge(reader, self._in_flight.popleft()[1])

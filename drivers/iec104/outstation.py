@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from drivers.bounded_queue import BoundedQueue
-from drivers.iec104.point_list import Group, event_points, health_points, recurring_points
-from drivers.iec104.report_log import Reader, Report, ReportLog
+from drivers.scada.point_list import Group, event_points, health_points, recurring_points
+from drivers.scada.report_log import ReportLog
 from drivers.wire.asdu import (
     IEC104_SIZES,
     STATION_INTERROGATION,
@@ -38,34 +37,17 @@ class Outstation:
         self.log = ReportLog(buffer_reports, encode_asdu(initialised, IEC104_SIZES))
         self.refused_requests = 0
         self._common_address, self._double_transmission = common_address, double_transmission
-        self._event: EventReport | None = None
         self._health: HealthReport | None = None
-        self._delivered: BoundedQueue[tuple[int, int]] = BoundedQueue(buffer_reports)
-
-    @property
-    def counters(self) -> dict[str, int]:
-        return {"refused_requests": self.refused_requests, "dropped_reports": self.log.dropped}
 
     def report_event(self, event: EventReport) -> None:
-        key = (event.event_id, event.revision)
-        if self._event is None or event.order > self._event.order:
-            self._event = event
-            self._report(event_points(event), event, key)
-        elif key != (self._event.event_id, self._event.revision):
-            self._delivered.put(key)  # it would overwrite newer news in the control room, so it is never sent
+        if self.log.admits(event):
+            self._report(event_points(event), event)
 
     def report_health(self, health: HealthReport) -> None:
         for points in recurring_points, health_points:
             if points(health) != points(self._health):
-                self._report(points(health), health, None)
+                self._report(points(health), health)
         self._health = health
-
-    def acknowledge(self, reader: Reader, report: Report) -> None:
-        if self.log.acknowledge(reader, report) and report.event:
-            self._delivered.put(report.event)
-
-    def take_delivered(self) -> list[tuple[int, int]]:
-        return self._delivered.take_all()
 
     def answer(self, request: Asdu) -> list[Asdu]:
         if request.common_address == IEC104_SIZES.broadcast_address and request.type_id in _MAY_BE_BROADCAST:
@@ -100,7 +82,7 @@ class Outstation:
 
     def _groups(self) -> dict[int, Group]:
         """By the qualifier that interrogates each."""
-        return {21: event_points(self._event), 22: recurring_points(self._health), 23: health_points(self._health)}
+        return {21: event_points(self.log.latest), 22: recurring_points(self._health), 23: health_points(self._health)}
 
     def _values(self, groups: Iterable[Group], cause: int, only_address: int | None = None) -> list[Asdu]:
         return [
@@ -110,7 +92,7 @@ class Outstation:
             if (chosen := [point for point in points if only_address in (None, point.address)])
         ]
 
-    def _report(self, group: Group, news: EventReport | HealthReport, event: tuple[int, int] | None) -> None:
+    def _report(self, group: Group, news: EventReport | HealthReport) -> None:
         """The values go first, so that they are there when an indication raises its alarm."""
 
         def spontaneous(*type_ids: TypeId) -> tuple[bytes, ...]:
@@ -123,4 +105,4 @@ class Outstation:
             return tuple(encode_asdu(asdu, IEC104_SIZES) for asdu in asdus)
 
         untimed = spontaneous(TypeId.FLOAT, TypeId.SINGLE) if self._double_transmission else ()
-        self.log.append(spontaneous(TypeId.FLOAT_TIMED, TypeId.SINGLE_TIMED), untimed, event)
+        self.log.append(news, spontaneous(TypeId.FLOAT_TIMED, TypeId.SINGLE_TIMED), untimed)

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from drivers.iec104.point_list import FEEDER, OTHER_FOOT_FEEDER, event_points
+from drivers.scada.point_list import FEEDER, OTHER_FOOT_FEEDER, event_points
 from hal.board import Board, Frontend
 from hal.sim.clock import VirtualClock
 from hal.sim.outputs import SimUplink

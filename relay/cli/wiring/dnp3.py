@@ -2,7 +2,7 @@
 
 from drivers.dnp3.connection import Connection, Manners
 from drivers.dnp3.outstation import Outstation
-from drivers.station_server import StationServer
+from drivers.scada.server import StationServer
 from relay.model.settings.dnp3 import Dnp3Table
 
 

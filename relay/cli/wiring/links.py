@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from drivers.iec104.connection import Connection
 from drivers.iec104.outstation import Outstation
-from drivers.station_server import StationServer
+from drivers.scada.server import StationServer
 from drivers.wire.iec104_session import Timing
 from drivers.wire.topics import Topics
 from hal.ports import PeerLink, Uplink

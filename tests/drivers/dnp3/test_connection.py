@@ -81,9 +81,9 @@ def test_an_event_is_owed_until_it_is_confirmed():
     (forgotten,) = wire.ask(EVENTS)
     (repeated,) = wire.ask(EVENTS)
     wire.confirm(forgotten)
-    assert (event_numbers(forgotten, repeated), wire.outstation.take_delivered()) == ([1, 1], [])
+    assert (event_numbers(forgotten, repeated), wire.outstation.log.take_delivered()) == ([1, 1], [])
     wire.confirm(repeated)
-    assert wire.outstation.take_delivered() == [(1, 1)]
+    assert wire.outstation.log.take_delivered() == [(1, 1)]
     assert wire.ask(EVENTS)[0][2:] == bytes.fromhex("8000")
 
 

@@ -25,7 +25,7 @@ def test_only_events_that_were_sent_count_as_delivered(steps):
         fragments += wire.confirm(fragments[-1]) if fragments and confirms else []
         assert all(len(fragment) <= 2048 for fragment in fragments)
         sent += event_numbers(*fragments)
-    delivered = [number for number, _ in wire.outstation.take_delivered()]
+    delivered = [number for number, _ in wire.outstation.log.take_delivered()]
     assert delivered == list(range(1, len(delivered) + 1))
     assert set(delivered) <= set(sent)
 

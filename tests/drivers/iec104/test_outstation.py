@@ -111,11 +111,11 @@ def test_what_is_no_distance_is_an_invalid_zero(outstation, distance_km):
 def test_a_refinement_is_sent_unless_newer_news_has_been(outstation):
     for event_id, revision, distance_km in [(1, 1, 1), (1, 2, 1.5), (1, 2, 1.5), (2, 1, 2), (1, 3, 1.25), (2, 0, 9)]:
         outstation.report_event(event(event_id, distance_km, revision))
-    assert outstation.take_delivered() == [(1, 3), (2, 0)]
+    assert outstation.log.take_delivered() == [(1, 3), (2, 0)]
     master = Master(outstation)
     assert master.distances() == [1, 1.5, 2]
     assert distance(master.ask(INTERROGATION)[1]) == 2
-    assert outstation.take_delivered() == [(1, 1), (1, 2), (2, 1)]
+    assert outstation.log.take_delivered() == [(1, 1), (1, 2), (2, 1)]
 
 
 @pytest.mark.parametrize(("double", "types"), [(True, [13, 1, 36, 30] * 9 + [1, 30]), (False, [36, 30] * 9 + [30])])
@@ -129,7 +129,7 @@ def test_a_master_that_has_interrogated_also_gets_each_report_without_its_time(d
     asdus = master.take()
     assert [(asdu[0], asdu[2]) for asdu in asdus] == [(type_id, 3) for type_id in types]
     assert [distance(asdu) for asdu in asdus if asdu[0] == types[0]] == list(range(1, 10))
-    assert outstation.take_delivered() == [(number, 1) for number in range(1, 10)]
+    assert outstation.log.take_delivered() == [(number, 1) for number in range(1, 10)]
 
 
 def test_what_was_not_acknowledged_goes_to_the_next_connection(outstation):
@@ -138,11 +138,11 @@ def test_what_was_not_acknowledged_goes_to_the_next_connection(outstation):
     assert first.distances() == [1]
     report(outstation, 2)
     assert first.distances(acknowledge=False) == [2]
-    assert outstation.take_delivered() == [(1, 1)]
+    assert outstation.log.take_delivered() == [(1, 1)]
     assert Master(outstation).distances(acknowledge=False) == [2]  # before the old one is seen to be dead
     first.connection.stop()
     assert Master(outstation).distances() == [2]
-    assert outstation.take_delivered() == [(2, 1)]
+    assert outstation.log.take_delivered() == [(2, 1)]
 
 
 @pytest.mark.parametrize("second_host", ["192.0.2.2", "192.0.2.1"])
@@ -153,7 +153,7 @@ def test_a_master_that_was_away_catches_up_though_the_other_had_everything(outst
     away.connection.stop()
     report(outstation, 2, 3)
     assert steady.distances() == Master(outstation, second_host).distances() == [2, 3]
-    assert outstation.take_delivered() == [(1, 1), (2, 1), (3, 1)]
+    assert outstation.log.take_delivered() == [(1, 1), (2, 1), (3, 1)]
 
 
 def test_a_standby_connection_takes_over_where_the_active_one_stopped(outstation):

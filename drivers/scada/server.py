@@ -6,11 +6,12 @@ import select
 import socket
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from ipaddress import IPv4Network, IPv6Network, ip_address
 from typing import Protocol
 
 from drivers.backoff import Backoff
+from drivers.scada.report_log import ReportLog
 from drivers.wire.errors import WireError
 from hal.ports import DeviceStatus, EventReport, HealthReport
 
@@ -23,14 +24,12 @@ _LOG_PAUSE_S = 10.0
 
 
 class Station(Protocol):
-    @property
-    def counters(self) -> Mapping[str, int]: ...
+    log: ReportLog
+    refused_requests: int
 
     def report_event(self, event: EventReport) -> None: ...
 
     def report_health(self, health: HealthReport) -> None: ...
-
-    def take_delivered(self) -> list[tuple[int, int]]: ...
 
 
 class Session(Protocol):
@@ -81,15 +80,15 @@ class StationServer:
 
     def take_delivered(self) -> list[tuple[int, int]]:
         with self._lock:
-            return self._station.take_delivered()
+            return self._station.log.take_delivered()
 
     def status(self) -> DeviceStatus:
         with self._lock:
             masters = ", ".join(session.host for session in self._sessions.values() if session.is_started)
-            counters = {**self._counters, **self._station.counters}
+            own = {"refused_requests": self._station.refused_requests, "dropped_reports": self._station.log.dropped}
         problem = self._problem if self._thread.is_alive() else "stopped"
         serving = f"serving {masters}" if masters else "no master is connected"
-        return DeviceStatus(self._name, not problem, problem or serving, counters)
+        return DeviceStatus(self._name, not problem, problem or serving, self._counters | own)
 
     def close(self) -> None:
         self._closing.set()

@@ -3,6 +3,9 @@
 from bisect import bisect_right
 from dataclasses import dataclass
 
+from drivers.bounded_queue import BoundedQueue
+from hal.ports import EventReport, HealthReport
+
 _REMEMBERED_HOSTS = 64
 
 
@@ -28,16 +31,28 @@ class ReportLog:
 
     def __init__(self, length: int, end_of_initialisation: bytes) -> None:
         self.dropped = 0  # reports that no master ever got
+        self.latest: EventReport | None = None
         self._length = length
+        self._delivered: BoundedQueue[tuple[int, int]] = BoundedQueue(length)
         self._greeting = Report(0, (end_of_initialisation,), (), None)  # each master's first, and never dropped
         self._reports: list[Report] = []
         self._last_number = self._last_delivered = 0
         self._readers: list[Reader] = []
         self._resume_after: dict[str, int] = {}
 
+    def admits(self, event: EventReport) -> bool:
+        """Whether it has become the latest. Older news would overwrite newer in the control room, and is not owed."""
+        if self.latest is None or event.order > self.latest.order:
+            self.latest = event
+            return True
+        if event.order < self.latest.order:
+            self._delivered.put((event.event_id, event.revision))
+        return False
+
     def append(
-        self, asdus: tuple[bytes, ...], untimed_copies: tuple[bytes, ...], event: tuple[int, int] | None
+        self, news: EventReport | HealthReport, asdus: tuple[bytes, ...], untimed_copies: tuple[bytes, ...] = ()
     ) -> None:
+        event = (news.event_id, news.revision) if isinstance(news, EventReport) else None
         self._last_number += 1
         self._reports.append(Report(self._last_number, asdus, untimed_copies, event))
         if len(self._reports) > self._length:
@@ -69,12 +84,15 @@ class ReportLog:
         reader.sent = self._reports[index].number
         return self._reports[index]
 
-    def acknowledge(self, reader: Reader, report: Report) -> bool:
-        """Whether this master is the first to have it."""
+    def acknowledge(self, reader: Reader, report: Report) -> None:
+        """An event is delivered once any master has it."""
         reader.acknowledged = report.number
-        is_first = report.number > self._last_delivered
+        if report.event and report.number > self._last_delivered:
+            self._delivered.put(report.event)
         self._last_delivered = max(self._last_delivered, report.number)
-        return is_first
+
+    def take_delivered(self) -> list[tuple[int, int]]:
+        return self._delivered.take_all()
 
     def _drop_one(self) -> None:
         """The oldest, but a flapping alarm never pushes out an event that is still to be delivered."""

@@ -1,0 +1,1 @@
+"""What the SCADA protocols share: the points, the log of reports that masters are owed, and the sockets."""
