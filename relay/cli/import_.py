@@ -11,7 +11,7 @@ import msgspec
 from relay.cli.terminal import print_json
 from relay.formats.disk import write_bytes
 from relay.formats.models.grid import KM_PER_UNIT, Given, Grid
-from relay.formats.models.heads import LOW_VOLTAGE_KV, likely_heads
+from relay.formats.models.heads import likely_heads
 from relay.formats.models.reading import read_model
 from relay.formats.models.tables import Network, network_beyond
 from relay.formats.network_file import network_bytes
@@ -21,6 +21,7 @@ from relay.model.feeder import Feeder
 from relay.model.feeder_builder import build_feeder
 from relay.model.settings import Settings
 from relay.model.settings.network import Earthing
+from relay.model.voltage_classes import LOW_VOLTAGE_KV
 from relay.report.plain import aligned, printable
 
 _SETTINGS = """\

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 
 from relay.model.feeder import Feeder, Segment
 from relay.model.plant import EARTH
-
-LOW_VOLTAGE_V = 1000.0
-TRANSMISSION_V = 60e3  # from here up, no load hangs between a phase and earth
+from relay.model.voltage_classes import LOW_VOLTAGE_V as LOW_VOLTAGE_V
+from relay.model.voltage_classes import TRANSMISSION_V as TRANSMISSION_V
 
 _HIGHEST_FAULT_OHM = 10e3
 _LEAST_CURRENT_A = 1.0

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import cast, get_args
 
 from relay.formats.csv_cells import Dialect, with_decimal_mark
+from relay.formats.csv_row import CsvRow
 from relay.formats.disk import read_bytes
 from relay.formats.encodings import decode_text
 from relay.formats.limits import MAX_HEADER_BYTES
@@ -30,15 +31,7 @@ class ConfirmedFault:
 
 
 @dataclass(frozen=True, slots=True)
-class _Row:
-    source: str
-    line: int
-    cells: Mapping[str, str]
-    dialect: Dialect
-
-    def refusal(self, cause: str, mend: str) -> InputError:
-        return InputError(self.source, cause, mend, f"line {self.line}")
-
+class _Row(CsvRow):
     def number(self, column: str) -> float:
         cell = self.cells[column]
         value = self.dialect.number(cell)

@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
-from relay.formats.models.heads import LOW_VOLTAGE_KV
+from relay.model.voltage_classes import LOW_VOLTAGE_KV
 
 # Ω/km and nF/km at 60 Hz: r1, x1, c1, r0, x0, c0. The wires are those of the IEEE PES distribution test feeders, on
 # their four-wire pole (spacing 500) over 100 Ω·m by Carson's equations. The neutral is the same wire, or ACSR 4/0

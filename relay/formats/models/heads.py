@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from relay.formats.models.grid import Branch, Grid, Line, Transformer
 from relay.formats.spelling import suggest
 from relay.model.errors import InputError
-
-LOW_VOLTAGE_KV = 1.0
+from relay.model.voltage_classes import LOW_VOLTAGE_KV
 
 
 class Supply:

@@ -19,14 +19,13 @@ from relay.formats.models.grid import (
     Shunt,
     Source,
 )
-from relay.formats.models.heads import LOW_VOLTAGE_KV
 from relay.formats.models.pandapower_file import Element, Net
 from relay.formats.models.pandapower_transformers import three_winding, two_winding
 from relay.formats.models.stamps import PHASE_WIRES, Stamp, from_sequences, legs_stamp, nodes_of
 from relay.formats.models.tracing import Names
 from relay.model.conductor import balanced
+from relay.model.voltage_classes import LOW_VOLTAGE_KV, TRANSMISSION_KV
 
-_TRANSMISSION_KV = 60
 _ROTATING = ("chp", "hydro", "diesel", "gas", "sync", "async")
 _KINDS: dict[str, DeviceKind] = {"CB": "breaker", "fuse": "fuse"}
 _UNREAD = ("dcline", "svc", "ssc", "tcsc", "vsc", "line_dc", "asymmetric_sgen")
@@ -166,7 +165,7 @@ class _Reader:
         """A source above the feeder's voltage need not be known: its transformer tells the earthing."""
         bus = self.bus(row)
         lines = [each for each in self.grid.branches_at[bus] if isinstance(each, Line)]
-        if not row.number("x0x_max", 0) and lines and self.grid.buses[bus].kv < _TRANSMISSION_KV:
+        if not row.number("x0x_max", 0) and lines and self.grid.buses[bus].kv < TRANSMISSION_KV:
             return None
         x_ohm = self.grid.buses[bus].kv ** 2 / row.positive("s_sc_max_mva", 1e4)
         x0_ohm = x_ohm * (row.number("x0x_max", 0) or 1)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from relay.formats.csv_cells import Dialect
+from relay.formats.csv_row import CsvRow
 from relay.formats.disk import read_bytes
 from relay.formats.encodings import decode_text
 from relay.formats.limits import MEBIBYTE
@@ -64,15 +65,8 @@ _NUMBER_AND_UNIT = re.compile(r"(.*?[\d.,])\s*([^\W\d][^\d]*|°)?", re.DOTALL)
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
-    source: str
-    line: int
-    cells: dict[str, str]
+class Row(CsvRow):
     units: dict[str, str]
-    dialect: Dialect
-
-    def refusal(self, cause: str, mend: str) -> InputError:
-        return InputError(self.source, cause, mend, f"line {self.line}")
 
     def text(self, column: str) -> str:
         cell = self.cells.get(column, "")
@@ -129,7 +123,7 @@ def read_rows(path: Path, length_unit: str | None) -> tuple[list[Row], list[str]
     units["length"] = units["length"] or length_unit or ""
     dialect = Dialect(delimiter, _decimal_mark(source, delimiter, [own for _, own in rows]))
     unread = [cell for cell, (name, _) in zip(heading, named, strict=True) if cell and not name]
-    return [Row(source, number, own, units, dialect) for number, own in rows], unread
+    return [Row(source, number, own, dialect, units) for number, own in rows], unread
 
 
 def _is_remark(cells: list[str], own: dict[str, str]) -> bool:
