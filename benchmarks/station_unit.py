@@ -32,6 +32,8 @@ class LoopedAdc:
         self._started_s = self._started_s or time.monotonic()
         early_s = self._started_s + (self._next + _BLOCK) / RATE_HZ - time.monotonic()
         time.sleep(min(max(early_s, 0), timeout_s))
+        if early_s > timeout_s:
+            return None
         if not len(self._ahead):
             is_due = self._faults and self._next >= self._due
             self._ahead = self._faults.pop(0) if is_due else self._load

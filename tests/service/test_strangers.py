@@ -62,7 +62,7 @@ def test_faults_that_waited_for_the_disk_together_are_parted_before_any_is_repor
     outstation = Outstation(1, 20)
     for report in uplink.events:
         outstation.report_event(report)
-    assert outstation._event.fault_type == "AG"  # the last fault, though those that were parted have higher ids
+    assert outstation.log.latest.fault_type == "AG"  # the last fault, though those that were parted have higher ids
     assert sorted(report.distance_km for report in uplink.events) == pytest.approx([2, 3, 4, 9], abs=0.3)
 
 

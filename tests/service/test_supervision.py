@@ -36,7 +36,8 @@ def spoil(relay, role, value):
     read, column = adc.read, [each.role for each in adc.inputs].index(role)
 
     def spoilt(timeout_s):
-        block = read(timeout_s)
+        if (block := read(timeout_s)) is None:
+            return None
         samples = block.samples.copy()
         samples[:, column] = value
         return replace(block, samples=samples)
