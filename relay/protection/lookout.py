@@ -14,6 +14,7 @@ from relay.model.record import CURRENTS, RESIDUAL, VOLTAGES, Record
 from relay.model.result import Kind
 from relay.model.shot import Shot
 from relay.protection.admission import require_frequency, suits_the_core
+from relay.protection.elements.unmeasured_phase import blind_spot
 from relay.protection.scan import scan_signals
 from relay.protection.sighting import Sighting, named, sight
 from relay.signals.clipping import clipped
@@ -137,6 +138,8 @@ def _vetted(record: Record, signals: Signals, shots: list[Shot], feeder: Feeder,
         found.warnings.append(finding.message)
         if finding.serious:
             found.distrust = "The channels are miswired"
+    if all(shot.kind == "no-fault" for shot in shots) and (unseen := blind_spot(record, signals.instruments, feeder)):
+        found.warnings.append(unseen)
     if signals.residual_warning:
         found.warnings.append(signals.residual_warning)
         if not shows_load and _latest_load(found) is None:

@@ -51,6 +51,13 @@ def test_two_transformers_miss_no_earth_fault_that_the_voltages_show(settings, f
     assert (result.status, result.kind, result.fault_type) == ("unlocated", "short-circuit", fault_type)
 
 
+@pytest.mark.parametrize(("settings", "resistance_ohm"), [(RURAL, 100), (SOLID, 100), (branched(), 300)])
+@pytest.mark.parametrize("trips", [True, False])
+def test_two_transformers_say_what_they_cannot_rule_out(settings, resistance_ohm, trips):
+    event = Fault(type="BG", segment="Farm", resistance_ohm=resistance_ohm, trips=trips)
+    assert any("current of phase B" in each for each in with_two_transformers(settings, event).warnings)
+
+
 @pytest.mark.parametrize(
     "event",
     [Switching(kind="vt-fuse", phase="B"), *(Switching(kind="load-step", across=p, duration_s=0.15) for p in "AB")],

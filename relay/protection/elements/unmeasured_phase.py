@@ -3,6 +3,9 @@
 No measured current carries it. But the source sags under it, in one phase and so in the zero sequence too.
 """
 
+from relay.core.prepare import Instruments
+from relay.model.feeder import Feeder
+from relay.model.record import CURRENTS, Record
 from relay.protection.elements.fuse_failure import LOST_SHARE
 from relay.protection.elements.phase_selection import TO_EARTH
 from relay.protection.superimposed import SAG, Superimposed, lone_phase_of, pairs_of
@@ -25,3 +28,15 @@ def earth_fault_in_voltages(c: Superimposed) -> Verdict | None:
         if is_small or is_relief or may_be_fuse:
             return None
     return Verdict("forward", "shorted", TO_EARTH[phase]) if abs(c.du[0]) < 4 * abs(c.du[2]) else None
+
+
+def blind_spot(record: Record, instruments: Instruments, feeder: Feeder) -> str | None:
+    """What a record that shows no fault on the feeder cannot rule out."""
+    is_displaced_by_any = feeder.earthing in ("isolated", "resonant") and instruments.zero_voltage
+    if instruments.zero_current or not instruments.phase_currents or is_displaced_by_any:
+        return None
+    phases = " or ".join(name for name, role in zip("ABC", CURRENTS, strict=True) if role not in record.sensors)
+    return (
+        f"No transformer measures the current of phase {phases}, nor the residual current. "
+        "An earth fault on that phase that hardly moves the voltages cannot be ruled out."
+    )
