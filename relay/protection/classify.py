@@ -29,6 +29,7 @@ _ELEMENTS = (
     ct_supervision.lost_current,
     inrush.restraint,
     cross_country.two_feet,
+    direction.behind_during_earth_fault,
     broken_conductor.lost_load,
     broken_conductor.backfeed,
     earth_fault.neutral_displacement,

@@ -99,7 +99,9 @@ class Comparison:
         """Whether a brief period is a flash or an earth fault's first charge, and not the way into the next state."""
         verdict = self.first_verdict
         to_earth = verdict.is_surely_forward and (verdict.fault_type or "")[1:] == "G"
-        if verdict.kind not in ("forward", "reverse") or not (verdict.is_earthed or to_earth or self.is_abnormal):
+        beyond_load = verdict.is_surely_forward and self.early_added_a > self.levels.load_step_a
+        is_plain = verdict.is_earthed or to_earth or beyond_load
+        if verdict.kind not in ("forward", "reverse") or not (is_plain or self.is_abnormal):
             return False
         after = self.followed_by(following)
         if after.later_verdict.kind in ("forward", "reverse"):

@@ -128,7 +128,12 @@ class _Sequence:
         is_other = not gone_out.is_like(verdict)
         raised = abs(period.early[VA:IA].sum()) > abs(self._lasting[VA:IA].sum()) + self._levels.displacement_v
         holds = raised and period.cycles >= _STEADY_CYCLES and not (gone_out.is_earthed or period.neutral_may_fade)
-        if holds or (is_other and verdict.is_surely_forward and not period.is_brief):
+        # Against the first cycles after a reclose, any current may seem to be a fault's.
+        is_rough = any(
+            one.from_dead and one.end - one.inception < _STEADY_CYCLES * period.cycle for one in self.shots[-1:]
+        )
+        is_borne_out = raised or not (is_rough and (period.neutral_may_fade or period.cycles < _STEADY_CYCLES))
+        if holds or (is_other and verdict.is_surely_forward and not period.is_brief and is_borne_out):
             return False
         self._gone_out_at = period.stop
         if gone_out.is_earthed and (raised or (verdict.is_surely_forward and not is_other)):

@@ -16,7 +16,7 @@ from relay.model.feeder import Feeder
 from relay.model.shot import Break, Side
 from relay.protection.elements.direction import flows_into_feeder
 from relay.protection.elements.four_wire_break import is_more_than_a_load
-from relay.protection.elements.open_pole import fallen_phases
+from relay.protection.elements.open_pole import fallen_phases, most_idle_a
 from relay.protection.elements.phase_selection import TO_EARTH
 from relay.protection.superimposed import SAG, Superimposed, lone_phase_of, pairs_of
 from relay.protection.verdict import Verdict, harmless
@@ -51,7 +51,7 @@ def lost_load(c: Superimposed) -> Verdict | None:
     fallen = fallen_phases(c)
     fallen[c.lone_phase] |= _only_charges(c, c.lone_phase)
     grown = max(during) > 1.3 * max(before) + c.levels.current_a
-    unexplained = c.current_change_a > 2 * c.voltage_change * c.load_a and abs(c.du[0]) < 0.6 * c.levels.voltage_v
+    unexplained = c.current_change_a > 2 * c.voltage_change * c.served_a and abs(c.du[0]) < 0.6 * c.levels.voltage_v
     # On a feeder that exports, an earth fault can just cancel a phase's current. But protection trips for that.
     takes_power = (c.di[1] * c.u_before[1].conjugate()).real > 0
     if any(fallen) and unexplained and not grown and not (takes_power and c.hints.ends_in_trip):
@@ -100,6 +100,8 @@ def standing_break(state: Complexes, feeder: Feeder) -> Verdict | None:
     """Where samples begin in an abnormal state with the line voltages whole, a phase that lacks load tells why."""
     _, positive_a, negative_a = sequences(state, IA)
     voltages_v = np.abs(state[VA:IA])
+    if abs(positive_a) < most_idle_a(feeder):
+        return None  # noise has any unbalance
     if abs(negative_a) <= _STANDING_UNBALANCE * abs(positive_a) or abs(negative_a) > 1.1 * abs(positive_a):
         return None
     astray_rad = np.abs(np.angle(-negative_a * BALANCED.conj() / (positive_a * BALANCED)))

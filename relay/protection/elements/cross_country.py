@@ -7,11 +7,13 @@ import numpy as np
 from relay.model.shot import Foot
 from relay.protection.elements.direction import flows_into_feeder
 from relay.protection.elements.phase_selection import BETWEEN_AND_TO_EARTH, TO_EARTH
-from relay.protection.superimposed import Superimposed, lone_phase_of, pairs_of
+from relay.protection.superimposed import SAG, Superimposed, lone_phase_of, pairs_of
 from relay.protection.verdict import Verdict
 from relay.signals.components import faulted_phases
 
 _SHORT_CIRCUIT_V = 0.005  # of the voltage, in the negative sequence: the charging current of one foot makes less
+_MOST_TO_EARTH_A = 500.0  # no unearthed network is run with so much capacitive current
+_LIFTED = 0.1  # of the loop's voltage; a foot that is nearer to the busbar cannot be told from one behind it
 _ONE_CONDUCTOR = 3  # times the change in any other phase
 _UNTRANSPOSED = 0.04  # of the loop's reactance: what a line can leave unshared between its two phases
 # A fault that came in one step is far likelier to be at one place. It must show more than the network's current to
@@ -29,9 +31,12 @@ def two_feet(c: Superimposed) -> Verdict | None:
     added_a = np.abs(c.currents_during - c.currents_before)
     ours = int(added_a.argmax())
     is_alone = added_a[ours] > _ONE_CONDUCTOR * np.delete(added_a, ours).max()
-    if earlier and ours != earlier[0] and is_alone and c.has_residual and added_a[ours] > c.levels.load_step_a:
-        # This needs no help from the voltages, which a strong source hardly lets move.
-        return Verdict("forward", "two-feet", TO_EARTH[ours], feet=(Foot(earlier[0], False), Foot(ours, True)))
+    if earlier and is_alone and c.has_residual and added_a[ours] > c.levels.load_step_a:
+        if ours != earlier[0]:  # this needs no help from the voltages, which a strong source hardly lets move
+            return Verdict("forward", "two-feet", TO_EARTH[ours], feet=(Foot(earlier[0], False), Foot(ours, True)))
+        if c.dip > SAG and added_a[ours] > _MOST_TO_EARTH_A:  # the other feeder's fault may have two phases
+            other = min({0, 1, 2} - {ours}, key=lambda phase: abs(c.voltages_during[phase] - c.voltages_during[ours]))
+            return Verdict("forward", "two-feet", TO_EARTH[ours], feet=(Foot(ours, True), Foot(other, False)))
     least_v = _SHORT_CIRCUIT_V * c.levels.voltage_v + 2 * c.levels.mismatch * abs(c.du[0])
     if abs(c.du[2]) < least_v or c.is_passive(2) or flows_into_feeder(c, 2):
         return None
@@ -48,12 +53,25 @@ def two_feet(c: Superimposed) -> Verdict | None:
     if ours in phases and is_alone:
         feet = tuple(Foot(phase, phase == ours) for phase in phases)
         return Verdict("forward", "two-feet", TO_EARTH[ours], feet=feet) if c.has_residual else None
-    if (standing and standing.kind == "reverse") or (c.hints.before_is_assumed and not was_standing):
+    if (standing or c.hints.before_is_assumed) and not (was_standing and _first_foot_is_ours(c, phases)):
         return None
     if _stand_apart(c, phases, 0.0 if was_standing else _FOOTING_OHM):
         feet = tuple(Foot(phase, True) for phase in phases)
         return Verdict("forward", "two-feet", BETWEEN_AND_TO_EARTH[pair], feet=feet)
     return None
+
+
+def _first_foot_is_ours(c: Superimposed, phases: list[int]) -> bool:
+    """An earth fault on another feeder leaves a voltage over too. But it holds its phase at the earth's potential.
+
+    One of ours lifts that phase by the drop along the line, once the second foot's current flows through it.
+    """
+    standing = c.hints.standing
+    if standing is None or standing.directed:
+        return bool(standing and standing.kind == "forward")
+    first_v, other_v = c.voltages_during[phases]
+    lag_rad = np.angle(first_v / (c.currents_during - c.currents_before)[phases[0]])
+    return bool(abs(first_v) > _LIFTED * abs(first_v - other_v) and 0 < lag_rad < math.pi / 2)
 
 
 def _stand_apart(c: Superimposed, phases: list[int], footing_ohm: float) -> bool:

@@ -3,9 +3,10 @@
 import cmath
 import math
 
-from relay.protection.elements.phase_selection import fault_type
+from relay.protection.elements.phase_selection import fault_type, standing_earth_phase, to_earth_a, type_between_phases
 from relay.protection.superimposed import MEASURABLE, SAG, STARTING_CURRENT, Superimposed
 from relay.protection.verdict import Verdict, harmless
+from relay.signals.sequences import BALANCED
 
 _INTO_FEEDER_DEG = (-30, 120)  # any mixture of line, load and machines, with the instruments' errors
 _LINE_SHARE = 0.3  # of the longest loop: the least that lies between the relay and a far source
@@ -45,6 +46,18 @@ def behind(c: Superimposed) -> Verdict | None:
         least_change = SAG / 3 if c.is_passive(2) else SAG / 10
         is_fault = 2 * abs(c.du[2]) > least_change * c.levels.voltage_v or abs(c.du[0]) > c.levels.displacement_v
     return Verdict("reverse", "shorted", fault_type(c)) if is_fault else harmless("a change elsewhere in the network")
+
+
+def behind_during_earth_fault(c: Superimposed) -> Verdict | None:
+    """The line voltages sag, which no standing earth fault makes them do, and only that fault's current is ours."""
+    phase = standing_earth_phase(c)
+    if phase is None or c.dip < SAG or c.feeder.far_source or not c.instruments.phase_currents:
+        return None
+    sequence = 2 if abs(c.du[2]) > abs(c.du[1]) / 2 else 1
+    its_share_a = to_earth_a(c) / 3 * complex(BALANCED[phase]) ** -sequence
+    if abs(c.di[sequence] - its_share_a) > c.passive_s * abs(c.du[sequence]):
+        return None
+    return Verdict("reverse", "shorted", type_between_phases(c.du))
 
 
 def lack_of_evidence(c: Superimposed, verdict: Verdict) -> str:

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from relay.model.shot import FaultType
+from relay.protection.elements.open_pole import most_idle_a
 from relay.protection.elements.phase_selection import TO_EARTH
 from relay.protection.elements.transient_earth_fault import LEAST_CAPACITANCE
 from relay.protection.superimposed import DEEP_DIP, Superimposed
@@ -60,9 +61,11 @@ def _feeds_the_fault(c: Superimposed) -> bool | None:
     if negative_a > 2 * doubt_a + 0.2 * zero_a:
         return True
     own_f = c.feeder.earth_capacitance_f
-    is_off = np.abs(c.currents_during).max() + c.noise_a < LEAST_CAPACITANCE * c.levels.charging_a
+    largest_a = np.abs(c.currents_during).max()
+    is_off = largest_a + c.noise_a < LEAST_CAPACITANCE * c.levels.charging_a
+    is_off |= c.hints.before_is_assumed and largest_a < most_idle_a(c.feeder)
     if is_off and c.instruments.phase_currents:
-        return False  # it draws no charging current
+        return False  # it draws no charging current, or none of its load
     own_a = 2 * math.pi * c.feeder.frequency_hz * own_f * abs(c.du[0])
     taken_a = c.di[0] * c.du[0].conjugate() / abs(c.du[0])
     charges = taken_a.imag > max(LEAST_CAPACITANCE * own_a, c.noise_a / 3)

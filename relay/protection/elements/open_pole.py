@@ -58,11 +58,18 @@ def wakes(period: Period, before: Complexes, feeder: Feeder) -> bool:
     """Current begins in every phase of a feeder that had none: with no contact, that is all a closing shows."""
     if period.breaker_closed is not None or period.follows_gap:
         return False
-    levels = levels_of(feeder)
     before_a = largest_current_a(before)
-    least_a = (levels.charging_a + _LIGHTEST_LOAD * installed_current_a(feeder)) / 3
-    none_before = before_a < min(levels.current_a, least_a) + period.hints.noise_a
-    return bool(none_before and np.abs(period.early[IA:IN]).min() > 4 * before_a + least_a)
+    none_before = before_a < most_idle_a(feeder) + period.hints.noise_a
+    return bool(none_before and np.abs(period.early[IA:IN]).min() > 4 * before_a + _least_live_a(feeder))
+
+
+def most_idle_a(feeder: Feeder) -> float:
+    """A feeder that carries less in every phase is switched off."""
+    return min(levels_of(feeder).current_a, _least_live_a(feeder))
+
+
+def _least_live_a(feeder: Feeder) -> float:
+    return (levels_of(feeder).charging_a + _LIGHTEST_LOAD * installed_current_a(feeder)) / 3
 
 
 def _can_tell(period: Period, dead: Flags) -> bool:
