@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from relay.model.arrays import Complexes
 from relay.model.phasors import EndPhasors, Phasor
 from relay.model.record import POWER_ROLES
@@ -43,6 +45,10 @@ class Measurement:
         def pairs(phasors: Complexes) -> list[Phasor]:
             return [(phasor.real, phasor.imag) for phasor in phasors[:6].tolist()]
 
+        sigmas = None
+        if self.before_noise is not None:
+            va, vb, vc, ia, ib, ic, _ = (np.linalg.norm(self.before_noise, axis=0) / np.sqrt(2)).tolist()
+            sigmas = va, vb, vc, ia, ib, ic
         return EndPhasors(
             frequency_hz=float(self.frequency_hz),
             fault_type=self.shot.fault_type,
@@ -50,4 +56,5 @@ class Measurement:
             before=pairs(self.before),
             during=pairs(self.during),
             noise=[pairs(errors) for errors in self.noise],
+            before_sigmas=sigmas,
         )

@@ -16,3 +16,5 @@ class EndPhasors(Struct, frozen=True):
     before: list[Phasor]
     during: list[Phasor]
     noise: list[list[Phasor]]  # independent errors of `during`, each of one standard deviation
+    # One standard deviation of each part of `before`. An older unit does not send it.
+    before_sigmas: tuple[float, float, float, float, float, float] | None = None

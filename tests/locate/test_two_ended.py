@@ -164,3 +164,18 @@ def test_the_answer_does_not_depend_on_which_end_is_the_head():
         for one, other in ((ends.head, ends.far), (ends.far, ends.head))
     )
     np.testing.assert_allclose(there.interval_km, 88 - np.flip(back.interval_km), atol=0.05)
+
+
+def test_noisy_converters_widen_the_patrol_and_do_not_strain_the_fit():
+    noisy = {"field_errors": True, "noise_pct": 0.1}
+    results = [both_ends(FIELD_LINE, fault("AG", 30, 100), seed=seed, **noisy) for seed in range(12)]
+    assert sum(holds(result, 30) for result in results) >= 10
+    assert [warning for result in results for warning in result.warnings] == []
+
+
+def test_an_older_units_message_without_the_healthy_noise_is_understood():
+    ends = simulate_fault(FIELD_LINE, fault("AG", 30, 20), field_errors=True)
+    message = msgspec.to_builtins(measure_end([ends.far], feeder_of(FIELD_LINE)))
+    assert all(sigma > 0 for sigma in message.pop("before_sigmas"))
+    result = located(FIELD_LINE, ends.head, remote=msgspec.convert(message, EndPhasors), method="two-ended")
+    assert (holds(result, 30), width_km(result) < 1) == (True, True)

@@ -34,8 +34,11 @@ def far_recorder(feeder: Feeder, end: EndPhasors, *, with_before: bool, polarity
         return np.column_stack((values, values[:, 3:].sum(axis=1)))
 
     before, during = phasors(end.before, end.during)
+    states = before if with_before else None, during
+    sigmas = end.before_sigmas
+    healthy = None if sigmas is None else np.asarray(np.eye(6, 7) * (*sigmas, 0) * (1 + 1j), np.complex128)
     sensors = (*VOLTAGES, *CURRENTS)
-    return Recorder(sensors, feeder.accuracy, before if with_before else None, during, phasors(*end.noise), "far ")
+    return Recorder(sensors, feeder.accuracy, *states, phasors(*end.noise), "far ", healthy).with_own_noise()
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,8 +1,9 @@
 """One recorder's phasors as its transformers measured them, corrected for what is believed of their errors."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
@@ -12,8 +13,6 @@ from relay.model import doubts
 from relay.model.arrays import Complexes, Floats
 from relay.model.record import RESIDUAL, SENSORS
 from relay.model.settings.network import Accuracy
-
-_MOST_HEALTHY_NOISE = 5e-4  # of the healthy signals; any more is the fault's own distortion
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -59,14 +58,21 @@ class Recorder:
     def currents(self) -> Connection:
         return connection(self.sensors, "i")
 
-    def _before_sigmas(self, before: Complexes) -> Floats:
-        """Of each sensor. The far end sends only the noise of the change, so that stands in for it."""
-        weights = _weights(self.sensors)
-        if self.before_noise is not None:
-            return np.asarray(np.linalg.norm(weights @ self.before_noise.T, axis=1) / np.sqrt(2))
-        sizes = np.repeat([np.abs(before[:3]).max(), np.abs(before[3:]).max()], [3, 4])
-        of_change = np.linalg.norm(weights @ self.noise.T, axis=1) / 2
-        return np.asarray(np.minimum(of_change, _MOST_HEALTHY_NOISE * np.abs(weights) @ sizes))
+    @property
+    def _before_sigmas(self) -> Floats:
+        """Of each sensor. Where it was not measured, that of the change stands in: the fault only adds to it."""
+        noise = self.noise / math.sqrt(2) if self.before_noise is None else self.before_noise
+        return np.asarray(np.linalg.norm(_weights(self.sensors) @ noise.T, axis=1) / math.sqrt(2))
+
+    def with_own_noise(self) -> Self:
+        """Each channel is at least as noisy in the fault as before it, whatever the others do.
+
+        The few samples of `noise` cannot point every way, and two ends have enough rows to find a way that they lack.
+        """
+        if self.before_noise is None:
+            return self
+        own = np.diag(np.linalg.norm(self.before_noise, axis=0) / math.sqrt(2))[: 6 + (RESIDUAL in self.sensors)]
+        return replace(self, noise=np.vstack((self.noise, own, 1j * own)))
 
     def largest(self, quantity: str, phasors: Complexes) -> float:
         """The largest voltage or current among these phasors that a sensor saw."""
@@ -81,8 +87,7 @@ class Recorder:
             read += tally.spread(noise, weights @ self.noise.T)
         if self.before is not None:
             # `noise` is that of the change. Both states are also off by the noise of the healthy cycles.
-            sigmas = self._before_sigmas(self.before)
-            read += tally.any_way(doubts.noise("").group, f"{self.prefix}before", np.diag(sigmas))
+            read += tally.any_way(doubts.noise("").group, f"{self.prefix}before", np.diag(self._before_sigmas))
         true = read.times_exp(tally.spread(*_corrections(self.sensors, self.prefix, self.accuracy)))
         voltages, currents = (
             Uncertain(true.value[c.rows], true.slopes[c.rows]) for c in (self.voltages, self.currents)

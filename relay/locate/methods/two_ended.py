@@ -18,7 +18,7 @@ from relay.locate.estimator.witness import along_lines
 from relay.locate.evidence.balance import fitted_resistances_ohm
 from relay.locate.evidence.far_end import FarEnd, Stray, WithReactor, far_recorder
 from relay.locate.evidence.faulted import Faulted
-from relay.locate.evidence.head import Head
+from relay.locate.evidence.head import Head, head_recorder
 from relay.locate.evidence.healthy import Healthy, Scene
 from relay.locate.evidence.loops import loops_of
 from relay.locate.evidence.plant import USUAL_LOAD
@@ -43,7 +43,7 @@ def locate(case: Case) -> Finding:
         raise NotApplicableError("it needs the far end's record of the same fault (--remote)")
     # A change means the same at both ends only if both saw what came before it.
     before = measurement.before if measurement.before.any() and np.any(remote.before) else None
-    head = Head(feeder, Recorder(measurement.sensors, feeder.accuracy, before, measurement.during, measurement.noise))
+    head = Head(feeder, replace(head_recorder(feeder, measurement), before=before).with_own_noise())
     patterns = patterns_of(feeder)
     port = port_at(len(patterns.cells), patterns.cells.parent[patterns.cells.far_link])
     usual = np.zeros(len(patterns), np.complex128)
