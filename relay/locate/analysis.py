@@ -85,7 +85,7 @@ def _analyse(evidence: Evidence, method: Method | None) -> Analysis:
         shots=shot_outcomes(answer, found),
     )
     feet = [_foot_alone(cases, found) for cases in cases_if_two_feet(evidence, found.head)]
-    result = with_both_readings(evidence.feeder, result, feet)
+    result = with_both_readings(evidence, result, feet)
     result = with_kind(result, evidence.feeder, found.head, _second_foot(evidence, found, method))
     result = with_relay_values(result, evidence.feeder, found.head)
     return Analysis(evidence, result, opinions)

@@ -13,7 +13,7 @@ from relay.cli.wiring.simulated import simulate_fault
 from relay.model.evidence import FieldReading
 from relay.model.settings.sim import Fault, Switching
 from tests.analyses import fault, located, outcome, simulated_and_located
-from tests.feeders import CLASS_HALF, branched, network, segment
+from tests.feeders import CLASS_HALF, branched, feeder_of, network, segment
 from tests.real_feeders import rural
 
 FEEDER = branched(accuracy=CLASS_HALF)
@@ -120,6 +120,16 @@ def test_two_feet_that_pass_for_one_fault_are_both_patrolled(settings, first, se
     assert result.second or any("two feet" in warning for warning in result.warnings)
     assert length_km(result) < 8
     assert 0.95 <= sum(each.probability for each in result.patrol) <= 1
+
+
+def sections_patrolled(settings, result):
+    return {feeder_of(settings).by_name[each.segment].section for each in result.patrol}
+
+
+def test_the_reading_of_two_feet_keeps_to_the_section_that_was_given():
+    event = two_feet(("Farm", 7), ("Quarry", 7))
+    result = simulated_and_located(ISOLATED, event, section="West", field_errors=True)
+    assert (sections_patrolled(ISOLATED, result), patrols(result, "Farm", 7)) == ({"West"}, True)
 
 
 def test_an_earth_fault_that_spreads_before_the_first_tee_keeps_a_short_patrol():
