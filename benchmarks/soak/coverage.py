@@ -77,9 +77,13 @@ def _is_honest(claims):
     """Enough of the patrols hold the fault, and half of each would not do. Never to answer is no pass."""
     if not claims:
         return False
-    covered, halved = fmean(each.covered for each in claims), fmean(each.covered_when_halved for each in claims)
-    allowance = _allowance(LEAST_SHARE, claims)
-    return covered >= LEAST_SHARE - allowance and halved < LEAST_SHARE + allowance
+    halved = fmean(each.covered_when_halved for each in claims)
+    return holds_enough([each.covered for each in claims]) and halved < LEAST_SHARE + _allowance(LEAST_SHARE, claims)
+
+
+def holds_enough(held):
+    """`held` says of each patrol whether the fault was on it."""
+    return fmean(held) >= LEAST_SHARE - _allowance(LEAST_SHARE, held)
 
 
 def _allowance(share, claims):
