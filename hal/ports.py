@@ -41,6 +41,7 @@ class Block:
     samples: NDArray[np.float32]  # [scan, input], C order, primary volts and amperes
     digital: NDArray[np.uint8]  # [scan], bit n is digital input n
     suspect_before: int = 0  # how many scans already delivered turned out to be untrustworthy
+    may_have_holes: bool = False  # NaN, in the inputs of some of a station's feeders
 
 
 class Adc(Device, Protocol):

@@ -23,6 +23,7 @@ class ProcessBusAdc:
         contacts: Sequence[GooseContact],
         rate_hz: int,
         skews_s: Mapping[str, float],
+        feeders: Sequence[Sequence[int]] = (),
     ) -> None:
         self.rate_hz = float(rate_hz)
         self.inputs = tuple(
@@ -31,7 +32,7 @@ class ProcessBusAdc:
             for each in stream.inputs
         )
         self._interface, self._backoff = interface, Backoff()
-        self._scans = BusScans(streams, contacts, rate_hz)
+        self._scans = BusScans(streams, contacts, rate_hz, feeders)
         self._ring: PacketRing | None = None
         self._blocks: deque[Block] = deque()
         self._problem = ""

@@ -4,6 +4,7 @@ The step only notices disturbances. relay.protection.scan finds the shots in a c
 gives the same shots for the stored record.
 """
 
+import cmath
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -39,6 +40,10 @@ class Live:
     capturing: bool
     earth_fault_standing: bool
 
+    @property
+    def is_whole(self) -> bool:
+        return cmath.isfinite(self.voltages[1] + self.currents[1])
+
 
 class Core:
     """`roles` names the columns of every block; a name that is no role of a record is a spare input."""
@@ -65,6 +70,7 @@ class Core:
         self._ring = Ring(self._history + longest_capture + 2 * self._longest_block, len(roles))
         self._missing = np.full((math.ceil(_LONGEST_GAP_S * rate_hz), len(roles)), np.nan, np.float32)
         self._earliest = 0  # where the next capture's history may begin
+        self._gap = 0, 0  # the first scan of the latest, and its end
         self.index = 0  # of the next scan
         self._load_kernels()
 
@@ -91,10 +97,13 @@ class Core:
 
     def skip(self, lost_scans: int, suspect_before: int = 0) -> Sequence[Capture]:
         """Pass over a gap, and withdraw the scans just before it. Zero lost scans mean an unknown number."""
-        withdrawn = max(suspect_before, LEAST_GAP_SCANS - lost_scans)  # or it would pass for a missing-value mark
+        first = self._gap[0] if self._gap[1] == self.index else self.index  # a gap may be told in pieces
+        self._gap = first, self.index + lost_scans
+        length = self._gap[1] - first
+        withdrawn = max(suspect_before, LEAST_GAP_SCANS - length)  # or it would pass for a missing-value mark
         self._ring.erase(self.index - withdrawn, self.index)
         self._fourier["sums"] = np.nan
-        beyond = max(lost_scans - len(self._missing), 0)
+        beyond = min(max(length - len(self._missing), 0), lost_scans)
         captures = [*self.step(self._missing[: lost_scans - beyond]), *(self.flush() if beyond else ())]
         if beyond:
             self.index = self._earliest = self.index + beyond

@@ -4,42 +4,24 @@ import gc
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
 
-import numpy as np
 from msgspec import structs
 
 from hal.board import Frontend
-from hal.ports import Adc, Block, Contacts, ContactState
+from hal.ports import Block, ContactState
 from relay.core.capture import Capture
-from relay.core.core import Core, Live
-from relay.core.fourier import Samples
+from relay.core.core import Live
 from relay.model.feeder import Feeder
-from relay.model.settings.station import role_for
+from relay.service.lane import Lane
 from relay.service.messages import Pulse, Signal, TimedCapture
 from relay.service.processes.channel import Channel
 from relay.service.processes.child import requests
 from relay.service.processes.priority import run_without_priority
 from relay.service.sample_clock import SampleClock
-from relay.service.wired_inputs import WiredInputs
 
 _READ_S = 0.02
 _PULSE_S = 0.25
 _SILENCE_S = 4.0  # then a capture is closed as it is. A converter restarts sooner, and may withdraw its last scans
-
-
-class _Lane:
-    """One feeder's share of the converter, and its own core."""
-
-    def __init__(self, number: int, feeder: Feeder, adc: Adc, contacts: Contacts | None) -> None:
-        roles = {at: role for at, each in enumerate(adc.inputs) if (role := role_for(each.role, number))}
-        self.number, self.contacts = number, contacts
-        self.inputs = WiredInputs([replace(adc.inputs[at], role=roles[at]) for at in roles], feeder.frequency_hz)
-        self.core = Core(feeder, adc.rate_hz, self.inputs.roles, self.inputs.skew_s, self.inputs.full_scale)
-        self._columns = np.array(list(roles)) if len(roles) < len(adc.inputs) else None
-
-    def phases(self, samples: Samples) -> Samples:
-        return self.inputs.phases(samples if self._columns is None else samples.take(self._columns, axis=-1))
 
 
 class Acquisition:
@@ -47,14 +29,14 @@ class Acquisition:
         """Loads the step's kernels. The converter starts at the first turn."""
         self._frontend, self._channel = frontend, channel
         adc, contacts = frontend.adc, dict(enumerate((frontend.contacts, *frontend.more_contacts)))
-        self._lanes = [_Lane(number, feeder, adc, contacts.get(number)) for number, feeder in enumerate(feeders)]
+        self._lanes = [Lane(number, feeder, adc, contacts.get(number)) for number, feeder in enumerate(feeders)]
         self._core = self._lanes[0].core  # they all count the same scans
         self._sample_clock = SampleClock(adc.rate_hz)
         self._block: Block | None = None
         self._block_s = self._pulse_s = -float("inf")
         self._scans = self._lost_scans = self._gaps = 0
         self._durations_s: list[float] = []
-        self._captures: list[tuple[_Lane, Capture]] = []
+        self._captures: list[tuple[Lane, Capture]] = []
         self._pulse_parts: Iterator[bool] = iter(())
         self._is_sending = False
 
@@ -106,9 +88,7 @@ class Acquisition:
             self._gaps += 1
             self._lost_scans += max(lost, 0) + block.suspect_before
         for lane in self._lanes:
-            for capture in lane.core.step(
-                lane.phases(block.samples), lane.contacts.read(block) if lane.contacts else None
-            ):
+            for capture in lane.step(block):
                 self._captures.append((lane, capture))
         self._sample_clock.observe(self._core.index - 1, now_s)
         self._block, self._block_s = block, now_s
@@ -147,7 +127,7 @@ class Acquisition:
             state = lane.contacts.state() if lane.contacts else ContactState()
             self._channel.send(self._pulse_of(lane, lane.core.live() if live else None, state).pack())
 
-    def _pulse_of(self, lane: _Lane, live: Live | None, contacts: ContactState) -> Pulse:
+    def _pulse_of(self, lane: Lane, live: Live | None, contacts: ContactState) -> Pulse:
         last_scan = lane.phases(self._block.samples[-1]).tolist() if self._block else []
         return Pulse(
             time_s=self._frontend.clock.monotonic_s(),

@@ -1,7 +1,9 @@
 """One unit on a busbar of three feeders: from one converter, and from each relay's files."""
 
 import re
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from drivers.scada.point_list import FEEDER, OTHER_FOOT_FEEDER, event_points
@@ -11,6 +13,7 @@ from hal.sim.outputs import SimUplink
 from relay.cli.wiring.simulated.station import SimulatedStation
 from relay.formats.comtrade_writer import write_bays, write_comtrade
 from relay.model.settings.sim import Fault
+from relay.model.settings.station import own_input
 from relay.service.inline import InlineRelay
 from relay.service.web.messages import Request
 from relay.service.web.routes import Routes
@@ -81,6 +84,45 @@ def test_a_short_circuit_during_an_earth_fault_makes_no_event_on_the_healthy_fee
     with running(tmp_path, "resonant", **faults) as relay:
         relay.run_for(6)
         assert [each.feeder for each in relay.events()] == ["Harbour", "Town"]
+
+
+def blind(relay, feeder, from_s, until_s):
+    """Take away one of a feeder's currents, as a failed merging unit does."""
+    adc = relay.frontend.adc
+    read, column = adc.read, [each.role for each in adc.inputs].index(own_input("ia", feeder))
+
+    def with_holes(timeout_s):
+        if (block := read(timeout_s)) is None:
+            return None
+        samples, times_s = block.samples.copy(), (block.first_index + np.arange(len(block.samples))) / adc.rate_hz
+        samples[(from_s <= times_s) & (times_s < until_s), column] = np.nan
+        return replace(block, samples=samples, may_have_holes=True)
+
+    adc.read = with_holes
+
+
+def test_while_one_feeder_is_blind_the_others_locate_and_none_is_given_its_fault(tmp_path):
+    unseen, later = fault("BC", 2, at_s=2.5), fault("AG", 3, at_s=5)
+    with running(tmp_path, Harbour=[fault("BC", 7, at_s=1)], Town=[unseen, later]) as relay:
+        blind(relay, 0, 0.3012, 4.5012)
+        relay.run_for(4)
+        page = Routes(relay.view, False)(Request("/", {}, None, False)).body.decode()
+        relay.run_for(2)
+        harbour, stray, town = relay.events()
+    assert (harbour.result.feeder, holds(harbour.result, 7)) == ("Harbour", True)
+    assert (stray.result.status, stray.result.feeder) == ("outside", None)
+    assert "Town" not in stray.result.feeders_compared
+    assert (town.result.feeder, holds(town.result, 3)) == ("Town", True)
+    assert "The feeder is not watched" in page
+
+
+def test_an_event_does_not_end_while_its_feeder_is_blind(tmp_path):
+    with running(tmp_path, Town=[fault("BC", 2, trips=False, duration_s=0.1)]) as relay:
+        blind(relay, 0, 1.0, 3.0)
+        relay.run_for(2.75)
+        assert [each.outcome for each in relay.events()] == [None]
+        relay.run_for(1)
+        assert [each.outcome for each in relay.events()] == ["transient"]
 
 
 def assert_paired(events):

@@ -11,6 +11,7 @@ from hal.iec61850.alignment import Input, Stream
 from hal.iec61850.sampled_values import AMPERES_PER_COUNT, VOLTS_PER_COUNT
 from hal.ports import Adc, Contacts
 from relay.model.settings.devices import OF_FEEDER, AdcTable
+from relay.model.settings.station import role_for
 
 _SLOTS = {"breaker": 0, "lockout": 1, "trip": 2}
 _RESIDUALS = ("in", "vn")
@@ -41,7 +42,10 @@ def open_station_bus(
             for name in ("breaker", "lockout")
         ]
         ports.append(DebouncedContacts(*pair) if any(pair) else None)
-    return ProcessBusAdc(interface, _streams(table), heard, round(table.rate_hz), _skews_s(table)), ports
+    streams = _streams(table)
+    names = [each.name for stream in streams for each in stream.inputs]
+    needs = [[at for at, name in enumerate(names) if role_for(name, number)] for number in range(len(feeders))]
+    return ProcessBusAdc(interface, streams, heard, round(table.rate_hz), _skews_s(table), needs), ports
 
 
 def merging_units(table: AdcTable, source: Adc) -> MergingUnitEmulator:

@@ -96,7 +96,7 @@ class Gatherer:
 
     def take_pulse(self, pulse: Pulse) -> None:
         """Let the open events end. None does while the unit is blind, or a capture is on its way."""
-        if pulse.live is None or pulse.live.capturing:
+        if pulse.live is None or not pulse.live.is_whole or pulse.live.capturing:
             return
         ours, outside = self._latest.get("feeder"), self._latest.get("outside")
         earthed = self._latest_earth_fault() if pulse.live.earth_fault_standing else None

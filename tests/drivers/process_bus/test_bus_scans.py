@@ -159,6 +159,40 @@ def test_a_wrong_rate_is_an_alarm_and_stops_the_samples(true_hz, set_hz):
     assert [sample for sample in heard.samples if sample >= true_hz] == []
 
 
+def other_bay(indices, **keys):
+    return sampled(indices, "MU3", **keys)
+
+
+@pytest.mark.parametrize(
+    ("failure", "problem"),
+    [
+        (lambda: [], "is silent"),
+        (lambda: other_bay(range(3000, 7400), quality={(index, 0): 1 for index in range(7400)}), "not of good quality"),
+        (lambda: other_bay(range(4000, 8400), synch=0, delay_s=-0.25), "does not share a clock"),
+        (lambda: other_bay(range(4790, 8880), rate_hz=4800), "check rate_hz"),
+        (lambda: other_bay(range(3000, 7400)) + other_bay(range(3000, 7400), codes=lambda _: [7] * 8), "two senders"),
+    ],
+    ids=["silent", "invalid", "ahead", "wrong rate", "two senders"],
+)
+def test_a_stream_that_fails_costs_only_its_own_feeder(failure, problem):
+    indices, streams = range(3000, 7400), (BUSBAR, BAY, replace(BAY, sv_id="MU3"))
+    scans, blocks = BusScans(streams, (), 4000, feeders=[(0, 1, 2), (0, 3, 4)]), []
+    traffic = [packet for packet in failure() if packet[0] > 0.756] + sampled(indices) + sampled(indices, "MU2")
+    scans.review(0)
+    for _, batch in groupby(in_order(traffic), lambda packet: packet[0] // 0.004):
+        blocks += scans.feed(as_frames(list(batch)))
+    scans.review(1)
+    samples = np.concatenate([block.samples for block in blocks])
+    given = np.rint(samples[:, 0] / 1000).tolist()
+    assert given == list(indices)[: len(given)]
+    assert len(given) >= len(indices) - (0 if problem == "is silent" else 80)  # the silent one is not waited for
+    assert np.isfinite(samples[:, :3]).all()
+    assert np.isnan(samples[1100:, 3]).all()
+    assert all(block.may_have_holes for block in blocks if np.isnan(block.samples).any())
+    assert scans.problem.startswith("the stream MU3")
+    assert problem in scans.problem
+
+
 def test_a_residual_that_is_only_computed_is_an_alarm():
     heard = Heard(sampled(range(100), quality={(index, 3): 1 << 13 for index in range(100)}))
     assert "computes its residual" in heard.scans.problem
