@@ -8,9 +8,9 @@ import time
 from collections.abc import Callable, Generator
 from typing import Generic, TypeVar
 
-from drivers.backoff import time_left_s
 from drivers.serial_link import LinkError, SerialLink
 from drivers.wire.errors import WireError
+from hal.backoff import time_left_s
 
 Result = TypeVar("Result")
 Answer = TypeVar("Answer")

@@ -12,8 +12,8 @@ import gpiod
 import numpy as np
 from gpiod.line import Bias, Direction, Edge, Value
 
-from drivers.backoff import Backoff
 from drivers.contacts import Levels
+from hal.backoff import Backoff
 from hal.ports import Block
 
 Answer = TypeVar("Answer")

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from drivers.backoff import Backoff
 from drivers.party_line import PartyLine
 from drivers.serial_link import LinkError
+from hal.backoff import Backoff
 from hal.ports import DeviceStatus, Indications
 
 TRIES = 3  # for each request to a station that was answering

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from drivers.backoff import time_left_s
 from drivers.serial_link import SerialLink
+from hal.backoff import time_left_s
 
 Answer = TypeVar("Answer")
 

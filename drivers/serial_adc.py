@@ -12,11 +12,10 @@ from drivers.adc_channel import AdcChannel
 from drivers.conversation import Conversation, Waiting
 from drivers.serial_link import LinkError, SerialLink
 from drivers.wire.scans import ScanDecoder, Scans, encode_command, take_echo
-from hal.ports import AdcInput, Block, DeviceStatus
+from hal.ports import AdcInput, Block, DeviceStatus, block_scans
 
 _log = logging.getLogger(__name__)
 
-_BLOCK_S = 0.005
 _ECHO_TIMEOUT_S = 3.0  # a DI-4108 takes a second over `stop`
 _SETTLE_S = 0.1  # for the padding behind the last echo, which would otherwise be taken for samples
 _SILENCE_ALARM_S = 1.0
@@ -46,7 +45,7 @@ class SerialAdc:
         self._inputs = tuple(channel.as_input() for channel in channels)
         self._gains = np.array([c.scale * c.range_v / dialect.full_scale_code for c in channels], np.float32)
         self._offsets = np.array([c.scale * c.offset_v for c in channels], np.float32)
-        self._block_scans = max(int(_BLOCK_S * dialect.rate_hz), 1)
+        self._block_scans = block_scans(dialect.rate_hz)
         self._next_index = self._suspect = 0
         self._delivered_s: float | None = None
         self._trouble = self._remark = self._warning = ""

@@ -13,7 +13,7 @@ from concurrent.futures import Future, wait
 import serial
 from serial.urlhandler import protocol_socket
 
-from drivers.backoff import Backoff, time_left_s
+from hal.backoff import Backoff, time_left_s
 
 # A hang-up arrives as any of these. SerialException is an OSError; termios.error is not.
 _PORT_ERRORS = (OSError, termios.error, ValueError)

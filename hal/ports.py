@@ -11,6 +11,12 @@ from typing import Literal, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+BLOCK_S = 0.005  # a converter gives no longer ones, so this is the period of the step
+
+
+def block_scans(rate_hz: float) -> int:
+    return max(int(BLOCK_S * rate_hz), 1)
+
 
 @dataclass(frozen=True, slots=True)
 class DeviceStatus:
@@ -193,6 +199,8 @@ class HealthReport:
 
 class Uplink(Device, Protocol):
     """Carries results to the control room. No call blocks: reports wait in a bounded queue while the link is down."""
+
+    is_interrogated: bool  # its masters ask for the latest event, so it is given that again after a restart
 
     def report_event(self, event: EventReport) -> None: ...
 

@@ -12,7 +12,7 @@ import tomllib
 import msgspec.inspect
 import pytest
 
-from drivers.iec104 import point_list
+from drivers.scada import point_list
 from drivers.wire.topics import Topics
 from relay.cli.main import COMMANDS
 from relay.formats.settings_file import parse_station

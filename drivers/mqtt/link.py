@@ -5,12 +5,12 @@ import threading
 import time
 from datetime import UTC, datetime
 
-from drivers.backoff import Backoff
 from drivers.bounded_queue import BoundedQueue
 from drivers.mqtt.connection import AT_LEAST_ONCE, AT_MOST_ONCE, Broker, BrokerError, Connection, Message
 from drivers.mqtt.inputs import Inputs
 from drivers.mqtt.outbox import Outbox
 from drivers.wire.topics import Topics
+from hal.backoff import Backoff
 from hal.ports import DeviceStatus, EventReport, HealthReport, Reading
 
 _TICK_S = 0.05
@@ -22,6 +22,8 @@ _PEER_QUEUE_LENGTH = 64
 
 class MqttLink:
     """Its callers only touch queues; one thread of its own talks to the broker."""
+
+    is_interrogated = False
 
     def __init__(
         self, broker: Broker, topics: Topics, peer: Topics | None, buffer_reports: int, has_inputs: bool = False

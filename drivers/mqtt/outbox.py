@@ -3,9 +3,9 @@
 import json
 from dataclasses import replace
 
-from drivers.backoff import Backoff
 from drivers.bounded_queue import BoundedQueue
 from drivers.mqtt.connection import TOO_LARGE, Message
+from hal.backoff import Backoff
 
 _BREAKS = 3  # some brokers just hang up on a message that is too large
 

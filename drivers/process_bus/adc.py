@@ -4,11 +4,11 @@ import time
 from collections import deque
 from collections.abc import Mapping, Sequence
 
-from drivers.backoff import Backoff, time_left_s
 from drivers.process_bus.contacts import GooseContact
 from drivers.process_bus.ring import PacketRing, frames_of_block
 from drivers.process_bus.scans import BusScans
 from drivers.serial_link import LinkError
+from hal.backoff import Backoff, time_left_s
 from hal.iec61850.alignment import Stream
 from hal.ports import AdcInput, Block, DeviceStatus
 

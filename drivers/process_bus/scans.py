@@ -9,9 +9,8 @@ from drivers.process_bus.contacts import GooseContact, Subscription
 from hal.iec61850.alignment import NEVER, Aligner, Stream, Tally
 from hal.iec61850.frames import GOOSE, Frames
 from hal.iec61850.sampled_values import find_asdus
-from hal.ports import Block
+from hal.ports import Block, block_scans
 
-_BLOCK_S = 0.005
 _PATIENCE_S = 0.02  # for a late frame: twice the 10 ms that IEC 61869-9 allows a merging unit for metering
 _WRONG_RATE_S = 1.5  # a wrong rate shows once a second, and spoils the samples between as well
 _REVIEW_S = 1.0
@@ -153,7 +152,7 @@ class BusScans:
             missing = np.isnan(samples)
             is_of_use = ~np.all([missing[:, own].any(axis=1) for own in self._feeders], axis=0)
             edges = np.flatnonzero(np.diff(is_of_use, prepend=False, append=False)).tolist()
-        longest = max(int(_BLOCK_S * self._rate_hz), 1)
+        longest = block_scans(self._rate_hz)
         for run_start, run_end in zip(edges[::2], edges[1::2], strict=True):
             for start in range(run_start, run_end, longest):
                 part, index = slice(start, min(start + longest, run_end)), first + start - self._origin

@@ -10,9 +10,9 @@ from collections.abc import Callable, Sequence
 from ipaddress import IPv4Network, IPv6Network, ip_address
 from typing import Protocol
 
-from drivers.backoff import Backoff
 from drivers.scada.report_log import ReportLog
 from drivers.wire.errors import WireError
+from hal.backoff import Backoff
 from hal.ports import DeviceStatus, EventReport, HealthReport
 
 _log = logging.getLogger(__name__)
@@ -49,6 +49,8 @@ class Session(Protocol):
 
 
 class StationServer:
+    is_interrogated = True
+
     def __init__(
         self,
         name: str,

@@ -7,13 +7,12 @@ from typing import Literal
 
 import numpy as np
 
-from hal.ports import AdcInput, Block, Clock, DeviceStatus
+from hal.ports import AdcInput, Block, Clock, DeviceStatus, block_scans
 from hal.sim.contact import Contact
 from hal.sim.instruments import Recorder
-from hal.sim.plant import ROLES, Plant, Stretch
+from hal.sim.plant import Plant, Stretch
 from hal.sim.solving.circuit import Floats
 
-_BLOCK_S = 0.005
 _AHEAD_S = 0.025  # the solver runs this far at a time, which spreads the cost of calling it
 _BUFFER_S = 5.0
 _ROUNDING_SCANS = 1e-6
@@ -47,6 +46,7 @@ class SimAdc:
 
     def __init__(
         self,
+        measure: Callable[[Stretch], Floats],
         plant: Plant,
         recorder: Recorder,
         inputs: Sequence[AdcInput],
@@ -56,11 +56,11 @@ class SimAdc:
         mishaps: Sequence[Mishap] = (),
         observers: Sequence[Callable[[Stretch], None]] = (),
     ) -> None:
+        """`measure` gives [step, input]."""
         self.rate_hz, self.inputs = recorder.rate_hz, tuple(inputs)
-        self._plant, self._recorder, self._clock = plant, recorder, clock
+        self._measure, self._plant, self._recorder, self._clock = measure, plant, recorder, clock
         self._contacts, self._mishaps, self._observers = contacts, mishaps, observers
-        self._wires = np.array([[given.role == role for given in inputs] for role in ROLES], dtype=np.float64)
-        self._block_scans = max(int(_BLOCK_S * self.rate_hz), 1)
+        self._block_scans = block_scans(self.rate_hz)
         self._started_s: float | None = None
         self._ready = np.empty((0, len(inputs)), np.float32)
         self._next_scan = self._overrun_scans = self._lost_scans = 0
@@ -128,7 +128,7 @@ class SimAdc:
 
     def _solve(self, scans: int) -> None:
         for stretch in self._plant.run_until(self._recorder.needs_until_s(scans)):
-            samples = self._recorder.feed(stretch.first_step, stretch.measured_at(Stretch.HEAD) @ self._wires)
+            samples = self._recorder.feed(stretch.first_step, self._measure(stretch))
             self._ready = np.concatenate([self._ready, samples.astype(np.float32)])
             for observe in self._observers:
                 observe(stretch)

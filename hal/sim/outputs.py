@@ -51,8 +51,8 @@ class SimHealthOutput:
 class SimUplink:
     """A control room. While `connected` is false, reports wait."""
 
-    def __init__(self, name: str = "uplink") -> None:
-        self._name = name
+    def __init__(self, name: str = "uplink", is_interrogated: bool = False) -> None:
+        self._name, self.is_interrogated = name, is_interrogated
         self.connected = True
         self.events: deque[EventReport] = deque(maxlen=_REMEMBERED)  # those that have arrived
         self.health: HealthReport | None = None

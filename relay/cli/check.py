@@ -16,6 +16,7 @@ from relay.formats.feeder_finding import feeders_in
 from relay.formats.files import read_bay, read_recording
 from relay.formats.roles import ScaleError, bay_of
 from relay.formats.settings_file import load_station
+from relay.model.building.lines import letters_of
 from relay.model.connections import as_wired, mirrored_name
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder, Segment
@@ -24,7 +25,7 @@ from relay.model.record import CURRENTS, VOLTAGES, Record
 from relay.model.settings import Settings
 from relay.protection.admission import require_frequency
 from relay.protection.scan import scan
-from relay.report.plain import aligned, printable
+from relay.report.plain import aligned, labelled, printable
 from relay.signals.frequency import measure_frequency
 
 _MOST_SEGMENTS_SHOWN = 40
@@ -161,7 +162,7 @@ def _summary(feeder: Feeder) -> str:
         "Triggers": f"a change of {levels.current_a:.3g} A and {levels.current_share:.0%} of the load; "
         f"load steps reach {levels.load_step_a:.3g} A",
     }
-    return aligned(list(rows.items()))
+    return labelled(rows)
 
 
 def _segments(feeder: Feeder, *, every: bool) -> str:
@@ -185,7 +186,7 @@ def _kind(segment: Segment) -> str:
         kind = "cable" if segment.conductor.is_cable else "overhead"
     else:
         kind = next((name for name, one in plant.items() if one), "link" if segment.reactor_ohm is None else "reactor")
-    return kind if len(segment.phases) == 3 else f"{kind} on {''.join('ABC'[phase] for phase in segment.phases)}"
+    return kind if len(segment.phases) == 3 else f"{kind} on {letters_of(segment.phases)}"
 
 
 def _phasor_table(wiring: _Wiring) -> str:

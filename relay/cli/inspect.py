@@ -10,7 +10,9 @@ from relay.formats.channels.sets import find_sets
 from relay.formats.files import read_recording
 from relay.model.record import RelayReport
 from relay.model.recording import AnalogChannel, Recording
-from relay.report.plain import aligned, printable
+from relay.model.result import RelayAnswer
+from relay.report.plain import aligned, labelled, printable
+from relay.report.text import relay_text
 
 _MOST_RATES_SHOWN = 8
 
@@ -82,14 +84,13 @@ def _summary(recording: Recording) -> str:
         "Rate": ", ".join(rates),
         "The relay says": _relay_report(recording.relay_report),
     }
-    return aligned([(label, fact) for label, fact in facts.items() if fact])
+    return labelled(facts)
 
 
 def _relay_report(report: RelayReport | None) -> str:
     if report is None or report.distance is None:
         return report.event if report else ""
-    line = f" on a line of {report.line_length:g}" if report.line_length else ""
-    return f"{report.event} at {report.distance:g}{line}, in its own unit of length"
+    return relay_text(RelayAnswer(report.event, report.distance, report.line_length))
 
 
 def _analog(recording: Recording) -> str:

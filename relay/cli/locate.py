@@ -121,9 +121,7 @@ def run(arguments: argparse.Namespace) -> int:
             count_one()
     try:
         if arguments.csv:
-            # The mark tells spreadsheets that the text is UTF-8; plain ASCII needs none.
-            text = results_csv(rows)
-            write_bytes(arguments.csv, text.encode("ascii" if text.isascii() else "utf-8-sig"))
+            write_bytes(arguments.csv, results_csv(rows))
         if arguments.geojson:
             write_bytes(arguments.geojson, results_geojson(rows, first))
     finally:

@@ -27,7 +27,7 @@ from relay.model.errors import InputError
 from relay.model.feeder_builder import build_feeder
 from relay.model.settings import Settings
 from relay.model.settings.station import Station
-from relay.report.plain import aligned
+from relay.report.plain import labelled
 
 _STATION = "Simulated"
 _BEFORE_S = 0.1
@@ -117,7 +117,7 @@ def _write_station(station: Station, settings: Settings, arguments: argparse.Nam
         print_json({"record": str(path), "feeder": whose, **truth, "inception_s": options["before_s"]})
     else:
         facts = {"Simulated": describe_truth(truth), "Feeder": whose, "Record": str(path)}
-        print(aligned([(label, fact) for label, fact in facts.items() if fact]))
+        print(labelled(facts))
 
 
 def _write(settings: Settings, arguments: argparse.Namespace) -> None:
@@ -154,4 +154,4 @@ def _write(settings: Settings, arguments: argparse.Namespace) -> None:
         "Readings": str(arguments.readings or ""),
         "Far end's record": str(far_path or ""),
     }
-    print(aligned([(label, fact) for label, fact in facts.items() if fact]))
+    print(labelled(facts))

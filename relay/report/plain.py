@@ -1,7 +1,7 @@
 """Keeps other people's text from acting as anything but text, in a terminal or a spreadsheet."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from unicodedata import east_asian_width
 
 # Control codes, line and direction overrides, and the lone surrogates of undecodable file names.
@@ -30,6 +30,11 @@ def aligned(rows: Sequence[Sequence[str]], numeric: Sequence[int] = ()) -> str:
         return space + cell if column in numeric else cell + space
 
     return "\n".join("  ".join(padded(*item) for item in enumerate(row)).rstrip() for row in cells)
+
+
+def labelled(facts: Mapping[str, object]) -> str:
+    """Each fact beside its label, less the empty ones."""
+    return aligned([(label, str(fact)) for label, fact in facts.items() if fact])
 
 
 def _width(text: str) -> int:

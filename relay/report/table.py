@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from relay.model.errors import InputError
 from relay.model.result import Result
@@ -50,16 +50,27 @@ def results_table(rows: Sequence[Row]) -> str:
     return f"{table}\n\n{footnotes}" if notes else table
 
 
-def results_csv(rows: Sequence[Row]) -> str:
+def results_csv(rows: Sequence[Row]) -> bytes:
+    return csv_file(CSV_COLUMNS, (csv_fields(name, result) for name, result in rows))
+
+
+def csv_file(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
     text = io.StringIO()
-    writer = csv.DictWriter(text, CSV_COLUMNS)
+    writer = csv.DictWriter(text, columns)
     writer.writeheader()
-    for name, result in rows:
-        fields = {"record": name} | _fields(result)
-        writer.writerow(
-            {key: spreadsheet_text(cell) if isinstance(cell, str) else cell for key, cell in fields.items()}
-        )
-    return text.getvalue()
+    for row in rows:
+        writer.writerow({key: spreadsheet_text(cell) if isinstance(cell, str) else cell for key, cell in row.items()})
+    # The mark tells spreadsheets that the text is UTF-8; plain ASCII needs none.
+    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def answer_cells(result: Result) -> tuple[str, str, str, str]:
+    """The status, the type, the distance and its interval."""
+    kind = None if result.kind == "short-circuit" else result.kind
+    distance_km, interval_km = result.distance_km, result.interval_km
+    distance = kilometres(distance_km, interval_km) if distance_km is not None and interval_km else ""
+    fault = " ".join(filter(None, (result.fault_type or result.open_phase, kind)))
+    return result.status, fault, distance, interval_text(interval_km)
 
 
 def _named(record: str, result: Result | InputError) -> str:
@@ -69,13 +80,8 @@ def _named(record: str, result: Result | InputError) -> str:
 def _cells(result: Result | InputError, notes: dict[str, int]) -> tuple[str, ...]:
     if isinstance(result, InputError):
         return ("error", *[""] * (len(_HEADINGS) - 2))
-    kind = None if result.kind == "short-circuit" else result.kind
-    has_distance = result.distance_km is not None and result.interval_km
     return (
-        result.status,
-        " ".join(filter(None, [result.fault_type or result.open_phase, kind])),
-        kilometres(result.distance_km or 0, result.interval_km or (0, 0)) if has_distance else "",
-        interval_text(result.interval_km),
+        *answer_cells(result),
         result.segment or "",
         result.section or "",
         _others(result, _MOST_OTHERS),
@@ -93,11 +99,12 @@ def _others(result: Result, most: int | None = None) -> str:
     return "; ".join(named + [f"{len(others) - len(named)} more"] * (len(others) > len(named)))
 
 
-def _fields(result: Result | InputError) -> dict[str, str | float | None]:
+def csv_fields(record: str, result: Result | InputError) -> dict[str, str | float | None]:
     if isinstance(result, InputError):
-        return {"status": "error", "error": " ".join(str(result).split("\n"))}
+        return {"record": record, "status": "error", "error": " ".join(str(result).split("\n"))}
     low_km, high_km = result.interval_km or (None, None)
     return {
+        "record": record,
         "status": result.status,
         "fault_type": result.fault_type,
         "distance_km": result.distance_km,

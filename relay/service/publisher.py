@@ -11,7 +11,6 @@ from relay.service.event import Event
 from relay.service.store.store import Store
 
 _BATCH = 1000
-_INTERROGATED = {"scada", "dnp3"}  # their masters ask for the latest event, which they forget when we stop
 _LATEST = (
     "json_extract(json, '$.revision') > 0"
     " ORDER BY coalesce(json_extract(json, '$.split_from'), id) DESC, id DESC LIMIT 1"
@@ -28,7 +27,7 @@ class Publisher:
         self._delivered: dict[str, dict[int, int]] = {name: {} for name in uplinks}  # until the store has noted them
         for name in uplinks:
             self._catch_up(name)
-        for name in _INTERROGATED & uplinks.keys():
+        for name in (name for name, uplink in uplinks.items() if uplink.is_interrogated):
             for event in store.archive.select(_LATEST):
                 if event.id != self._newest_sent[name][0]:
                     self._send(name, event)

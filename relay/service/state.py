@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from hal.ports import DeviceStatus
+from hal.ports import BLOCK_S, DeviceStatus
 from relay.service.review.recurrence import Recurrence
 
-STEP_S = 0.005
+STEP_S = BLOCK_S
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +25,7 @@ class StepTiming:
 class FeederState:
     phasors: Mapping[str, complex]
     breaker_closed: bool | None
+    frequency_hz: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

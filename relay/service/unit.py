@@ -1,6 +1,5 @@
 """All that the relay does off the step, with no thread or process of its own: a host brings it news and ticks it."""
 
-import cmath
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,13 +10,11 @@ from relay.model.errors import InputError
 from relay.model.feeder_builder import build_feeder
 from relay.model.settings import Settings
 from relay.model.settings.station import Station
-from relay.service.event import Event, without_answer
+from relay.service.event import Event
 from relay.service.folders.filing import Filer
 from relay.service.folders.intake import Intake
 from relay.service.folders.watch import FolderWatch
-from relay.service.gathering.busbar import Busbar
-from relay.service.gathering.feet import pair_feet
-from relay.service.gathering.gatherer import Gatherer
+from relay.service.gathering.router import Router
 from relay.service.health.alarms import STARTING, Trouble
 from relay.service.health.index_patrol import IndexPatrol
 from relay.service.health.recurring import RecurringAlarms
@@ -25,13 +22,12 @@ from relay.service.health.supervisor import Supervisor
 from relay.service.ledger import Ledger
 from relay.service.messages import Pulse, TimedCapture, Verdict
 from relay.service.publisher import Publisher
-from relay.service.state import FeederState, UnitState
+from relay.service.state import UnitState
 from relay.service.store.store import Store, StoreError
 from relay.service.view import View
 
 _REVIEW_S = 0.25
 _HOUSEKEEPING_S = 1.0  # also the pause before a failed write is tried again
-_MAX_ATTEMPTS = 3
 _STRANGE_NAME_S = 60.0
 
 log = logging.getLogger(__name__)
@@ -41,7 +37,6 @@ class Unit:
     def __init__(self, settings: Settings | Station, board: Board, store: Store) -> None:
         self.station = station = Station.of(settings)
         self.feeders = {each.name: build_feeder(each) for each in station.feeders}
-        self.feeder = self.feeders[station.names[0]]
         self.state = UnitState(board.clock.utc_s(), alarms=(STARTING["start"].text,))
         self.troubles = dict(STARTING)  # the host adds its own
         self.devices: list[ports.Device] = [
@@ -54,12 +49,8 @@ class Unit:
         self._recurring = RecurringAlarms(store.archive, station.unit.events)
         self._patrol = IndexPatrol(store.archive)
         self._ledger = ledger = Ledger(store, self._publisher, self._recurring.note)
-        self._gatherers = [
-            Gatherer(each, self.feeders[each.name], board, ledger, station.label(each)) for each in station.feeders
-        ]
-        self._gatherer = self._gatherers[0]  # only a unit with one feeder has indicators, couplers or a peer
-        self._listener = self._gatherer.listener
-        self._busbar = Busbar(self._gatherers) if len(self._gatherers) > 1 else None
+        self._router = Router(station, self.feeders, board, ledger)
+        self._listener = self._router.listener
         self.intake: Intake | None = None
         if station.folders:
             watch = FolderWatch(station, self.feeders, board.clock, store.archive.folder)
@@ -87,8 +78,7 @@ class Unit:
 
     def end(self) -> None:
         with self._disk_guard():
-            if self._busbar:
-                self._busbar.settle()
+            self._router.settle()
         self._save()
         if not self._ledger.is_saved:
             log.error("Events that waited for the disk are lost.")
@@ -97,19 +87,16 @@ class Unit:
         """Act on a message from the step or from analysis."""
         with self._disk_guard():
             if isinstance(message, TimedCapture):
-                gatherer = self._gatherers[message.feeder]
-                scanned = gatherer.scan(message, self.supervisor.input_alarms(message.feeder))
-                if self._busbar:
-                    self._busbar.take_capture(gatherer, scanned)
-                else:
-                    gatherer.take(scanned)
+                self._router.take_capture(message, self.supervisor.input_alarms(message.feeder))
             elif isinstance(message, Pulse):
                 self.supervisor.take_pulse(message)
-                (self._busbar or self._gatherer).take_pulse(message)
+                self._router.take_pulse(message)
                 if message.indications:
                     self.take_indications(message.time_s, message.indications)
             elif isinstance(message, Verdict):
-                self._take_verdict(message)
+                is_taken = self._router.take_verdict(message)
+                if is_taken and message.result.kind == "vt-fuse":
+                    self.supervisor.note_blown_fuse(message.event.id)
 
     def take_indications(self, time_s: float, indications: ports.Indications) -> None:
         self._listener.take_polled(time_s, indications)
@@ -117,7 +104,7 @@ class Unit:
 
     def take_impulse(self, time_s: float, capture: ports.Capture) -> None:
         with self._disk_guard():
-            self._gatherer.take_impulse(capture, time_s)
+            self._router.take_impulse(capture, time_s)
 
     def next_job(self) -> Event | None:
         """The oldest event that waits for analysis, once all that is known of it is on the disk."""
@@ -130,21 +117,14 @@ class Unit:
         return None
 
     def note_crash(self, job: Event) -> None:
-        """The analysis died or hung on this event. After a few tries it is given up, so that others get their turn."""
         with self._disk_guard():
-            event = self._ledger.get(job.id)
-            if event and event.attempts + 1 < _MAX_ATTEMPTS:
-                self._ledger.amend(event.id, attempts=event.attempts + 1)
-            elif event:
-                cause = f"it crashed or hung {_MAX_ATTEMPTS} times on this record."
-                result = without_answer(event, self._gatherer_of(event).feeder, cause)
-                self._ledger.amend(event.id, result=result, pending=False)
+            self._router.note_crash(job)
 
     def tick(self) -> None:
         """Save what has changed, and do what is due."""
         now_s = self._board.clock.monotonic_s()
         with self._disk_guard():
-            self._gatherer.exchange_with_peer()
+            self._router.exchange_with_peer()
             if self.intake and "store" not in self.troubles:
                 self.intake.work(now_s)
         if now_s >= self._housekeeping_s or not (self._ledger.is_saved or "store" in self.troubles):
@@ -193,21 +173,6 @@ class Unit:
             cause = error.cause if isinstance(error, InputError) else error
             self.troubles["store"] = Trouble(f"Events cannot be stored, and wait in memory: {cause}.")
 
-    def _take_verdict(self, verdict: Verdict) -> None:
-        event = self._ledger.get(verdict.event.id)
-        if event and not self._gatherer_of(event).split(verdict):
-            if event.captures != verdict.event.captures and event.outcome != verdict.event.outcome:
-                return  # that outcome may be of a fault at another place, in the shots that have yet to be located
-            self._gatherer.offer_to_peer(verdict)
-            is_outdated = event.evidence != verdict.event.evidence
-            self._ledger.amend(event.id, learnt=verdict.learnt, result=verdict.result, pending=is_outdated)
-            pair_feet(self._ledger.get(event.id) or event, self._ledger)
-            if verdict.result.kind == "vt-fuse":
-                self.supervisor.note_blown_fuse(event.id)
-
-    def _gatherer_of(self, event: Event) -> Gatherer:
-        return next((each for each in self._gatherers if each.label == event.feeder), self._gatherer)
-
     def _review(self, now_s: float) -> None:
         supervisor, pulse = self.supervisor, self.supervisor.pulse
         devices = (*(pulse.devices if pulse else ()), *(device.status() for device in self.devices))
@@ -217,18 +182,16 @@ class Unit:
         if self._patrol.trouble:
             troubles["index"] = self._patrol.trouble
         supervisor.review(now_s, devices, troubles)
-        pulses = supervisor.pulses if supervisor.is_sampling(now_s) else {}
-        live = pulses[0].live if pulses else None
-        feeders = {name: _feeder_state(pulses.get(number)) for number, name in enumerate(self.feeders)}
+        feeders = dict(zip(self.feeders, supervisor.feeder_states(now_s), strict=True))
         first = next(iter(feeders.values()))
-        harmless = self.intake.filer.harmless if self.intake else sum(each.harmless for each in self._gatherers)
+        harmless = self.intake.filer.harmless if self.intake else self._router.harmless
         state = self.state = UnitState(
             time_utc_s=self._board.clock.utc_s(),
             uptime_s=now_s - self._started_s,
             alarms=tuple(supervisor.alarms.active.values()),
             devices=devices,
             phasors=first.phasors,
-            frequency_hz=live.frequency_hz if live else None,
+            frequency_hz=first.frequency_hz,
             breaker_closed=first.breaker_closed,
             fault_passed=self._listener.telecontrol.latest,
             timing=supervisor.histogram.summary(),
@@ -252,10 +215,3 @@ class Unit:
         self._publisher.publish_health(health)
         if self._board.health_output:
             self._board.health_output.show(self.state.healthy)
-
-
-def _feeder_state(pulse: Pulse | None) -> FeederState:
-    if pulse is None or pulse.live is None:
-        return FeederState({}, None)
-    phasors = {role: value for role, value in pulse.live.phasors.items() if cmath.isfinite(value)}
-    return FeederState(phasors, pulse.contacts.breaker_closed)

@@ -7,10 +7,10 @@ import time
 import pytest
 import serial
 
-from drivers.backoff import Backoff
 from drivers.emulators.endpoints import Loopback, Pty
 from drivers.emulators.server import Emulator, EmulatorServer
 from drivers.serial_link import LinkError, SerialLink
+from hal.backoff import Backoff
 
 
 class Mirror(Emulator):

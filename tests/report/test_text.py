@@ -105,7 +105,9 @@ def test_the_table_spells_out_each_warning_once():
 
 def test_csv_keeps_numbers_as_numbers_and_text_as_text():
     result = replace(LOCATED, segment='=cmd|"x"', section="@S,2", resistance_ohm=-0.1)
-    good, bad = csv.DictReader(io.StringIO(results_csv([("+a", result), ("b", InputError("b", "bad", "Mend\nit."))])))
+    good, bad = csv.DictReader(
+        io.StringIO(results_csv([("+a", result), ("b", InputError("b", "bad", "Mend\nit."))]).decode())
+    )
     assert [good[key] for key in ("record", "segment", "section")] == ["'+a", '\'=cmd|"x"', "'@S,2"]
     assert [float(good[key]) for key in ("distance_km", "interval_high_km", "resistance_ohm")] == [8.753, 8.921, -0.1]
     assert (bad["status"], bad["distance_km"], bad["error"]) == ("error", "", "b: bad. Mend it.")
@@ -143,7 +145,7 @@ def test_a_broken_conductor_begins_with_the_danger(status, down, words):
     result = Result(status, kind="broken-conductor", open_phase="B", conductor_down=down)
     assert describe(result).startswith("A live conductor may be on the ground. Broken conductor on phase B ")
     assert words in describe(result)
-    for text in (results_table([("a", result)]), results_csv([("a", result)])):
+    for text in (results_table([("a", result)]), results_csv([("a", result)]).decode("utf-8-sig")):
         assert "live conductor" in text
 
 
@@ -176,6 +178,6 @@ def test_a_cross_country_fault_gives_both_feet():
 def test_csv_adds_the_dispatchers_figures_after_the_released_columns():
     figures = {"fault_current_a": 812.0, "loop_reactance_ohm": 3.5, "loop_resistance_ohm": -0.25}
     result = replace(LOCATED, kind="short-circuit", patrol=PATROL, fault_time="2024-03-09T04:05:06.789", **figures)
-    heading, row = csv.reader(io.StringIO(results_csv([("a", result)])))
+    heading, row = csv.reader(io.StringIO(results_csv([("a", result)]).decode("utf-8-sig")))
     assert heading.index("error") == 12
     assert row[13:] == ["short-circuit", "2.1", "812.0", "3.5", "-0.25", "2024-03-09T04:05:06.789", ""]

@@ -128,7 +128,7 @@ def test_an_absent_converter_is_an_alarm_that_neither_feeds_nor_wakes_the_watchd
 
 def test_what_an_uplink_missed_is_sent_after_a_restart_and_scada_gets_the_latest_again(tmp_path):
     def run(settings, duration_s, broker_is_up):
-        uplinks = {"mqtt": SimUplink(), "scada": SimUplink()}
+        uplinks = {"mqtt": SimUplink(), "scada": SimUplink(is_interrogated=True)}
         uplinks["mqtt"].connected = broker_is_up
         with simulated_relay(settings, tmp_path, uplinks=uplinks) as relay:
             relay.run_for(duration_s)

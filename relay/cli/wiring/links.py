@@ -1,23 +1,24 @@
 """From [scada], [dnp3] and [mqtt] to the links that carry results."""
 
 import ssl
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from drivers.iec104.connection import Connection
-from drivers.iec104.outstation import Outstation
-from drivers.scada.server import StationServer
-from drivers.wire.iec104_session import Timing
 from drivers.wire.topics import Topics
 from hal.ports import PeerLink, Uplink
 from relay.cli.wiring.dnp3 import open_dnp3
+from relay.cli.wiring.iec104 import open_iec104
 from relay.cli.wiring.passwords import read_password
 from relay.model.errors import InputError
 from relay.model.settings import Settings
-from relay.model.settings.links import MqttTable, ScadaTable
+from relay.model.settings.links import MqttTable
 
 if TYPE_CHECKING:  # paho is imported only by a unit that uses it
     from drivers.mqtt.link import MqttLink
+
+# The protocols that masters connect to, by their table in the settings.
+_SERVERS: dict[str, Callable[[Any], Uplink]] = {"scada": open_iec104, "dnp3": open_dnp3}
 
 
 class Links(NamedTuple):
@@ -28,21 +29,8 @@ class Links(NamedTuple):
 def open_uplinks(settings: Settings) -> Links:
     # MQTT goes first: only it can refuse its settings, and then nothing is left running.
     mqtt = _open_mqtt(settings.mqtt, settings.name) if settings.mqtt else None
-    scada = _open_scada(settings.scada) if settings.scada else None
-    dnp3 = open_dnp3(settings.dnp3) if settings.dnp3 else None
-    peer = mqtt if settings.mqtt and settings.mqtt.peer else None
-    return Links(tuple(uplink for uplink in (scada, dnp3, mqtt) if uplink is not None), peer)
-
-
-def _open_scada(table: ScadaTable) -> StationServer:
-    outstation = Outstation(table.common_address, table.buffer_reports, table.double_transmission)
-    timing = Timing(table.k, table.w, table.t1_s, table.t2_s, table.t3_s)
-
-    def open_session(host: str, now_s: float) -> Connection:
-        return Connection(host, outstation, timing, now_s)
-
-    limits = table.allowed_networks, table.max_connections
-    return StationServer("scada", table.address, outstation, open_session, *limits)
+    servers = [open_server(table) for key, open_server in _SERVERS.items() if (table := getattr(settings, key))]
+    return Links((*servers, mqtt) if mqtt else tuple(servers), mqtt if settings.mqtt and settings.mqtt.peer else None)
 
 
 def _open_mqtt(table: MqttTable, default_unit: str) -> "MqttLink":

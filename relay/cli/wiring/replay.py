@@ -7,14 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.ports import AdcInput, Block, Clock, DeviceStatus
+from hal.ports import BLOCK_S, AdcInput, Block, Clock, DeviceStatus, block_scans
 from relay.model.arrays import Floats
 from relay.model.connections import VOLTAGE_SENSORS, as_wired, sensor_signal
 from relay.model.errors import InputError
 from relay.model.record import VOLTAGES, Record
 from relay.model.settings.devices import AdcTable
-
-_BLOCK_S = 0.005
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,9 +55,9 @@ class RecordReplay:
         if self._started_s is None:
             self._started_s = self._clock.monotonic_s()
         if self._scans_due(self._started_s) < 1 and timeout_s > 0:
-            self._clock.sleep(min(timeout_s, _BLOCK_S))
+            self._clock.sleep(min(timeout_s, BLOCK_S))
         first = self._next_scan
-        end = first + min(self._scans_due(self._started_s), max(int(_BLOCK_S * self.rate_hz), 1))
+        end = first + min(self._scans_due(self._started_s), block_scans(self.rate_hz))
         if end <= first:
             return None
         following = bisect.bisect_right(self._stretches, first, key=lambda stretch: stretch.first_scan)

@@ -9,6 +9,7 @@ import numpy as np
 from relay.formats.models.grid import Branch, Line, Transformer
 from relay.formats.models.stamps import POSITIVE, ZERO, Node, in_sequence, reduced
 from relay.model.arrays import Complexes, Floats
+from relay.model.building.lines import letters_of
 
 Row = dict[str, Any]
 NEGLIGIBLE_OHM = 0.005  # about ten metres of line
@@ -85,7 +86,7 @@ def regulator_rows(bundle: list[Branch], start: str, phase_of: dict[int, int], l
 def tap_changer_row(transformer: Transformer, phases: list[int]) -> Row:
     changer = transformer.tap_changer
     is_delta = len(phases) > 1 and (changer.delta if changer else transformer.between_phases)
-    row: Row = {"phases": "".join("ABC"[phase] for phase in phases), "connection": "delta" if is_delta else "star"}
+    row: Row = {"phases": letters_of(tuple(phases)), "connection": "delta" if is_delta else "star"}
     if changer and changer.target_v:
         row |= {"target_v": changer.target_v, "band_v": changer.band_v, "range_pct": changer.range_pct}
         row |= {"r_ohm": changer.compensation_ohm.real, "x_ohm": changer.compensation_ohm.imag}

@@ -16,6 +16,7 @@ from relay.formats.models.in_line import Row
 from relay.formats.models.places import lies_on_globe
 from relay.formats.models.tracing import Names, Point, Tree
 from relay.model.arrays import Floats
+from relay.model.building.lines import letters_of
 from relay.model.conductor import balanced
 from relay.model.errors import InputError
 from relay.model.settings.network import MOST_POINTS
@@ -53,7 +54,7 @@ def network_beyond(grid: Grid, head_line: str) -> Network:
         writer.add(point)
         rows["loads"] += hanging.load_rows(point)
     for tie in tree.ties:
-        ends = {"from": tie.ends[0].name, "to": tie.ends[1].name, "phases": _letters(sorted(tie.phases))}
+        ends = {"from": tie.ends[0].name, "to": tie.ends[1].name, "phases": letters_of(tuple(sorted(tie.phases)))}
         rows["ties"].append({"name": writer.device_names.new(tie.name), **ends, "open": tie.open})
     rows["capacitors"] = [row for bank in grid.banks if (row := hanging.capacitor_row(bank))]
     rows["generators"] = [row for plant in grid.plants if (row := hanging.generator_row(plant))]
@@ -112,7 +113,7 @@ class _Writer:
             self._sections[point] = name = self.device_names.new(device.name)
             self.rows["switches"].append({"name": name, "at": point.name, "kind": device.kind, "open": device.open})
         row = {"from": parent.name, "to": point.name, "length_km": 0, "section": self._sections[point]}
-        row["phases"] = _letters(sorted(point.phase_of.values()))
+        row["phases"] = letters_of(tuple(sorted(point.phase_of.values())))
         lines = [each for each in point.branches if isinstance(each, Line)]
         if len(lines) == len(point.branches) and any(line.length_km for line in lines):
             row |= self._line(lines, parent)
@@ -131,7 +132,7 @@ class _Writer:
         if key not in self._known:
             self._known[key] = name = self._conductor_names.new(lines[0].conductor or lines[0].name)
             self.conductors[name] = _conductor_row(per_km) | ({"g_us_km": leakage_us_km} if leakage_us_km else {})
-        return {"length_km": length_km, "conductor": self._known[key], "phases": _letters(phases)}
+        return {"length_km": length_km, "conductor": self._known[key], "phases": letters_of(tuple(phases))}
 
     def _plant(self, point: Point, parent: Point, lines: list[Line]) -> None:
         at, where = {"at": point.name}, (point.branches, parent.bus, parent.phase_of)
@@ -168,10 +169,6 @@ def _conductor_row(per_km: Floats) -> Row:
 
 def _triangle(matrix: Floats) -> list[list[float]]:
     return [row[: place + 1] for place, row in enumerate(matrix.tolist())]
-
-
-def _letters(phases: list[int]) -> str:
-    return "".join("ABC"[phase] for phase in phases)
 
 
 def _rounded(value: float) -> float:

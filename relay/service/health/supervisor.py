@@ -11,7 +11,7 @@ from relay.service.health.alarms import STARTING, Alarms, Trouble
 from relay.service.health.input_faults import has_sound_voltages, input_faults
 from relay.service.health.timing import StepHistogram
 from relay.service.messages import Pulse
-from relay.service.state import STEP_S
+from relay.service.state import STEP_S, FeederState
 
 _INPUT_S = 3.0  # longer than any fault that protection clears
 _INPUT = "input "
@@ -96,6 +96,10 @@ class Supervisor:
     def is_sampling(self, now_s: float) -> bool:
         return now_s - self._sampled_s < _SILENT_S
 
+    def feeder_states(self, now_s: float) -> list[FeederState]:
+        pulses = self.pulses if self.is_sampling(now_s) else {}
+        return [_feeder_state(pulses.get(number)) for number in range(len(self._feeders))]
+
     def input_alarms(self, feeder: int = 0) -> list[str]:
         """Of the busbar's voltages, and of this feeder's own inputs."""
         keys = f"{_INPUT}v", f"{_INPUT}{feeder} "
@@ -127,3 +131,10 @@ class Supervisor:
         overruns, steps = map(sum, zip(*self._steps, strict=True))
         if overruns > _OVERRUN_SHARE * steps:
             yield "overruns", Trouble("The step keeps overrunning its period: the board is overloaded.", _DEVICE_S)
+
+
+def _feeder_state(pulse: Pulse | None) -> FeederState:
+    if pulse is None or pulse.live is None:
+        return FeederState({}, None)
+    phasors = {role: value for role, value in pulse.live.phasors.items() if cmath.isfinite(value)}
+    return FeederState(phasors, pulse.contacts.breaker_closed, pulse.live.frequency_hz)

@@ -10,10 +10,11 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 
+from hal.backoff import Backoff
 from relay.service.processes.channel import Channel
 from relay.service.processes.child import LogLine
 
-_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 30.0
+_LONGEST_PAUSE_S = 30.0
 _STABLE_S = 60.0  # a worker that lived this long starts its back-off anew
 _BOOT = "from relay.service.processes.child import main; main()"
 
@@ -28,13 +29,13 @@ class Worker:
         self.failures = 0
         self._job, self._launcher = job, launcher
         self._process: subprocess.Popen[bytes] | None = None
-        self._started_s = self._next_start_s = 0.0
-        self._pause_s = _FIRST_PAUSE_S
+        self._started_s = 0.0
+        self._backoff = Backoff(limit_s=_LONGEST_PAUSE_S)
         self._deadline_s = math.inf
 
     def keep_running(self, first_word_s: float) -> None:
         """Start the process if it is time to. It is taken for hung unless `expect` is called within `first_word_s`."""
-        if self.channel or time.monotonic() < self._next_start_s:
+        if self.channel or self._backoff.remaining_s():
             return
         self._started_s = time.monotonic()
         self.expect(first_word_s)
@@ -87,9 +88,8 @@ class Worker:
         self.close()
         self.failures += 1
         if time.monotonic() - self._started_s > _STABLE_S:
-            self._pause_s = _FIRST_PAUSE_S
-        self._next_start_s = time.monotonic() + self._pause_s
-        self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
+            self._backoff.succeeded()
+        self._backoff.failed()
 
     def _start(self) -> None:
         ours, theirs = socket.socketpair()

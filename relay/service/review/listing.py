@@ -1,14 +1,10 @@
 """Stored events for people and spreadsheets: the list, one event, the summary and the CSV."""
 
-import csv
-import io
 from collections.abc import Sequence
 
 from relay.model.feeder import Feeder
-from relay.model.result import Result
-from relay.report.figures import interval_text, kilometres
-from relay.report.plain import aligned, printable, spreadsheet_text
-from relay.report.table import results_csv
+from relay.report.plain import aligned, printable
+from relay.report.table import CSV_COLUMNS, answer_cells, csv_fields, csv_file
 from relay.report.text import describe
 from relay.service.event import Event
 from relay.service.review.confirming import place_text
@@ -93,17 +89,14 @@ def summary_text(summary: Summary) -> str:
 
 def events_csv(events: Sequence[Event]) -> bytes:
     """The columns of `locate --csv`, after the event's own. An event appears once it has a result."""
-    known: list[tuple[Event, Result]] = [(event, event.result) for event in events if event.result]
-    headings, *rows = csv.reader(io.StringIO(results_csv([(f"event-{event.id}", result) for event, result in known])))
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow([*_COLUMNS, *headings])
-    for (event, _), row in zip(known, rows, strict=True):
-        found = event.confirmation
-        cells = (found.segment, found.distance_km, found.cause, found.note) if found else (None,) * 4
-        own = event.id, event.time, local_time(event.time_utc_s), event.outcome, *cells
-        writer.writerow([*(spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in own), *row])
-    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+    rows = (_own_fields(each) | csv_fields(f"event-{each.id}", each.result) for each in events if each.result)
+    return csv_file((*_COLUMNS, *CSV_COLUMNS), rows)
+
+
+def _own_fields(event: Event) -> dict[str, object]:
+    found = event.confirmation
+    cells = (found.segment, found.distance_km, found.cause, found.note) if found else (None,) * 4
+    return dict(zip(_COLUMNS, (event.id, event.time, local_time(event.time_utc_s), event.outcome, *cells), strict=True))
 
 
 def _row(event: Event) -> tuple[str, ...]:
@@ -111,11 +104,7 @@ def _row(event: Event) -> tuple[str, ...]:
     found = _at(confirmed.segment, confirmed.distance_km) if confirmed else ""
     if result is None:
         return str(event.id), time, "waiting", *[""] * 6, found
-    distance_km, interval_km = result.distance_km, result.interval_km
-    distance = kilometres(distance_km, interval_km) if distance_km is not None and interval_km else ""
-    kind = None if result.kind == "short-circuit" else result.kind
-    fault = " ".join(filter(None, (result.fault_type or result.open_phase, kind)))
-    answer = result.status, fault, distance, interval_text(interval_km), result.section or ""
+    answer = *answer_cells(result), result.section or ""
     return str(event.id), time, *answer, str(len(result.shots)), event.outcome or event.test or "", found
 
 

@@ -22,9 +22,9 @@ from relay.service.store.layout import INDEX, format_of, record_paths, unusable
 from relay.service.store.settings_text import StoredSettings
 from relay.service.store.texts import LEARNT, NETWORK, SETTINGS, read_text, settings_texts
 
-_PAGE = 200  # events read in one go, so that a slow reader never keeps the relay waiting
+PAGE = 200  # events read in one go, so that a slow reader never keeps the relay waiting
 _LARGEST_ID = 2**63 - 1
-_BUSY_S = 10.0
+BUSY_S = 10.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +57,7 @@ class Archive:
     def __iter__(self) -> Iterator[Event]:
         """Every event, oldest first."""
         last_id = 0
-        while page := self.select("id > ? ORDER BY id LIMIT ?", last_id, _PAGE):
+        while page := self.select("id > ? ORDER BY id LIMIT ?", last_id, PAGE):
             yield from page
             last_id = page[-1].id
 
@@ -118,7 +118,7 @@ class Archive:
         with ExitStack() as resources:
 
             def begin(address: str) -> tuple[sqlite3.Connection, int]:
-                index = resources.enter_context(closing(sqlite3.connect(address, uri=True, timeout=_BUSY_S)))
+                index = resources.enter_context(closing(sqlite3.connect(address, uri=True, timeout=BUSY_S)))
                 index.execute("BEGIN")
                 return index, format_of(index, self.folder)
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 from msgspec.structs import replace
 
-from relay.service.store.archive import Archive
+from relay.service.store.archive import BUSY_S, PAGE, Archive
 from relay.service.store.confirmations import confirmation_path
 from relay.service.store.durable import PART, names_in, sync, write_files
 from relay.service.store.layout import (
@@ -33,8 +33,6 @@ from relay.service.store.survey import GONE, Indexed, Survey, is_in_step, read_i
 from relay.service.store.texts import keep_texts
 
 _SENT_AGAIN = 20  # of the events that an index had lost; a year of old faults would swamp the control room
-_BUSY_S = 10.0
-_PAGE = 200
 _WRITE_S = 0.5  # for a running unit to index the record that it has just written
 
 log = logging.getLogger(__name__)
@@ -43,7 +41,7 @@ log = logging.getLogger(__name__)
 def mend(folder: Path, present_texts: Mapping[str, str]) -> None:
     """For the one who holds the folder's lock."""
     _finish_pairs(folder / RECORDS)
-    with closing(sqlite3.connect(folder / INDEX, timeout=_BUSY_S)) as index:
+    with closing(sqlite3.connect(folder / INDEX, timeout=BUSY_S)) as index:
         if is_in_step(index, folder):
             indexed, found = Indexed(FORMAT_VERSION), Survey({}, [], [], [])
         else:
@@ -113,7 +111,7 @@ def _page_after(archive: Archive, event_id: int) -> tuple[list[tuple[int, str]],
     """Ids and record names, and the index's format. A page at a time, so that the running unit is not kept waiting."""
     query = "SELECT id, record_name FROM events WHERE id > ? AND json_valid(json) ORDER BY id LIMIT ?"
     with archive.connected() as (index, version):
-        return index.execute(query, (event_id, _PAGE)).fetchall() if version else [], version
+        return index.execute(query, (event_id, PAGE)).fetchall() if version else [], version
 
 
 def _stand_in(archive: Archive, scratch: Path) -> Archive:

@@ -166,7 +166,7 @@ def other_bay(indices, **keys):
 @pytest.mark.parametrize(
     ("failure", "problem"),
     [
-        (lambda: [], "is silent"),
+        (list, "is silent"),
         (lambda: other_bay(range(3000, 7400), quality={(index, 0): 1 for index in range(7400)}), "not of good quality"),
         (lambda: other_bay(range(4000, 8400), synch=0, delay_s=-0.25), "does not share a clock"),
         (lambda: other_bay(range(4790, 8880), rate_hz=4800), "check rate_hz"),

@@ -12,7 +12,6 @@ from hal.sim.instruments import Recorder
 from hal.sim.plant import Plant
 from hal.sim.telemetry import FaultIndicators, Voltmeters
 from relay.cli.wiring.simulated.chance import random_stream
-from relay.cli.wiring.simulated.converter import WiredAdc
 from relay.cli.wiring.simulated.dead import simulate_impulse
 from relay.cli.wiring.simulated.events import event_of, scheduled
 from relay.cli.wiring.simulated.instruments import channels_of, full_scales
@@ -31,6 +30,10 @@ _SCREEN_FILLED = 0.8
 _SPARE_RANGE = 10.0
 
 
+def solver_step_s(rate_hz: float) -> float:
+    return min(_LONGEST_STEP_S, 1 / (_STEPS_PER_SAMPLE * rate_hz))
+
+
 class SimulatedDevices:
     """Each port is built when it is first asked for. Contacts and indicators move only while the converter is read."""
 
@@ -42,8 +45,7 @@ class SimulatedDevices:
     @cached_property
     def plant(self) -> Plant:
         events = [event_of(self._feeder, self._sim, event, at_s) for at_s, event in scheduled(self._sim)]
-        step_s = min(_LONGEST_STEP_S, 1 / (_STEPS_PER_SAMPLE * self._table.rate_hz))
-        return Plant(network_of(self._feeder, self._sim), events, step_s)
+        return Plant(network_of(self._feeder, self._sim), events, solver_step_s(self._table.rate_hz))
 
     @cached_property
     def _telemetry(self) -> tuple[FaultIndicators, Voltmeters]:
@@ -59,7 +61,7 @@ class SimulatedDevices:
             (script.lockout, table.lockout_input, table.lockout_inverted),
         )
         weights = np.array([SENSORS.get(given.role, [0] * len(POWER_ROLES)) for given in inputs], np.float64).T
-        return WiredAdc(
+        return SimAdc(
             lambda stretch: stretch.measured_at(stretch.HEAD) @ weights,
             self.plant,
             Recorder(channels, table.rate_hz, 0.0, self.plant.step_s, noise),

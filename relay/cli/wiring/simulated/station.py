@@ -7,13 +7,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from hal.ports import Adc, AdcInput, Clock
-from hal.sim.adc import Mishap
+from hal.sim.adc import Mishap, SimAdc
 from hal.sim.grid.events import Event, Fuse, Spot
 from hal.sim.grid.network import Network, Span, Tie
 from hal.sim.instruments import Channel, Recorder
 from hal.sim.plant import Plant, Stretch
+from relay.cli.wiring.simulated.board import solver_step_s
 from relay.cli.wiring.simulated.chance import random_stream
-from relay.cli.wiring.simulated.converter import WiredAdc
 from relay.cli.wiring.simulated.events import event_of, scheduled
 from relay.cli.wiring.simulated.instruments import channels_of, full_scales
 from relay.cli.wiring.simulated.network import earth_capacitance_f, network_of
@@ -21,15 +21,12 @@ from relay.cli.wiring.simulated.places import find_place
 from relay.cli.wiring.simulated.records import START, check_length
 from relay.cli.wiring.simulated.spans import simulated_feeder
 from relay.model.arrays import Floats
+from relay.model.conductor import ALL_PHASES
 from relay.model.connections import CURRENT_SENSORS
 from relay.model.errors import InputError
 from relay.model.record import VOLTAGES, Record
 from relay.model.settings.sim import Fault, Switching
 from relay.model.settings.station import Station, own_input, role_for
-
-_LONGEST_STEP_S = 20e-6
-_STEPS_PER_SAMPLE = 4
-_ALL_PHASES = (0, 1, 2)
 
 
 def check_simulable(station: Station, source: str) -> None:
@@ -62,7 +59,7 @@ class SimulatedStation:
         recorder = self._recorder(rate_hz, 0.0, plant.step_s)
         inputs = [AdcInput(channel.role, channel.full_scale) for channel in recorder.channels]
         mishaps = [Mishap(each.kind, each.at_s, each.duration_s) for each in self._sim.mishaps]
-        return WiredAdc(_measured, plant, recorder, inputs, clock, mishaps=mishaps)
+        return SimAdc(_measured, plant, recorder, inputs, clock, mishaps=mishaps)
 
     def records(
         self,
@@ -97,7 +94,7 @@ class SimulatedStation:
         ties: list[Tie] = []
         for network, name in zip(networks, self._station.names, strict=True):
             self._breakers.append(len(spans))
-            spans.append(Span(-1, _ALL_PHASES, network.voltage_v, None, 0.0, name))
+            spans.append(Span(-1, ALL_PHASES, network.voltage_v, None, 0.0, name))
             first = len(spans)
             spans += [dataclasses.replace(each, parent=each.parent + first, section=name) for each in network.spans]
             ties += [Tie((each.ends[0] + first, each.ends[1] + first), each.phases) for each in network.ties]
@@ -119,7 +116,7 @@ class SimulatedStation:
             stages[-1] = dataclasses.replace(stages[-1], spot=spot)
         fuse = Fuse(self._moved(number, event.fuse.spot), event.fuse.phases) if event.fuse else None
         if event.trips and any(each.spot.place == "feeder" for each in stages):
-            fuse = Fuse(Spot("feeder", self._breakers[number]), _ALL_PHASES)
+            fuse = Fuse(Spot("feeder", self._breakers[number]), ALL_PHASES)
         return dataclasses.replace(event, stages=tuple(stages), fuse=fuse)
 
     def _moved(self, number: int, spot: Spot) -> Spot:
@@ -128,7 +125,7 @@ class SimulatedStation:
         )
 
     def _plant(self, events: Sequence[Event], rate_hz: float) -> Plant:
-        return Plant(self._network, events, min(_LONGEST_STEP_S, 1 / (_STEPS_PER_SAMPLE * rate_hz)))
+        return Plant(self._network, events, solver_step_s(rate_hz))
 
     def _recorder(self, rate_hz: float, start_s: float, step_s: float) -> Recorder:
         ranges = full_scales(self._feeders[0], self._sim)

@@ -1,4 +1,4 @@
-"""When to try a failed device again."""
+"""When to try a failed device or process again."""
 
 import time
 
