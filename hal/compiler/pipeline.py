@@ -1,7 +1,9 @@
 """The passes from a function's byte code to LLVM's, and the part of numba that they draw on."""
 
 import contextlib
+import functools
 import importlib
+import inspect
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +16,7 @@ from numba.core.typing import Context
 
 from hal.compiler.libraries import KernelLibrary, PartsCodegen
 from hal.compiler.lowering import DirectLower
+from hal.compiler.lowering.numbers import is_extreme
 
 # What a kernel may use. The rest is text, containers, random numbers and functions of whole arrays, which load SciPy.
 _IMPLEMENTATIONS = (
@@ -42,7 +45,6 @@ class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
 _PASSES = (
     untyped_passes.TranslateByteCode,
     untyped_passes.FixupArgs,
-    untyped_passes.IRProcessing,
     untyped_passes.GenericRewrites,
     untyped_passes.ReconstructSSA,
     typed_passes.NopythonTypeInference,
@@ -102,7 +104,14 @@ class _Typing(Context):  # type: ignore[misc]
 
     _signatures: dict[object, object] = {}  # noqa: RUF012 - there is one context
 
+    def resolve_value_type(self, value: Any) -> Any:
+        """Numba finds a function's type only after it has worded an error about it."""
+        return (inspect.isroutine(value) and self._get_global_type(value)) or super().resolve_value_type(value)
+
     def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        if is_extreme(function, arguments) and not keywords:
+            plain = [types.unliteral(each) for each in arguments]
+            return functools.reduce(self.unify_types, plain)(*plain)
         if not isinstance(function, types.Function) or getattr(function.typing_key, "__module__", "") != "_operator":
             return super().resolve_function_type(function, arguments, keywords)
         key = function, tuple(arguments)

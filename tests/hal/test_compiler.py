@@ -1,5 +1,7 @@
 """What our shortcuts through numba's compiler give is what Python gives for the same function."""
 
+import itertools
+
 import numba
 import numpy as np
 import pytest
@@ -79,3 +81,41 @@ def test_numba_stays_whole_for_other_code_in_the_process():
     halved = fresh(kernel, lambda number: max(number, 1.0) / 2)
     assert halved(3.0) == 1.5
     assert numba.njit(lambda count: halved(max(np.ones(count).sum(), 1.0)))(5) == 2.5
+
+
+def test_loops_run_over_what_python_s_ranges_hold():
+    def visited(start, stop, step):
+        digits = 0
+        for number in range(stop):
+            digits = 3 * digits + number + 1
+        for number in range(start, stop):
+            for inner in range(number, start, -1):
+                digits += inner * inner
+            if number == 4:
+                break
+        for number in range(start, stop, step):
+            digits = 5 * digits + number
+        return digits
+
+    compiled = fresh(kernel, visited)
+    for given in itertools.product((-2, 0, 3), (-3, 0, 1, 7), (-2, 1, 3)):
+        assert compiled(*given) == visited(*given)
+
+
+@pytest.mark.parametrize("arrange", [np.ascontiguousarray, np.asfortranarray, lambda array: array[:, ::-1, 1:]])
+def test_a_row_has_the_shape_and_the_elements_that_numpy_gives_it(arrange):
+    def looked_at(array, at):
+        plane, row = array[at], array[1, at]
+        return plane.shape, plane.size, len(row), row.size, plane[2, 1], plane[-1][0], row[-1], row[1:][0]
+
+    array, compiled = arrange(np.arange(60.0).reshape(3, 4, 5)), fresh(kernel, looked_at)
+    assert [compiled(array, at) for at in (2, -3)] == [looked_at(array, at) for at in (2, -3)]
+
+
+def test_the_extremes_pass_over_a_later_nan_as_python_s_do():
+    def extremes(one, other, whole):
+        return max(one, other, whole), min(whole, other), max(whole, 0), min(other, one), max(*(one, other))
+
+    compiled = fresh(kernel, extremes)
+    for given in (1.5, np.nan, 3), (2.5, -1.0, -4):
+        np.testing.assert_equal(compiled(*given), extremes(*given))
