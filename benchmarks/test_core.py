@@ -2,11 +2,11 @@
 
 import re
 
-import numba
 import numpy as np
 import pytest
 
 from benchmarks.numpy_core import NumpyCore, fourier
+from hal.jit import kernel
 from relay.core.core import Core
 from relay.core.fourier import WINDOW_TICKS, filter_to_tick, new_filter
 from relay.core.levels import levels_of
@@ -37,7 +37,8 @@ def filter_block(registers, samples, phasors):
 def test_fourier_filter(race, figure):
     samples = eight_channels((LOAD, 300), (faulted(LOAD, "AB"), 200))
     oscillator = np.exp(-2j * np.pi / CYCLE * np.arange(len(samples)))
-    timed = numba.njit(filter_block)  # not through hal.jit, because cached code cannot be inspected
+    timed = kernel(filter_block)
+    timed._cache.disable()  # code from the cache cannot be inspected
 
     def ours():
         phasors = np.empty((len(samples) * 8 // CYCLE, 8), complex)
