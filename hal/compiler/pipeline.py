@@ -106,7 +106,8 @@ class _Typing(Context):  # type: ignore[misc]
 
     def resolve_value_type(self, value: Any) -> Any:
         """Numba finds a function's type only after it has worded an error about it."""
-        return (inspect.isroutine(value) and self._get_global_type(value)) or super().resolve_value_type(value)
+        is_function = inspect.isfunction(value) or inspect.isbuiltin(value)  # a kernel must say its own type
+        return (is_function and self._get_global_type(value)) or super().resolve_value_type(value)
 
     def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
         if is_extreme(function, arguments) and not keywords:

@@ -23,6 +23,13 @@ def square(number):
 
 print(square(12), "cached" if square.stats.cache_hits else "compiled")
 """
+CALLER = """
+@kernel
+def cube(number):
+    return number * square(number)
+
+print(cube(2), square(12))
+"""
 RAISING = """
 import cmath, sys
 import numpy as np
@@ -128,3 +135,11 @@ def test_it_runs_on_a_full_disk(warm, tmp_path):
 
     assert start(warm, tmp_path / "cache", tmp_path, before=forbid_growth) == "144 compiled"
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_cached_kernel_still_runs_after_a_caller_of_it_was_compiled(tmp_path):
+    (tmp_path / "parts.py").write_text(PROGRAM.partition("print")[0])
+    (tmp_path / "program.py").write_text("from parts import *\nprint(square(12))")
+    assert start(tmp_path, tmp_path / "cache", tmp_path) == "144"
+    (tmp_path / "program.py").write_text(f"from parts import *\n{CALLER}")
+    assert start(tmp_path, tmp_path / "cache", tmp_path) == "8 144"
