@@ -40,6 +40,14 @@ def test_untransposed_lines_and_laterals_with_loads_to_earth(kind, place):
     assert (result.fault_type, on_segment(result, place).resistance_ohm) == (kind, pytest.approx(2, rel=0.01))
 
 
+def test_the_loads_residual_current_does_not_move_a_fault_between_phases():
+    """The fault's current returns in a phase, so a residual current that happens to be small says nothing of it."""
+    legs = {"Town": "A", "Mill": "B", "Vale": "C"}
+    loads = [{"at": at, "phases": phase, "kw": 500, "kvar": 167} for at, phase in legs.items()]
+    result = located(rural(loads=loads), recorded(rural(loads=loads, accuracy=EXACT), "CA", "Vale", 20.0))
+    assert (result.segment, result.distance_km) == ("Vale", pytest.approx(PLACES_KM["Vale"], abs=0.02))
+
+
 def test_a_lateral_that_lacks_the_faulted_phase_is_not_patrolled():
     assert {each.segment for each in located(rural(), on_plain("BG", "Farm")).patrol} & {"Farm", "Vale"} == {"Farm"}
 

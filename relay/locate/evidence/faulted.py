@@ -118,6 +118,8 @@ class Faulted:
         # Rough errors are enough to make the residual current the surest, since loads between phases cannot reach it.
         load = 0.05 * (head.load_a or 0.0) * sensors @ OTHER_SEQUENCES
         sigmas = 1e-3 * (np.abs(seen) + 1e-2 * head.change_a)
+        if not self.loops.paths.sum(axis=0).any():  # a fault between phases hardly moves it, so it must not decide
+            sigmas += np.abs(load).max() + 1e-2 * head.change_a
         whitener = np.linalg.inv(np.linalg.cholesky(load @ load.T + np.diag(sigmas**2)))
         by_drives, by_fault = whitener @ weights @ circuit.terminals, -whitener @ weights @ circuit.voltage.mT
         unseen = np.broadcast_to(by_drives @ self._free_drives, (*by_fault.shape[:2], self._free_drives.shape[1]))
