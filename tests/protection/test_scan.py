@@ -175,6 +175,20 @@ def test_records_joined_out_of_phase_make_no_fault(jump_deg):
     assert (shot.fault_type, shot.cleared) == ("AG", True)
 
 
+@pytest.mark.parametrize("kind", ["AG", "BC", "CAG"])
+def test_a_fault_that_a_strong_source_feeds_without_a_sag_is_found_beside_an_unbalanced_load(kind):
+    """The currents alone move, as when a current transformer saturates. But no load saturates one."""
+    before = state(LOAD[:3] * [1.03, 0.97, 1], LOAD[3:6] * [2, 1, 1.7])
+    during = faulted(before, kind, source_ohm=0.001j, fault_ohm=25)
+    assert faults(shots_of((before, 6), (during, 6))) == [("forward", kind)]
+
+
+@pytest.mark.parametrize("kind", ["ABG", "BCG", "CAG"])
+def test_two_phases_to_earth_are_told_from_one_where_only_the_neutral_moves(kind):
+    during = faulted(LOAD, kind, source_ohm=0.01j, zero_source_ohm=6, fault_ohm=8)
+    assert classify(LOAD, during, FEEDER).fault_type == kind
+
+
 def test_a_cold_load_is_no_fault():
     installed_a = 1850 / 3**0.5 / 13.8
     assert classify(LOAD, LOAD + state(-0.01 * LOAD[:3], 1.7 * installed_a * ABC), FEEDER).kind == "no-fault"

@@ -28,7 +28,9 @@ def neutral_displacement(c: Superimposed) -> Verdict | None:
         lines_whole = displacement_v > _LINES_WHOLE * abs(c.du[2]) and c.dip <= DEEP_DIP
     if not lines_whole or displacement_v < levels.displacement_v / 20:
         return None
-    if abs(c.di[2]) > 0.25 * levels.load_step_a and abs(c.du[2]) > 0.01 * levels.voltage_v and not c.is_single_phase:
+    # A strong source shows no negative-sequence voltage. Then the current must exceed any load's between two phases.
+    most_load_a = levels.load_step_a * (0.25 if abs(c.du[2]) > 0.01 * levels.voltage_v else 1 / math.sqrt(3))
+    if abs(c.di[2]) > most_load_a and not c.is_single_phase:
         return None  # two phases and earth
     if abs(c.di[1]) > levels.load_step_a + 3 * abs(c.di[2]) and c.dip > 0:
         return None  # three phases, while the neutral still swings

@@ -22,7 +22,7 @@ def measure_change(triggers: Registers, earlier: Complexes, later: Complexes, me
 
 @kernel
 def next_candidate(
-    triggers: Registers, ticks: Registers, first: int, start: int, size: Floats, measures: Floats
+    triggers: Registers, ticks: Registers, first: int, start: int, size: Floats, load_step_a: float, measures: Floats
 ) -> int:
     """The first such tick from `start` on, or the number of ticks. `first` is the first one clear of the last change.
 
@@ -45,7 +45,8 @@ def next_candidate(
         if not notable or rings_down:
             continue
         # A fault moved currents and voltages, and now the currents alone move: only a saturated transformer does that.
-        was_fault = size[VOLTAGE] > threshold[VOLTAGE] / 3 and size[CURRENT] / 4 < flowing_a < size[CURRENT] * 4
+        was_fault = size[VOLTAGE] > threshold[VOLTAGE] / 3 and size[CURRENT] > load_step_a
+        was_fault &= size[CURRENT] / 4 < flowing_a < size[CURRENT] * 4
         current_share = max(change[CURRENT], change[RESIDUAL]) / amperes
         saturated = was_fault and max(change[VOLTAGE], change[DISPLACEMENT]) < volts * min(current_share / 4, _NOTABLE)
         for place in range(IA, IN):

@@ -98,7 +98,8 @@ class ChangeFinder:
         settled = last.index if is_start else passed + math.ceil(last.cycle / TICKS_PER_CYCLE)
         steady_until, faded_at = self._neutral_fades(first)
         ticks, tick, measures = self._ticks[:faded_at], first, np.empty((2, MEASURES))
-        while (tick := next_candidate(self._triggers, ticks, first, tick + 1, size, measures)) < faded_at:
+        step_a = self._levels.load_step_a
+        while (tick := next_candidate(self._triggers, ticks, first, tick + 1, size, step_a, measures)) < faded_at:
             is_young = tick < first + YOUNG_TICKS
             earliest = max(self._ends[tick] - _window(last.cycle), settled + 1)
             cycle = self._cycle(range(settled, earliest), last.cycle)
