@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 from msgspec import structs
 
+from relay.circuit.kinds import impedance_ohm_m
 from relay.cli.wiring.board import simulated_relay
 from relay.cli.wiring.simulated import simulate_fault
 from relay.model.evidence import FieldReading
 from relay.model.settings.sim import Fault, Switching
 from tests.analyses import fault, located, outcome, simulated_and_located
+from tests.core import painted
 from tests.feeders import CLASS_HALF, branched, feeder_of, network, segment
 from tests.real_feeders import rural
 
@@ -69,6 +71,17 @@ def test_a_fallen_source_end_narrows_the_patrol_of_its_break():
     assert patrols(fallen, "Quarry", 7)
     assert length_km(fallen) < length_km(hanging) / 2
     assert fallen.resistance_ohm == pytest.approx(15, rel=0.05)
+
+
+def test_a_short_circuit_that_follows_a_break_is_patrolled_for_where_it_is():
+    feeder = feeder_of(FEEDER)
+    line_ohm = 1500 * impedance_ohm_m(feeder.segments[0].conductor, 60)
+    loaded = painted.load(feeder)
+    opened = loaded + painted.state(np.zeros(3), 0.1 * loaded[4] * np.array([0.5, -1, 0.5]))
+    shorted = painted.faulted(opened, "CA", line_ohm=line_ohm, fault_ohm=0.5)
+    result = located(FEEDER, painted.paint(feeder, (loaded, 6), (opened, 8), (shorted, 5)))
+    assert result.kind == "broken-conductor"
+    assert patrols(result, feeder.segments[0].name, 1.5)
 
 
 def test_indicators_that_stayed_dark_do_not_move_a_break():

@@ -123,4 +123,11 @@ def _of_break(evidence: Evidence, states: list[Sighting]) -> list[Case]:
     measured = [seen for seen in states if seen.shot.broken and seen.measurement]
     cases = [_case(evidence, seen) for seen in measured[:1]]
     fallen = [seen for seen in measured[1:] if seen.shot.broken and seen.shot.broken.down == "source-side"]
-    return cases + [replace(_case(evidence, seen), earlier=measured[0].measurement) for seen in fallen[:1]]
+    cases += [replace(_case(evidence, seen), earlier=measured[0].measurement) for seen in fallen[:1]]
+    # A loose end may touch another phase. That short circuit is far the better witness, and may be a fault of its own.
+    shorted = [
+        seen for seen in measured if seen.shot.kind == "forward" and seen.shot.fault_type not in (*TO_EARTH, None)
+    ]
+    for seen in shorted[:1]:
+        cases.append(_case(evidence, replace(seen, kind="short-circuit", shot=replace(seen.shot, broken=None))))
+    return cases
