@@ -48,6 +48,11 @@ class Levels:
         return 0.2 * self.voltage_v
 
     @property
+    def listed_spread(self) -> float:
+        """The share by which the phase with the least installed load falls short of that with the most."""
+        return 1 - min(self.installed_a) / max(self.installed_a) if any(self.installed_a) else 0.0
+
+    @property
     def charging_a(self) -> float:
         return self.charging_s * self.voltage_v
 

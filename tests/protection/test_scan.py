@@ -189,9 +189,52 @@ def test_two_phases_to_earth_are_told_from_one_where_only_the_neutral_moves(kind
     assert classify(LOAD, during, FEEDER).fault_type == kind
 
 
-def test_a_cold_load_is_no_fault():
+def lopsided(earthing, source_ohm=0.3 + 0.8j):
+    """As unbalanced as IEEE's 37-node feeder, and drawing what it lists."""
+    kw = {"AB": 700, "BC": 500, "CA": 1300}
+    loads = [{"at": "End", "phases": pair, "kw": each} for pair, each in kw.items()]
+    feeder = feeders.feeder_of(feeders.network(60, 4.8, earthing, [feeders.segment("End", "twin", 2)], loads=loads))
+    voltages = feeder.phase_voltage_v * ABC
+    legs_a = np.array(list(kw.values())) * 1e3 / 4800**2 * (voltages - np.roll(voltages, -1))
+    currents = legs_a - np.roll(legs_a, 1)
+    return feeder, state(voltages - source_ohm * currents, currents)
+
+
+def test_the_unbalance_that_the_settings_list_is_no_fault_where_the_samples_begin():
+    feeder, loaded = lopsided("resistance")
+    (shot,) = shots_of((loaded, 6), (faulted(loaded, "BC"), 6), feeder=feeder)
+    assert (shot.fault_type, shot.began_unseen) == ("BC", False)
+
+
+def test_nor_is_it_a_break_while_an_earth_fault_stands_elsewhere():
+    feeder, loaded = lopsided("resonant", 0.05j)
+    loaded[3:] *= 0.6
+    for phase in range(3):
+        shots = shots_of((loaded + state(-0.4 * loaded[phase] * np.ones(3), np.zeros(3)), 8), feeder=feeder)
+        assert [shot.broken for shot in shots] == [None]
+
+
+@pytest.mark.parametrize("phase", range(3))
+def test_the_other_feeders_charging_current_shows_an_earth_fault_ahead_however_it_began(phase):
+    """The load hides the fault's negative sequence, and a transient of the recorder's own spoils the first cycle."""
+    feeder, loaded = lopsided("isolated")
+    during = displaced(loaded, phase, 12j)
+    during[:3] += 12 * ABC.conj()
+    for cycles in np.arange(6, 7, 1 / 8):
+        record = paint(feeder, (loaded, cycles), (during, 6))
+        after = np.arange(record.sample_count) - cycles * CYCLE
+        kick_a = -40 * np.sign(record.signals["v" + "abc"[phase]][int(cycles * CYCLE)]) * (after >= 0) * (after < 30)
+        record = changed(record, **{role: record.signals[role] + kick_a for role in ("i" + "abc"[phase], "in")})
+        assert faults(scan(record, feeder))[0] == ("forward", "ABC"[phase] + "G")
+
+
+def test_a_cold_load_is_no_fault_unless_that_load_was_running_already():
     installed_a = 1850 / 3**0.5 / 13.8
-    assert classify(LOAD, LOAD + state(-0.01 * LOAD[:3], 1.7 * installed_a * ABC), FEEDER).kind == "no-fault"
+    picked_up = state(-0.01 * LOAD[:3], 1.7 * installed_a * ABC)
+    with_most_of_it_off = load(FEEDER, 0.1 * installed_a)
+    assert classify(with_most_of_it_off, with_most_of_it_off + picked_up, FEEDER).kind == "no-fault"
+    verdict = classify(LOAD, LOAD + picked_up, FEEDER)
+    assert (verdict.kind, verdict.fault_type) == ("forward", "ABC")
 
 
 def test_a_bolted_fault_behind_an_unloaded_feeder_is_no_lost_fuse():

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from relay.core.levels import LOW_VOLTAGE_V
+from relay.core.levels import LOW_VOLTAGE_V, levels_of
 from relay.core.recorder import OPEN_SHARE
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
@@ -24,7 +24,7 @@ from relay.signals.sequences import BALANCED, IA, VA, sequences
 
 _LOST_WITH_MOTORS = 0.25  # of its load; motors then draw more from the other two phases, which spoils the pattern
 _UNTOUCHED_V = 0.3  # of the voltage: an earth fault below this may turn the currents of a light load any way
-_STANDING_UNBALANCE = 0.1  # of the positive sequence: three-wire loads stay well below it
+_STANDING_UNBALANCE = 0.1  # of the positive sequence: what loads may have beyond their listed spread
 _LIKE_THE_LOAD_RAD = math.radians(30)  # the lost part has about the power factor of the rest
 _EARTHED_V = 0.6  # of the voltage: no break pulls its own phase so low within a few cycles
 _BACKFEED_RAD = math.radians(75)  # the current passes through loads and their transformers
@@ -102,7 +102,7 @@ def standing_break(state: Complexes, feeder: Feeder) -> Verdict | None:
     voltages_v = np.abs(state[VA:IA])
     if abs(positive_a) < most_idle_a(feeder):
         return None  # noise has any unbalance
-    if abs(negative_a) <= _STANDING_UNBALANCE * abs(positive_a) or abs(negative_a) > 1.1 * abs(positive_a):
+    if not _STANDING_UNBALANCE + levels_of(feeder).listed_spread < abs(negative_a / positive_a) <= 1.1:
         return None
     astray_rad = np.abs(np.angle(-negative_a * BALANCED.conj() / (positive_a * BALANCED)))
     phase = int(astray_rad.argmin())

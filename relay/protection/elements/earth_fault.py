@@ -73,6 +73,8 @@ def _feeds_the_fault(c: Superimposed) -> bool | None:
     charges = taken_a.imag > max(LEAST_CAPACITANCE * own_a, c.noise_a / 3)
     if charges and c.feeder.earthing == "isolated" and negative_a <= doubt_a:
         return False  # with no coil, the faulted feeder's current flows the other way
+    if taken_a.imag < -own_a - c.noise_a and c.feeder.earthing == "isolated":
+        return True  # the other feeders' charging current
     if first := c.hints.first_cycle:
         if first.charged_f > LEAST_CAPACITANCE * own_f + first.charged_doubt_f:
             return False

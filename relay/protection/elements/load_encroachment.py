@@ -57,7 +57,7 @@ def _most_load_a(c: Superimposed) -> float:
         if lags and (may_be_motor or far_source) and c.dip < SAG:
             return _MOTOR_START * step_a
         may_be_cold = c.dip < (SAG if lags else SAG / 3) and not far_source and c.feeder.triggers.load_step_a is None
-        return step_a * (_COLD_LOAD if may_be_cold else 1)
+        return max(step_a, _COLD_LOAD * (step_a - c.load_a) * may_be_cold)  # what is running cannot be cold
     if c.feeder.voltage_v <= LOW_VOLTAGE_V:
         return step_a * (1 if lags else 1 / 2)
     if c.has_residual:

@@ -78,7 +78,8 @@ def is_abnormal(state: Complexes, feeder: Feeder, hints: Hints) -> bool:
         # One pole may be open. On a line between earthed sources, that sends current through the earth.
         through_phases = feeder.far_source and abs(state[IN]) < OPEN_SHARE * most_a and most_a > levels.load_step_a
         return bool(through_phases or negative_v > 2 * zero_v + 2 * _VOLTAGE_ERROR * positive_v)
-    return bool(most_a - least_a > levels.load_step_a / 4 or negative_v > 0.1 * positive_v)
+    unlisted_a = most_a - least_a - levels.listed_spread * min(most_a, levels.load_step_a)
+    return bool(unlisted_a > levels.load_step_a / 4 or negative_v > 0.1 * positive_v)
 
 
 def likely_before(state: Complexes, levels: Levels) -> Complexes:
