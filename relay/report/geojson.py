@@ -11,7 +11,7 @@ from relay.model.result import Result
 from relay.report.positions import Positions, positions_of
 from relay.report.table import Row
 from relay.report.text import headline
-from relay.report.walks import patrol_of, walks_of
+from relay.report.walks import other_foot_patrol, patrol_of, walks_of
 
 Feature = tuple[list[tuple[float, float] | None], dict[str, Any]]  # its corners, and its properties
 
@@ -39,7 +39,7 @@ def results_geojson(rows: Sequence[Row], feeder: Feeder) -> bytes:
 
 def _features(result: Result, feeder: Feeder, positions: Positions) -> Iterator[Feature]:
     answer = {"answer": headline(result)}
-    patrols = {"patrol": patrol_of(result, feeder), "second-patrol": result.second.patrol if result.second else []}
+    patrols = {"patrol": patrol_of(result, feeder), "second-patrol": other_foot_patrol(result)}
     for role, patrol in patrols.items():
         for number, walk in enumerate(walks_of(patrol, feeder), start=1):
             for leg in walk.legs:

@@ -93,6 +93,11 @@ def legs_of(patrol: Sequence[Stretch], feeder: Feeder) -> list[Leg]:
     ]
 
 
+def other_foot_patrol(result: Result) -> list[Stretch]:
+    """Empty where that foot lies on another feeder, whose points may have the same names as this one's."""
+    return result.second.patrol if result.second and not result.second.feeder else []
+
+
 def patrol_of(result: Result, feeder: Feeder) -> list[Stretch]:
     """The result's patrol. One that was stored without gets what its intervals cover, with no probabilities."""
     if result.patrol:

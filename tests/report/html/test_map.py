@@ -3,7 +3,9 @@ import random
 from itertools import combinations
 
 import pytest
+from msgspec.structs import replace
 
+from relay.model.result import SecondFoot
 from relay.report.html.map.findings import Findings
 from relay.report.html.map.labels import shortened, text_width_px
 from relay.report.html.map.views import views_of
@@ -110,3 +112,11 @@ def test_a_long_name_keeps_its_beginning_and_its_number():
     assert short.startswith("Transfo")
     assert short.endswith("112")
     assert text_width_px(short) <= 110
+
+
+def test_a_foot_on_another_feeder_is_not_drawn_on_this_ones_points_of_the_same_name():
+    scene = patrolled(countryside(100), "Pole 20")
+    foot = SecondFoot("BG", True, patrol=patrolled(scene["feeder"], "Pole 40")["result"].patrol)
+    elsewhere = replace(foot, on_this_feeder=False, feeder="Harbour")
+    here, there = (viewed(scene | {"result": replace(scene["result"], second=each)})[0] for each in (foot, elsewhere))
+    assert (bool(here.other_foot), there.other_foot) == (True, [])

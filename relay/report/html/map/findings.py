@@ -8,7 +8,7 @@ from typing import Literal
 
 from relay.model.feeder import Feeder, Segment
 from relay.model.result import Candidate, Result
-from relay.report.walks import MOST_LISTED, Walk, patrol_of, walks_of
+from relay.report.walks import MOST_LISTED, Walk, other_foot_patrol, patrol_of, walks_of
 
 Tone = Literal["first", "next", "tail", "foot"]
 
@@ -41,7 +41,7 @@ class Findings:
 
     @cached_property
     def other_foot(self) -> list[ToldWalk]:
-        walks = walks_of(self.result.second.patrol, self.feeder) if self.result.second else []
+        walks = walks_of(other_foot_patrol(self.result), self.feeder)
         return list(_told(walks, ascii_uppercase[:MOST_LISTED], "foot", ()))
 
     @property
