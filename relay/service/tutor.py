@@ -10,15 +10,17 @@ from relay.model.evidence import Evidence
 from relay.model.feeder_builder import build_feeder
 from relay.model.settings import Settings
 from relay.service.event import Event
-from relay.service.store.archive import Archive
+from relay.service.store.archive import PAGE, Archive
 from relay.service.stored_records import stored_records
 
 _MOST_CONFIRMED = 40  # the latest
 # Earth faults on other feeders are taken this many at a time, so that not every one sets it learning again.
 _BATCH, _MOST_ELSEWHERE = 4, 8
+_TAUGHT_BY_OTHERS = ("isolated", "resonant")  # on other neutrals they narrow the patrol, and bring it no closer
+_LOOKED_BACK = 10_000  # events
 _ELSEWHERE = (
-    "json_extract(json, '$.result.status') = 'outside' AND json_extract(json, '$.result.fault_type') LIKE '_G' "
-    "AND json_extract(json, '$.outcome') IS NOT NULL AND json_extract(json, '$.feeder') IS ? ORDER BY id DESC LIMIT ?"
+    "id > ? AND id <= ? AND json_extract(json, '$.result.status') = 'outside' "
+    "AND json_extract(json, '$.result.fault_type') LIKE '_G' AND json_extract(json, '$.feeder') IS ? ORDER BY id DESC"
 )
 
 log = logging.getLogger(__name__)
@@ -31,14 +33,16 @@ class Tutor:
         """`feeder` is what its events call it, in a station."""
         self._archive, self._settings, self._feeder = archive, settings, feeder
         self._confirmed: list[Event] = []
-        self._elsewhere: list[Event] = []
+        self._elsewhere: list[Event] = []  # that were last learnt from
+        self._found: list[Event] = []
+        self._searched_id = 0
         self.learnt = ""  # as `faultrelay learn` would write it; empty while there is nothing to learn from
 
     def refresh(self) -> None:
         """Learns again if a confirmation has come, changed or gone. A failure leaves nothing learnt."""
         try:
             confirmed = [each for each in self._archive.confirmed() if each.feeder == self._feeder][-_MOST_CONFIRMED:]
-            elsewhere = self._archive.select(_ELSEWHERE, self._feeder, _MOST_ELSEWHERE)
+            elsewhere = self._latest_elsewhere() if self._settings.earthing in _TAUGHT_BY_OTHERS else []
         except InputError:
             return  # the store's own alarm tells of it
         is_batch = len({each.id for each in elsewhere} - {each.id for each in self._elsewhere}) >= _BATCH
@@ -50,6 +54,17 @@ class Tutor:
         except Exception:
             self.learnt = ""
             log.exception("Learning failed, so faults are located on the settings alone")
+
+    def _latest_elsewhere(self) -> list[Event]:
+        """Newest first. Only new events are searched, and a page at a time, since the unit cannot save meanwhile."""
+        pending = self._archive.select("pending ORDER BY id LIMIT 1")
+        last_id = pending[0].id - 1 if pending else sum(each.id for each in self._archive.newest(1))
+        first_id, found = max(self._searched_id, last_id - _LOOKED_BACK), list[Event]()
+        for top_id in range(last_id, first_id, -PAGE):
+            if len(found) < _MOST_ELSEWHERE:
+                found += self._archive.select(_ELSEWHERE, max(top_id - PAGE, first_id), top_id, self._feeder)
+        self._searched_id, self._found = max(last_id, first_id), [*found, *self._found][:_MOST_ELSEWHERE]
+        return self._found
 
     def _learn(self, events: list[Event]) -> str:
         learnt = learnt_from(build_feeder(self._settings), list(self._examples(events)))

@@ -43,6 +43,20 @@ def test_it_learns_from_confirmations_and_forgets_those_withdrawn(tmp_path):
     assert examine(dossiers[0])[1] == taught.result
 
 
+@pytest.mark.parametrize(("earthing", "learns"), [("isolated", True), ("resistance", False)])
+def test_on_an_unearthed_network_it_learns_from_each_fourth_earth_fault_on_other_feeders(tmp_path, earthing, learns):
+    brief = {"duration_s": 0.2, "resistance_ohm": 10}
+    faults = [fault(f"{phase}G", 1, at_s=0.5 + 2 * k, place="other-feeder", **brief) for k, phase in enumerate("ABCA")]
+    sim = {"faults": [*faults, fault("AG", 7, at_s=8.5, **brief)], "field_errors": True, "seed": 1}
+    tables = {"adc": ADC, "events": {"reclaim_s": 0.5}, "conductors": CONDUCTORS, "sim": sim}
+    settings = network(50, 20, earthing, [segment("End", "overhead", 12.0, None, 900)], **tables)
+    with simulated_relay(settings, tmp_path) as relay:
+        relay.run_for(10)
+        dossiers = [relay.view.archive.dossier(event.id) for event in relay.events()]
+    assert [bool(dossier.learnt) for dossier in dossiers] == [False] * 4 + [learns]
+    assert holds(dossiers[-1].event.result, 7)
+
+
 def test_an_events_readings_choose_its_branch(tmp_path):
     settings = story(fault("BC", 7, segment="Farm"))
     with simulated_relay(settings, tmp_path) as relay:
