@@ -24,6 +24,7 @@ from relay.model.doubts import ARC, LOAD_BEHAVIOUR, MODEL, SIGMA_PER_LIMIT
 _FREE = 100.0  # times the impedance that the head measures
 _ARC_SHAPE = 0.1  # of its voltage: an arc's is higher as it strikes and as it dies, and no exact square
 _LONGEST_ARC = 0.1  # of the phase voltage: a higher drop is mostly in a resistance
+_LONGEST_ARC_AT_LOW_VOLTAGE_V = 500.0  # an arc in a joint is no shorter for the lower voltage
 _INFIDELITY = 0.01  # of the line's drop. It grows as the skin effect does, with the root of the frequency.
 _EARTH_PATH = 0.04  # by Carson, an overhead earth loop loses this share of its inductance as the frequency grows e-fold
 _STRAY_LOAD, _STRAY_GENERATION = 0.3, 0.6  # what they may draw amiss in a full sag, as shares of their currents
@@ -97,15 +98,17 @@ class _Arcing:
             slopes += (on - off)[..., None] * amounts[bank]
 
         nodes = len(value)
+        drop_ohm, to_half, by_share = self._with_unknown_share(ohm, flat)
         statement = Statement(
             healthy,
-            along_lines(cells, value.reshape(nodes, -1)),
+            along_lines(cells, value.reshape(nodes, -1) + to_half),
             amid_lines(cells, slopes.reshape(nodes, -1, slopes.shape[-1])),
             np.where(self._possible[cells.lines], 0.0, -np.inf),
         )
         angle = math.radians(self._head.feeder.accuracy.phase_deg) * SIGMA_PER_LIMIT
         own = [(doubts.ANGLE, "above the power frequency", angle * by_sensor[:, :, 2].mT)]
         ringing, plant = self._of_the_ringing(by_lines, as_taken), self._of_the_plant(as_taken)
+        own.append((ARC.group, "share of the drop", by_share[..., None]))
         own += ringing + plant + self._of_the_samples(self._arc_v(ohm, value), rise_a)
         # A ringing that is retuned or damped does not change in a straight line, so its error reaches every row.
         swing_v = np.sqrt(sum((errors**2).sum(axis=3).mean(axis=2) for _, _, errors in (*ringing, plant[0])))
@@ -116,7 +119,18 @@ class _Arcing:
         for group, name, errors in own:
             statement.doubt(group, name, amid_lines(cells, errors.reshape(nodes, -1, errors.shape[-1])))
         free_ohm = _FREE * self._head.feeder.phase_voltage_v / self._peak_a
-        return statement.witness(along_lines(cells, ohm), -amid_lines(cells, flat.mT), free_ohm)
+        return statement.witness(along_lines(cells, drop_ohm), -amid_lines(cells, flat[:, :-1].mT), free_ohm)
+
+    def _with_unknown_share(self, ohm: Floats, per_ohm: Floats) -> tuple[Floats, Floats, Floats]:
+        """One loop hardly tells R from U. So only their sum is fitted, and the arc has any share of it.
+
+        Returns the resistances with the arc's included, what an average share adds to the rows, and their doubt.
+        """
+        longest_v = max(_LONGEST_ARC * self._head.feeder.phase_voltage_v, _LONGEST_ARC_AT_LOW_VOLTAGE_V)
+        most_ohm = np.minimum(ohm.sum(axis=1, keepdims=True), longest_v / self._peak_a)
+        drop_ohm, to_arc = ohm[:, :-1].copy(), per_ohm[:, 0] - per_ohm[:, -1]
+        drop_ohm[:, 0] += ohm[:, -1]
+        return drop_ohm, to_arc * (most_ohm / 2 - ohm[:, -1:]), to_arc * most_ohm / 2 * SIGMA_PER_LIMIT
 
     @property
     def _possible(self) -> Flags:
@@ -167,7 +181,8 @@ class _Arcing:
 
     def _of_the_plant(self, as_taken: Floats) -> list[tuple[str, str, Floats]]:
         healthy, burns, head = self._healthy, self._burns, self._head
-        found = [(LOAD_BEHAVIOUR, "above the power frequency", (self._changed(np.zeros(1), 1.0) - as_taken)[..., None])]
+        all_in_series = self._changed(np.zeros(1), 1.0) - as_taken  # that is the limit, and no standard deviation
+        found = [(LOAD_BEHAVIOUR, "above the power frequency", SIGMA_PER_LIMIT * all_in_series[..., None])]
         for source in healthy.scene.sources:
             if source.admittances:
                 more = np.zeros(len(self._patterns), np.complex128)

@@ -19,6 +19,8 @@ FEWEST_SAMPLES = 5
 _MOST_WEIGHTS, _FEWEST_WEIGHTS, _SAMPLES_PER_WEIGHT = 8, 4, 3
 _AMPLE_SAMPLES = 24  # from here on, a softer taper is worth the samples that it costs
 _MOST_BINS = 40
+# The signals fade in over most of the margin. Between restrikes they are not zero, and a quick fade rings the feeder.
+_LEAST_MARGIN = 24
 _DAMPING_NEPERS = 5.0
 # A recorder's filter rings after the voltage's collapse: by this share of it, fading within this many samples.
 _RINGING, _RINGING_SAMPLES = 0.1, 1.5
@@ -49,7 +51,7 @@ class Burns:
 
     @cached_property
     def _margin(self) -> int:
-        return max(self._longest // 2, 12)
+        return max(self._longest // 2, _LEAST_MARGIN)
 
     @cached_property
     def samples(self) -> Floats:

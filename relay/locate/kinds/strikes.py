@@ -101,18 +101,22 @@ def _flash(seen: Sighting, phases: list[int]) -> list[Burn]:
 
 
 def _restrikes(seen: Sighting, feeder: Feeder) -> list[Burn]:
-    """Each burns until the current to earth, less that of the feeder's own capacitance, has died away."""
+    """Each burns until the current to earth, less that of the feeder's own capacitance, has died away.
+
+    Far from the busbar, that current is well under way before the neutral is seen to jump.
+    """
     record, cycle = seen.record, seen.record.rate_hz / seen.shot.frequency_hz
-    pause, burns = max(round(_PAUSE_CYCLES * cycle), 2), []
+    pause, lead, burns = max(round(_PAUSE_CYCLES * cycle), 2), math.ceil(cycle / 8), []
     for strike in seen.shot.strikes:
-        span = slice(strike.first - 2, strike.first + math.ceil(cycle / 2))
+        span = slice(strike.first - lead, strike.first + math.ceil(cycle / 2))
         if span.start >= 0 and span.stop <= record.sample_count and strike.forward is not False:
-            current = _to_earth_a(record, span, feeder)[2:]
-            peak = int(np.abs(current[: len(current) // 4 + 1]).argmax())
+            current = _to_earth_a(record, span, feeder)
+            peak = lead + int(np.abs(current[lead : 2 * lead + 1]).argmax())
+            rise = int(np.append(current[peak::-1] * current[peak] > _BURNING * current[peak] ** 2, False).argmin())
             flows = np.abs(current[peak:]) > _BURNING * abs(current[peak])
             paused = np.convolve(flows, np.ones(pause), "full")[pause - 1 :] == 0
-            length = peak + int(np.append(paused, True).argmax())
-            burns.append(Burn(strike.first + 1, strike.first + length, float(np.sign(current[peak]))))
+            start, stop = min(peak - rise + 2, lead + 1), peak + int(np.append(paused, True).argmax())
+            burns.append(Burn(span.start + start, span.start + stop, float(np.sign(current[peak]))))
     return burns
 
 
