@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks import scenarios
 from benchmarks.four_wire import four_wire_settings
 from hal.sim.clock import VirtualClock
 from relay.cli.wiring.simulated import simulate_fault
@@ -91,3 +92,8 @@ def test_a_flash_between_two_phases_is_not_taken_for_an_open_pole():
     settings = four_wire_settings(np.random.default_rng(2))
     event = Fault(kind="fuse-cleared", type="CA", segment="L7.1", distance_km=9.65, angle_deg=256)
     assert ahead(settings, simulate_fault(settings, event, field_errors=True).head) == {("shorted", "CA")}
+
+
+def test_a_flash_ends_though_its_current_stops_short_of_zero():
+    evidence = scenarios.fleeting(np.random.default_rng(102_680), "self-clearing").evidence
+    assert look(evidence.records, evidence.feeder).kind == "self-clearing"

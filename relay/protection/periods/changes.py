@@ -30,6 +30,7 @@ _MISFIT = 0.015  # of the last change: how far its own transients may throw a pr
 _STIRRED = 0.7  # how much of that carries over to a change that follows closely
 _FADED = 0.6
 _RINGING = 0.25  # of a flash's peak: the most that capacitors go on drawing after it
+_GONE_OUT = 0.01  # of that peak: the current need not cross the zero at which it stops
 _FREQUENCY_CYCLES = 5
 
 
@@ -77,7 +78,7 @@ class ChangeFinder:
         added = cycle_differences(self._samples, last.cycle, last.index, last.index + length)[IA:IN]
         own = added[np.abs(added).max(axis=1).argmax()]
         peak = int(np.abs(own).argmax())
-        end = peak + int(np.append(own[peak:] * own[peak] > 0, False).argmin())
+        end = peak + int(np.append(own[peak:] * own[peak] > _GONE_OUT * own[peak] ** 2, False).argmin())
         is_loop = length / 4 <= end < 0.6 * length and (own[end // 4 : end] * own[peak] > 0).all()
         is_heavy = abs(own[peak]) > math.sqrt(2) * self._levels.load_step_a
         if not (is_loop and is_heavy) or np.abs(added[:, end + length // 8 :]).max() > _RINGING * abs(own[peak]):
