@@ -55,6 +55,8 @@ def check_wiring(
                 currents, current_findings = mend_polarity(currents, CURRENTS)
             current_findings += _current_ratios(currents, load.noise_a, feeder)
         findings += current_findings + _current_size(currents, feeder)
+    if currents is not None and _is_mostly_unbalance(currents, feeder):
+        currents = None
     findings += phase_order(voltages, currents)
     if voltages is not None and currents is not None and rotation(voltages) == rotation(currents) == 1:
         findings += power_flow(voltages, currents, feeder, record, stop)
@@ -68,6 +70,13 @@ def check_wiring(
     if comparable and (warning := residual_current(coarse, feeder.frequency_hz).warning):
         findings.append(WiringFinding(warning, serious=False))
     return [_in_own_names(finding) for finding in findings] if record.mirrored else findings
+
+
+def _is_mostly_unbalance(currents: Complexes, feeder: Feeder) -> bool:
+    """Where generation cancels the load, what single-phase loads leave may turn either way. It shows in the neutral."""
+    zero_a, positive_a, negative_a = sequence_sizes(currents)
+    levels = levels_of(feeder)
+    return levels.four_wire and levels.generation_a > 0 and positive_a < negative_a < 2 * zero_a
 
 
 def _in_own_names(finding: WiringFinding) -> WiringFinding:

@@ -183,3 +183,11 @@ def test_a_record_with_no_cycle_has_no_frequency():
     assert measure_frequency(cut(RECORD, 0, 60)) is None
     assert measure_frequency(Record("noise", 4000, noise)) is None
     assert measure_frequency(Record("dead", 4000, {"va": np.zeros(4000)})) is None
+
+
+def test_what_solar_leaves_of_an_unbalanced_load_is_no_swapped_pair():
+    feeder = feeders.feeder_of(feeders.branched(earthing="solid", generators=[{"at": "Quarry", "kw": 1500}]))
+    left = state(LOAD[:3], np.array([-30 + 15j, 8 + 2j, -7 + 27j]))
+    assert not [each.message for each in check_wiring(paint(feeder, (left, 8)), feeder) if each.serious]
+    swapped = state(LOAD[:3], LOAD[[3, 5, 4]] / 4)
+    assert any("swapped" in each.message for each in check_wiring(paint(feeder, (swapped, 8)), feeder))
