@@ -160,6 +160,15 @@ def test_no_fault_is_modelled_where_another_section_interrupts_this_one():
     assert distances_m == pytest.approx([*np.linspace(0, 4e3, 9), *np.linspace(8.5e3, 12e3, 8)])
 
 
+def test_the_converters_noise_is_not_taken_off_the_far_reading(case):
+    record, size_a = case.record, 0.2 * abs(case.measurement.during[3])
+    noises_a = np.random.default_rng(0).normal(0, size_a, (20, record.sample_count))
+    noisy = (replace(record, signals=record.signals | {"ia": record.signals["ia"] + each}) for each in noises_a)
+    found_m = [section_fit.locate(replace(case, record=each)).estimates[0].distance_m for each in noisy]
+    # Taken for harmonics, it would be 2 % of the reading, and over a kilometre.
+    assert np.mean(found_m) == pytest.approx(section_fit.locate(case).estimates[0].distance_m, abs=200)
+
+
 def test_harmonics_in_the_current_are_taken_off_the_far_reading(case):
     record = case.record
     fifth = np.sin(2 * np.pi * 300 * np.arange(record.sample_count) / record.rate_hz)

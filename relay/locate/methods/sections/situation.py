@@ -27,6 +27,7 @@ from relay.model.record import CURRENTS, POWER_ROLES, VOLTAGES, Record
 from relay.signals.components import faulted_phases, sequences
 
 # A formula that is fitted for one fault needs only the resistances around that fault's.
+_HIGHEST_ORDER = 13
 _AROUND = np.array([0.8, 1.0, 1.25])
 
 
@@ -130,5 +131,10 @@ def _harmonic_share(record: Record, measurement: Measurement, role: str) -> floa
     signal, angles = record.signals[role][samples], 2 * np.pi * samples / cycle
     shapes = np.transpose([np.cos(angles), np.sin(angles), np.ones(len(samples)), samples - stop])
     rest = signal - shapes @ np.linalg.lstsq(shapes, signal, rcond=None)[0]
+    # The converter's noise is not in the far end's reading. It is what no harmonic explains.
+    turns = np.outer(angles, np.arange(2, min(_HIGHEST_ORDER + 1, 0.45 * cycle)))
+    shapes = np.hstack((shapes, np.cos(turns), np.sin(turns)))
+    noise, spare = signal - shapes @ np.linalg.lstsq(shapes, signal, rcond=None)[0], len(samples) - shapes.shape[1]
+    square = max(np.mean(rest**2) - (noise @ noise / spare if spare > len(samples) / 4 else 0), 0)
     fundamental = abs(measurement.during[POWER_ROLES.index(role)])
-    return float(1 - fundamental / np.sqrt(fundamental**2 + np.mean(rest**2))) if fundamental else 0.0
+    return float(1 - fundamental / np.sqrt(fundamental**2 + square)) if fundamental else 0.0
