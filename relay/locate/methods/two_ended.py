@@ -11,10 +11,12 @@ from functools import partial
 
 import numpy as np
 
+from relay.circuit.cells import Cells
 from relay.circuit.patterns import Patterns, patterns_of
 from relay.circuit.solution import Circuit, eliminated, port_at
 from relay.locate.case import Case
-from relay.locate.estimator.witness import along_lines
+from relay.locate.estimator.witness import Witness, along_lines
+from relay.locate.evidence.along import ALONG_THE_LINE
 from relay.locate.evidence.balance import fitted_resistances_ohm
 from relay.locate.evidence.far_end import FarEnd, Stray, WithReactor, far_recorder
 from relay.locate.evidence.faulted import Faulted
@@ -80,7 +82,9 @@ def locate(case: Case) -> Finding:
         checks.require_resistive(complex(fault_ohm), ends.line_ohm)
     told_ohm = along_lines(patterns.cells, fitted_resistances_ohm(faulted, voltage)[0][:, 0])
     near_a, far_a = ((each.during - (0 if each.before is None else each.before))[3:6] for each in (head.recorder, far))
-    witness = with_transposition(testimony.witness(), patterns.cells, near_a, far_a * cmath.exp(1j * angle_rad))
+    witness = with_transposition(
+        _between_ends(testimony.witness(), patterns.cells), patterns.cells, near_a, far_a * cmath.exp(1j * angle_rad)
+    )
     return Weighed(
         "located",
         fault_type=fault_type,
@@ -89,6 +93,16 @@ def locate(case: Case) -> Finding:
         charts=partial(_charts, ends.line, distance_m),
         witness=replace(witness, told_ohm=told_ohm if fault_type else None),
     )
+
+
+def _between_ends(witness: Witness, cells: Cells) -> Witness:
+    """Two ends give a share of the line, so the unevenness that adds up from the head is gone at the far end."""
+    far_m, left = cells.feeder.far_end.end_m, np.ones(len(cells))
+    route = cells.route_to(cells.parent[cells.far_link])
+    left[route] = 1 - (cells.start_m + cells.end_m)[route] / (2 * far_m)
+    shared = witness.shared.copy()
+    shared[:, :, witness.shared_doubts.index(ALONG_THE_LINE[-1])] *= np.sqrt(left[cells.lines[witness.lines], None])
+    return replace(witness, shared=shared)
 
 
 def _compare_load(
