@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks import scenarios
 from benchmarks.grading import grade
 from benchmarks.tables import print_table
+from relay.cli.batch import core_count
 from tests.feeders import CLASS_HALF, EXACT
 
 RESISTANCES_OHM = (1, 5, 20, 50, 200)
@@ -43,7 +44,7 @@ def main():
 def _grades(scenario, resistance_ohm, accuracy):
     jobs = [(scenario, seed, resistance_ohm, accuracy) for seed in range(FAULTS_PER_CELL)]
     first = _grade(jobs[0])  # compiles once, before the workers fork
-    with ProcessPoolExecutor() as workers:
+    with ProcessPoolExecutor(core_count()) as workers:
         return first + list(itertools.chain(*workers.map(_grade, jobs[1:])))
 
 

@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from benchmarks.four_wire import four_wire_settings
 from relay.cli.wiring.simulated import simulate_ac, simulate_fault, simulate_impulse
 from relay.model.evidence import Evidence
 from relay.model.feeder import Segment
+from relay.model.record import WAVE_RATE_HZ
 from relay.model.settings.sim import Fault, Switching
 from relay.signals.components import faulted_phases
 from tests.feeders import CLASS_HALF, conductor, feeder_of, network, segment
@@ -28,6 +29,34 @@ class Scenario:
     @property
     def kind(self):
         return self.fault.kind
+
+
+class BellShaped(np.random.Generator):
+    """With this as `rng`, each error is normal, with the standard deviation that it would have within its tolerance.
+
+    The lines are also as uneven as the patrols allow for, which the simulator's own are not.
+    """
+
+    def limits(self, accuracy):
+        """An even draw is normal if its limit is the standard deviation times χ with three degrees of freedom."""
+        drawn = {key: limit * math.sqrt(self.chisquare(3) / 3) for key, limit in asdict(accuracy).items() if limit}
+        return replace(accuracy, **drawn)
+
+    def uneven(self, settings, fault, accuracy):
+        """The patrols allow each twentieth of a feeder a fifth of z1's tolerance to itself. It is drawn as length."""
+        feeder = feeder_of(settings)
+        per_root_km = accuracy.z1_pct / 100 / 5 / math.sqrt(3) * math.sqrt(feeder.length_m / 1e3 / 20)
+
+        def stretched(km):
+            return max(km + self.normal(0, per_root_km * math.sqrt(km)), km / 2)
+
+        faulted = feeder.by_name[fault.segment]
+        lengths_km = {each.name: stretched(each.length_m / 1e3) for each in feeder.segments}
+        near_km, far_km = (stretched(abs(fault.distance_km - m / 1e3)) for m in (faulted.start_m, faulted.end_m))
+        lengths_km[faulted.name] = near_km + far_km
+        distance_km = near_km + sum(lengths_km[each.name] for each in feeder.route_to(faulted)[:-1])
+        segments = [replace(each, length_km=lengths_km[each.to]) for each in settings.segments]
+        return replace(settings, segments=segments), replace(fault, distance_km=distance_km)
 
 
 def distribution(rng, resistance_ohm=None, **tables):
@@ -96,8 +125,13 @@ def railway(rng, resistance_ohm=None, **tables):
         segments.append(segment(f"P{k}", kind, length_km, f"S{k // 4}", 10))
     settings = _network(rng, 10, "isolated", segments, **tables)
     fault, place = _fault(rng, settings, ONE_PHASE, resistance_ohm or _spread(rng, 20, 200))
-    found = simulate_fault(settings, fault, other_feeders_uf=0, **_errors(rng, settings))
-    reading = {"section": place.section, "far_voltage_v": found.far_voltages_v}
+    found = _simulated(simulate_fault, rng, settings, fault, other_feeders_uf=0)
+    # The simulated meter is exact, and a real one has its class.
+    limit_pct = (rng.limits(settings.accuracy) if isinstance(rng, BellShaped) else settings.accuracy).gain_pct
+    read_v = {
+        phase: volts * (1 + rng.uniform(-1, 1) * limit_pct / 100) for phase, volts in found.far_voltages_v.items()
+    }
+    reading = {"section": place.section, "far_voltage_v": read_v}
     return Scenario(Evidence(feeder_of(settings), (found.head,), **reading), fault, place)
 
 
@@ -109,21 +143,21 @@ def live_waves(rng, resistance_ohm=None, **tables):
     settings = _network(rng, rng.choice([132, 230, 400]), "solid", segments, **line | tables)
     fault, place = _fault(rng, settings, EVERY_TYPE, resistance_ohm or _spread(rng, 0.5, 200))
     timing = {"rate_hz": float(rng.choice([5e5, 1e6, 2e6])), "before_s": 0.001, "after_s": 0.003}
-    found = simulate_fault(settings, fault, **timing, **_errors(rng, settings))
+    found = _simulated(simulate_fault, rng, settings, fault, **timing)
     return Scenario(Evidence(feeder_of(settings), (found.head,)), fault, place)
 
 
 def ac_test(rng, resistance_ohm=None, **tables):
     settings = _dead_cable(rng, **tables)
     fault, place = _fault(rng, settings, ("AG", "AB"), resistance_ohm or _spread(rng, 0.1, 20))
-    found = simulate_ac(settings, fault, **_errors(rng, settings))
+    found = _simulated(simulate_ac, rng, settings, fault)
     return Scenario(Evidence(feeder_of(settings), (found.head,), test="ac"), fault, place)
 
 
 def impulse_test(rng, resistance_ohm=None, **tables):
     settings = _dead_cable(rng, **tables)
     fault, place = _fault(rng, settings, ("AG",), resistance_ohm or 0.5)
-    found = simulate_impulse(settings, fault, **_errors(rng, settings))
+    found = _simulated(simulate_impulse, rng, settings, fault)
     return Scenario(Evidence(feeder_of(settings), (found.head,), test="impulse"), fault, place)
 
 
@@ -185,9 +219,14 @@ def _fault(rng, settings, types, resistance_ohm, among=None):
     return fault, place
 
 
-def _errors(rng, settings):
-    drawn = settings.accuracy.gain_pct > 0
-    return {"seed": int(rng.integers(1 << 30)), "field_errors": drawn, "line_errors": drawn}
+def _simulated(simulate, rng, settings, fault, **keys):
+    given, seed = settings.accuracy, int(rng.integers(1 << 30))
+    if isinstance(rng, BellShaped):
+        settings = replace(settings, accuracy=rng.limits(given))
+        if simulate is not simulate_impulse and keys.get("rate_hz", 0) < WAVE_RATE_HZ:
+            settings, fault = rng.uneven(settings, fault, given)
+    drawn = given.gain_pct > 0
+    return simulate(settings, fault, seed=seed, field_errors=drawn, line_errors=drawn, **keys)
 
 
 def _live(rng, settings, types, resistance_ohm, rate_hz=None, **sim):
@@ -197,5 +236,5 @@ def _live(rng, settings, types, resistance_ohm, rate_hz=None, **sim):
 
 
 def _recorded(rng, settings, fault, place, rate_hz, **sim):
-    found = simulate_fault(settings, fault, rate_hz=rate_hz, **_errors(rng, settings), **sim)
+    found = _simulated(simulate_fault, rng, settings, fault, rate_hz=rate_hz, **sim)
     return Scenario(Evidence(feeder_of(settings), (found.head,), (found.far,) if found.far else ()), fault, place)

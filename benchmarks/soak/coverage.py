@@ -1,4 +1,9 @@
-"""Whether the patrols mean what they say, on random feeders and faults with errors drawn within their tolerances."""
+"""Whether the patrols mean what they say, on random feeders and faults.
+
+The errors are first drawn evenly within their tolerances. Such an error never passes 1.73 standard deviations, and
+a patrol reaches two, so where one error outweighs the rest every patrol holds. The full run therefore goes on with
+normal errors of the same standard deviations, and only there must each row also stay under the upper bar.
+"""
 
 import dataclasses
 import itertools
@@ -12,6 +17,7 @@ import numpy as np
 from benchmarks import scenarios
 from benchmarks.grading import COMBINED, grade
 from benchmarks.tables import print_table
+from relay.cli.batch import core_count
 from relay.locate.analysis import METHODS
 
 LEAST_SHARE, MOST_SHARE = 0.93, 0.98
@@ -33,39 +39,52 @@ _MIX = (
 _BANDS_OHM = (0, 1, 10, 50, math.inf)
 _COLUMNS = ("Faults", "Unlocated", "Patrol holds it", "If halved", "Median error", "Median patrol")
 # Apart from the seeds that the methods were developed on.
-_FIRST_SEED = 100_000
+_FIRST_SEED = 200_000
 
 
 def run(short: bool) -> bool:
     count = (14 if short else 120) * len(_MIX)
-    grades = _grade(0)  # compiles once, before the workers fork
-    with ProcessPoolExecutor() as workers:
-        grades += itertools.chain(*workers.map(_grade, range(1, count), chunksize=10))
-    combined = [each for each in grades if each.method == COMBINED]
-    shorts = [each for each in combined if each.kind == "short-circuit"]
-    by_method = {method: [each for each in grades if each.method == method] for method in (*METHODS, COMBINED)}
-    by_kind = _grouped(combined, lambda each: each.kind)
-    tables = {
-        "Method": by_method,
-        "Kind": by_kind,
-        "Short circuits on": _grouped(shorts, lambda each: each.network),
-        "Short circuits through": _grouped(sorted(shorts, key=lambda each: each.resistance_ohm), _band),
-    }
-    for title, groups in tables.items():
-        print_table((title, *_COLUMNS), [(name, *_row(own)) for name, own in groups.items()])
-    wrong = sum(each.status in ("outside", "no-fault") for each in combined)
-    print(f"{count} faults, of which {wrong} were missed or taken for another feeder's.")
-    failed = [name for name, own in (by_method | by_kind).items() if not _is_honest(_claims(own))]
-    if fmean(each.covered for each in _claims(combined)) > MOST_SHARE + _allowance(MOST_SHARE, _claims(combined)):
-        failed.append("the combined patrols, which are longer than they need be")
+    print("With errors within their tolerances:", end="\n\n")
+    groups = _measure(np.random.Generator, range(count))
+    failed = [name for name, own in groups.items() if not _is_honest(_claims(own))]
+    failed += [f"{COMBINED} (too long)"] * _is_too_long(_claims(groups[COMBINED]))
+    if not short:
+        print("With normal errors of the same standard deviations:", end="\n\n")
+        claims = {name: _claims(own) for name, own in _measure(scenarios.BellShaped, range(count, 2 * count)).items()}
+        failed += [
+            f"{name} (normal errors)" for name, own in claims.items() if not _is_honest(own) or _is_too_long(own)
+        ]
     if failed:
         print(f"Outside {LEAST_SHARE:.0%} to {MOST_SHARE:.0%}: {', '.join(failed)}.")
     return not failed
 
 
-def _grade(number):
+def _measure(generator, numbers):
+    """Prints the tables, and returns the grades by method, by kind and by resistance."""
+    grades = _grade(generator, numbers[0])  # compiles once, before the workers fork
+    with ProcessPoolExecutor(core_count()) as workers:
+        grades += itertools.chain(*workers.map(partial(_grade, generator), numbers[1:], chunksize=10))
+    combined = [each for each in grades if each.method == COMBINED]
+    shorts = [each for each in combined if each.kind == "short-circuit"]
+    by_method = {method: [each for each in grades if each.method == method] for method in (*METHODS, COMBINED)}
+    by_kind = _grouped(combined, lambda each: each.kind)
+    by_band = _grouped(sorted(shorts, key=lambda each: each.resistance_ohm), _band)
+    tables = {
+        "Method": by_method,
+        "Kind": by_kind,
+        "Short circuits on": _grouped(shorts, lambda each: each.network),
+        "Short circuits through": by_band,
+    }
+    for title, groups in tables.items():
+        print_table((title, *_COLUMNS), [(name, *_row(own)) for name, own in groups.items()])
+    wrong = sum(each.status in ("outside", "no-fault") for each in combined)
+    print(f"{len(numbers)} faults, of which {wrong} were missed or taken for another feeder's.", end="\n\n")
+    return by_method | by_kind | by_band
+
+
+def _grade(generator, number):
     network, scenario = _MIX[number % len(_MIX)]
-    return grade(dataclasses.replace(scenario(np.random.default_rng(_FIRST_SEED + number)), network=network))
+    return grade(dataclasses.replace(scenario(generator(np.random.PCG64(_FIRST_SEED + number))), network=network))
 
 
 def _claims(grades):
@@ -84,6 +103,10 @@ def _is_honest(claims):
 def holds_enough(held):
     """`held` says of each patrol whether the fault was on it."""
     return fmean(held) >= LEAST_SHARE - _allowance(LEAST_SHARE, held)
+
+
+def _is_too_long(claims):
+    return fmean(each.covered for each in claims) > MOST_SHARE + _allowance(MOST_SHARE, claims)
 
 
 def _allowance(share, claims):
