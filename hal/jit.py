@@ -77,6 +77,9 @@ def _part_compiler(*job: Any) -> object:
 
 
 class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    def _compilation_chain_init_hook(self) -> None:
+        """Numba would search every installed package for extensions, of which a kernel uses none."""
+
     @functools.cached_property
     def _numba_type_(self) -> object:
         """To another kernel it is a routine with its own arithmetic, and needs no machine code of its own."""

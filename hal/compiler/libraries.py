@@ -8,6 +8,7 @@ translated, and a kernel is optimised once, as a whole.
 from types import SimpleNamespace
 from typing import Any
 
+import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 
 
@@ -20,6 +21,11 @@ class KernelLibrary(_Unoptimised):
     def _optimize_final_module(self) -> None:
         builder = self._codegen._pass_builder()
         builder.getModulePassManager().run(self._final_module, builder)
+
+    def _get_module_for_linking(self) -> Any:
+        """The cache keeps this beside the machine code. No kernel is linked into another, so its names are enough."""
+        names = (each.name for each in self.get_defined_functions())
+        return llvm.parse_assembly("\n".join(f'@"{name}" = global i8 0' for name in names))
 
 
 class _PartLibrary(_Unoptimised):
