@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from relay.circuit.cells import Cells, cells_of, moving_regulators
+from relay.circuit.elimination import carry
 from relay.circuit.kinds import kinds_of
 from relay.circuit.windings import OTHER_SEQUENCES, ZERO_SEQUENCE, leg_matrix, tap_matrix
 from relay.model.arrays import Complexes, Floats, Integers
@@ -75,11 +76,9 @@ class Patterns:
     def total(self, part: Part, amounts: Complexes) -> Complexes:
         """[cell, 3, 3]: these amounts of the part's patterns, summed."""
         pattern, cell, matrix = self.entries[part]
-        used = np.flatnonzero(amounts[pattern])
-        total = np.zeros(9 * len(self.cells), np.complex128)
-        places = 9 * cell[used, None] + np.arange(9)
-        np.add.at(total, places.ravel(), (matrix[used] * amounts[pattern[used], None, None]).ravel())
-        return total.reshape(-1, 3, 3)
+        total, scaling = np.zeros((len(self.cells), 3, 3), np.complex128), np.eye(3, dtype=np.complex128)
+        carry(pattern, amounts[:, None, None] * scaling, np.arange(len(cell)), matrix, cell, total)
+        return total
 
 
 @lru_cache(maxsize=4)

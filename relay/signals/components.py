@@ -21,3 +21,9 @@ def sequences(phasors: Complexes) -> tuple[Complexes, Complexes]:
 
 def faulted_phases(fault_type: FaultType) -> list[int]:
     return ["ABC".index(letter) for letter in fault_type if letter != "G"]
+
+
+def direction(phasors: Complexes) -> Complexes:
+    """The unit phasor along each; 1 for a zero."""
+    sizes = np.abs(phasors)
+    return np.divide(phasors, sizes, out=np.ones_like(phasors), where=sizes > 0)

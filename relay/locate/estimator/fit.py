@@ -9,6 +9,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from relay.circuit.cells import Cells
+from relay.locate.estimator.small_matrices import covariance_of, whitened_products
 from relay.locate.estimator.update import Update
 from relay.locate.estimator.witness import Rows, Witness
 from relay.model.arrays import Floats, Integers
@@ -39,20 +40,18 @@ class Fit:
         residual, self._shared = self._stacked(belief, [shared for shared, _ in slopes])
         rows = residual.shape[2]
 
-        covariance = self._shared @ self._shared.mT
+        covariance = covariance_of(self._shared)
         alone = np.zeros_like(covariance)
         self._free = free = np.zeros((len(lines), rows, unknowns[-1].stop))
         for each, errors, own, its in zip(witnesses, self._own, self._rows, unknowns, strict=True):
-            alone[:, own, own] = (1 - _TRULY_SHARED) * covariance[:, own, own] + errors @ errors.mT
+            alone[:, own, own] = (1 - _TRULY_SHARED) * covariance[:, own, own] + covariance_of(errors)
             free[:, own, its] = each.free[lines]
-        covariance = _TRULY_SHARED * covariance + alone
-        covariance[:, range(rows), range(rows)] *= 1 + _ROUNDING
-        self._covariance = covariance
+        self._covariance = _TRULY_SHARED * covariance + alone
 
         # Each cell's start, and the step to its end.
         self._start_and_step = np.stack((residual[:, 0], residual[:, 1] - residual[:, 0]), axis=2)
         columns = np.concatenate((self._start_and_step, free), axis=2)
-        gram = columns.mT @ np.linalg.solve(covariance, columns)
+        gram, determinants = whitened_products(self._covariance, columns, _ROUNDING)
         information = gram[:, 2:, 2:] + np.eye(free.shape[2])
         spread = np.linalg.inv(information)
         fitted = -spread @ gram[:, 2:, :2]
@@ -60,7 +59,7 @@ class Fit:
         self._curvature = np.maximum(parabola[:, 1, 1], 1e-12)
         self.best_share: Floats = -parabola[:, 0, 1] / self._curvature
         self._least = parabola[:, 0, 0] - self._curvature * self.best_share**2
-        determinants = self._on_every_line(np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(information)[1])
+        determinants = self._on_every_line(determinants + np.linalg.slogdet(information)[1])
         self._log_weight = sum(each.log_weight for each in witnesses) - determinants / 2
         self.degrees = rows - free.shape[2]
 
@@ -133,7 +132,7 @@ class Fit:
         line = line if line in self._lines else int(self.likeliest[0][0])
         at = np.searchsorted(self._lines, line)
         columns = np.column_stack((self._start_and_step[at, :, 1], self._free[at]))
-        weighted = np.linalg.solve(self._covariance[at], columns)
+        weighted = np.linalg.solve(self._covariance[at] * (1 + _ROUNDING * np.eye(len(columns))), columns)
         ridge = np.diag([1e-12] + [1.0] * (columns.shape[1] - 1))
         cell = self.cells.lines[line]
         gain_m = np.linalg.solve(columns.T @ weighted + ridge, weighted.T)[0]

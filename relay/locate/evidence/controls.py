@@ -1,5 +1,6 @@
 """Regulators and switched capacitors stand where their controls put them at the load of the day."""
 
+import cmath
 import math
 from functools import lru_cache
 
@@ -7,11 +8,10 @@ import numpy as np
 
 from relay.circuit.patterns import Patterns
 from relay.circuit.solution import Circuit
-from relay.circuit.windings import leg_matrix
 from relay.locate.estimator.uncertain import Tally, Uncertain
-from relay.model.arrays import Complexes
+from relay.model.arrays import Complexes, Floats
 from relay.model.doubts import Doubt
-from relay.model.plant import Capacitor, Regulator
+from relay.model.plant import EARTH, Capacitor, Regulator
 
 _CONTROLS = "taps and switched capacitors"
 _TAP_STEP = 0.00625
@@ -25,6 +25,12 @@ class Controls:
         self._banks_on = np.full(len(patterns.banks), 0.5)  # the chance of it
         self._rounds = 0
 
+    def expected(self) -> Floats:
+        """The amount of each pattern."""
+        amounts = np.zeros(len(self._patterns))
+        amounts[self._patterns.named("tap") + self._patterns.named("bank")] = np.append(self._taps, self._banks_on)
+        return amounts
+
     def amounts(self, tally: Tally) -> Uncertain:
         """Of each pattern. A tap may be anywhere within its band."""
         patterns = self._patterns
@@ -33,11 +39,10 @@ class Controls:
             math.hypot(each.band_v / each.target_v, _TAP_STEP) if each.target_v else 0.0
             for _, each in patterns.regulators
         ]
-        expected, sigmas = np.zeros(len(patterns), np.complex128), np.zeros((len(patterns), len(which)))
-        expected[which] = np.append(self._taps, self._banks_on)
+        sigmas = np.zeros((len(patterns), len(which)))
         bank_sigmas = np.sqrt(self._banks_on * (1 - self._banks_on))
         sigmas[which, range(len(which))] = np.append(np.array(spans) / math.sqrt(12), bank_sigmas)
-        return tally.spread([Doubt(_CONTROLS, str(k)) for k in which], sigmas) + expected
+        return tally.spread([Doubt(_CONTROLS, str(k)) for k in which], sigmas) + self.expected()
 
     def follow(self, circuit: Circuit, drives: Complexes) -> float:
         """One round of every control. Returns the largest share by which a regulator moved its voltage."""
@@ -62,10 +67,11 @@ class Controls:
 
 def _sensed_v(regulator: Regulator, voltage: Complexes, current: Complexes) -> float:
     """Between two phases, the compensator's current is turned as far as its voltage is."""
-    leg = regulator.legs[0]
-    across_v = leg_matrix(leg)[leg[0]] @ voltage
-    turn = np.exp(1j * np.angle(across_v * voltage[leg[0]].conjugate()))
-    return float(abs(across_v - regulator.compensation_ohm * current[leg[0]] * turn))
+    own, other = regulator.legs[0]
+    own_v = complex(voltage[own])
+    across_v = own_v - (0 if other == EARTH else complex(voltage[other]))
+    turn = cmath.rect(1, cmath.phase(across_v * own_v.conjugate()))
+    return abs(across_v - regulator.compensation_ohm * complex(current[own]) * turn)
 
 
 def _chance_on(bank: Capacitor, sensed_v: float) -> float:

@@ -127,6 +127,7 @@ class Healthy:
         self.answer_slopes = answer_slopes(circuit, drives.value)
         if scene.load_a is not None:
             self.rows = self._rows(reading, drives, self.answer_slopes)
+            self._rows_by_amounts = -reading.weights @ self.answer_slopes / reading.floor[:, None]
 
     def unfaulted_rows(self) -> Rows:
         """Of the cycles in the fault, if the feeder itself was sound."""
@@ -142,13 +143,16 @@ class Healthy:
 
     def _settled(self) -> bool:
         """Takes a step, unless there is no need."""
-        tap_step = 0.0 if self.scene.dead else self._plant.controls.follow(self.circuit, self.drives)
+        controls = self._plant.controls
+        stood = controls.expected()
+        tap_step = 0.0 if self.scene.dead else controls.follow(self.circuit, self.drives)
         if self.rows is None:
             return tap_step < _SETTLED_TAP
         own = np.array([doubt.span == "shot" for doubt in self.rows.doubts])
         taken = self.tally.values * own
         update, residual = Update.by(self.rows.slopes), self.rows.residual - self.rows.slopes @ taken
-        step = -update.gain @ residual * own - taken
+        foreseen = in_parts(self._rows_by_amounts @ (controls.expected() - stood))  # what the controls have just done
+        step = -update.gain @ (residual + foreseen) * own - taken
         if np.abs(step).max() > _SETTLED_SIGMAS or tap_step > _SETTLED_TAP:
             self.tally.values += step
             return False
@@ -167,7 +171,9 @@ class Healthy:
             return idle
         # A machine's admittance takes no positive-sequence current until the fault, so its drive makes that good.
         own = slice(first, first + 3 * len(scene.sources))
-        repaid = np.kron(np.diag([_positive_s(source) for source in scene.sources]), POSITIVE_SEQUENCE)
+        repaid = np.zeros_like(terminals[own, own])
+        for k, source in enumerate(scene.sources):
+            repaid[3 * k : 3 * k + 3, 3 * k : 3 * k + 3] = _positive_s(source) * POSITIVE_SEQUENCE
         feedback = np.linalg.inv(np.eye(len(repaid)) - terminals[own, own] @ repaid)
         unfed_v = voltage = feedback @ terminals[own, :first] @ station_drives
         for _ in range(2):

@@ -15,7 +15,9 @@ _MISSED = 0.02  # the chance that one lets a fault pass unflagged
 
 def in_section(feeder: Feeder, section: str | None) -> Flags:
     """[segment]; all of them where none is named."""
-    return np.array([section in (None, segment.section) for segment in feeder.segments])
+    if section is None:
+        return np.full(len(feeder.segments), True)
+    return np.array([segment.section == section for segment in feeder.segments])
 
 
 def section_likelihood(feeder: Feeder, section: str | None) -> Floats:

@@ -12,6 +12,7 @@ from relay.locate.evidence.healthy import Healthy
 from relay.locate.evidence.sources import GENERATION, Source, output_a
 from relay.model.arrays import Complexes, Floats, Integers
 from relay.model.doubts import LOAD_BEHAVIOUR, SIGMA_PER_LIMIT, Doubt
+from relay.signals.components import direction
 
 # A load's power goes as its voltage to a power between 2, for an impedance, and 0. This is the RMS of the difference.
 _EXPONENT_SIGMA = 2 * SIGMA_PER_LIMIT
@@ -38,8 +39,8 @@ def inverter_answer(
     passed = np.eye(3) if to_earth else OTHER_SEQUENCES
     change = (during_v - before_v) @ passed / (before_v + 1e-9)
     change /= np.maximum(np.abs(change) / _DEEP_SAG, 1)
-    along_a = (np.abs(before_a) + _IDLE_SHARE * source.rated_a) * np.exp(1j * np.angle(rated_a))
-    turn = np.exp(1j * np.angle(rated_a * output_a(source, before_v).conj()))
+    along_a = (np.abs(before_a) + _IDLE_SHARE * source.rated_a) * direction(rated_a)
+    turn = direction(rated_a * output_a(source, before_v).conj())
     sigmas_a = {"sag": along_a * change.real @ passed, "turn": along_a * change.imag @ passed}
     if source.three_phase:  # many follow the positive sequence alone
         sigmas_a["balanced sag"] = along_a * np.abs(change.mean(axis=1, keepdims=True))

@@ -14,7 +14,7 @@ from relay.circuit.windings import POSITIVE_SEQUENCE
 from relay.locate.evidence.recorder import Recorder
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
-from relay.signals.components import sequences
+from relay.signals.components import direction, sequences
 
 GENERATION, FAR_SOURCE = "generation along the feeder", "the far source"
 # A plant may give anything from nothing to its rating.
@@ -55,7 +55,7 @@ def sources_of(patterns: Patterns, head: Recorder) -> list[Source]:
 def output_a(source: Source, voltage: Complexes) -> Complexes:
     """Its rated current, in phase with these voltages, which are [..., phase]."""
     followed = voltage @ POSITIVE_SEQUENCE.T if source.three_phase else voltage
-    return np.asarray(source.rated_a * np.exp(1j * np.angle(followed)))
+    return np.asarray(source.rated_a * direction(followed))
 
 
 def natural_current_a(feeder: Feeder) -> float:

@@ -100,31 +100,34 @@ class Testimony:
 
 
 class _Slopes:
-    """Of complex rows, amid some lines. They are the largest arrays of an analysis, so they are seldom copied."""
+    """Of complex rows, amid some lines. They are the largest arrays of an analysis, so they are seldom copied.
+
+    A term is a real cause of the rows. They are kept as [term, line, row], whose parts are then the real rows.
+    """
 
     def __init__(self, faulted: Faulted, weights: Complexes, seen: Uncertain, lines: Integers) -> None:
         cells, causes = faulted.circuit.tree.patterns.cells, faulted.causes()
-        ends = cells.lines[lines]
+        ends, rows = cells.lines[lines], weights.shape[1]
         nodes, place = np.unique((ends, cells.parent[ends]), return_inverse=True)
         at_nodes = faulted.slopes(weights / 2, nodes)
         amid = at_nodes[place[0]]
         amid += at_nodes[place[1]]
         self.by_plant = in_pairs(amid[:, :, len(causes) :])
-        self._shape = amid.shape[:2]
-        self._by_causes = amid.reshape(-1, amid.shape[2]).view(np.float64)  # each cause's real and imaginary part
-        self._causes = np.stack((causes, 1j * causes), axis=1).reshape(2 * len(causes), -1)
-        self._seen = seen.widened(causes.shape[1])
+
+        turning, seen_slopes = np.flatnonzero(causes.imag.any(axis=1)), seen.widened(causes.shape[1])
+        self._by_doubts = np.vstack((causes.real, causes.imag[turning], seen_slopes.real, seen_slopes.imag))
+        terms = np.empty((len(self._by_doubts), len(lines), rows), np.complex128)
+        terms[: len(causes)] = np.moveaxis(amid[:, :, : len(causes)], 2, 0)
+        np.multiply(terms[turning], 1j, out=terms[len(causes) : -2 * rows])
+        terms[-2 * rows :] = np.vstack((np.eye(rows), 1j * np.eye(rows)))[:, None]
+        self._terms, self._shape = terms.reshape(len(terms), -1).view(np.float64), (len(lines), 2 * rows)
 
     def beside(self, mixing: Floats, *others: Floats) -> Floats:
         """[line, real row, doubt]: those by the tally's doubts times a matrix, and then any others."""
-        (lines, rows), mixed = self._shape, mixing.shape[1]
-        slopes = np.empty((lines, 2 * rows, mixed + sum(each.shape[2] for each in others)))
-        by_part = slopes.reshape(lines * rows, 2, slopes.shape[2])[:, :, :mixed]
-        for k, part in enumerate((np.real, np.imag)):
-            causes = part(self._causes) @ mixing
-            used = slice(causes.any(axis=1).argmax(), len(causes))  # the lines come first, and no shot changes them
-            np.matmul(self._by_causes[:, used], causes[used], out=by_part[:, k])
-        slopes[:, :, :mixed] += in_pairs(self._seen[None])[0] @ mixing
+        by_doubts, mixed = self._by_doubts @ mixing, mixing.shape[1]
+        used = slice(by_doubts.any(axis=1).argmax(), None)  # the lines come first, and no shot changes them
+        slopes = np.empty((*self._shape, mixed + sum(each.shape[2] for each in others)))
+        np.matmul(self._terms[used].T, by_doubts[used], out=slopes.reshape(-1, slopes.shape[2])[:, :mixed])
         if others:
             np.concatenate(others, axis=2, out=slopes[:, :, mixed:])
         return slopes
