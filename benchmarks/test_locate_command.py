@@ -12,9 +12,12 @@ from benchmarks.growth import growth, time_ratio
 from relay.cli import batch
 from relay.cli.wiring.simulated import simulate_fault
 from relay.formats.comtrade_writer import write_comtrade
-from relay.formats.files import read_recording
+from relay.formats.files import read_bay, read_recording
+from relay.formats.roles import bay_of
 from relay.formats.settings_file import load_settings
+from relay.model.feeder_builder import build_feeder
 from relay.model.settings.sim import Fault
+from relay.protection.lookout import look
 from tests.command_line import faultrelay
 
 FEEDER_FIELD = Path(__file__).parents[2] / "shared" / "cases" / "feeder-field"
@@ -67,12 +70,29 @@ def test_each_further_record(race, folder, monkeypatch, cores):
         lambda: [comtrade.load(str(path), use_numpy_arrays=True) for path in paths],
         peer_name="comtrade, only reading",
         within=4,
-        rounds=30,
+        rounds=10,
         per=len(paths),
     )
     assert [answer["record"] for answer in answers] == list(map(str, paths))
     assert [record.total_samples for record in loaded] == [len(read_recording(path).times_s) for path in paths]
     assert sum(answer["interval_km"] is not None for answer in answers) > len(paths) / 2
+
+
+def test_each_further_record_until_it_is_named(race, folder):
+    """The part of that time that comes before any locating: reading, vetting, cutting into periods and measuring."""
+    paths, settings = sorted(folder.glob("*.cfg")), load_settings(folder / "settings.toml")
+    feeder = build_feeder(settings)
+    bay = bay_of(settings, feeder)
+    seen, _ = race(
+        f"the same, only until its event is named ({label(folder)})",
+        lambda: [look(read_bay(path, bay), feeder) for path in paths],
+        lambda: [comtrade.load(str(path), use_numpy_arrays=True) for path in paths],
+        peer_name="comtrade, only reading",
+        within=4,
+        rounds=10,
+        per=len(paths),
+    )
+    assert [each.kind for each in seen] == [answer["kind"] for answer in locate(folder, folder)]
 
 
 def test_every_core(figure, folder, tmp_path, monkeypatch):

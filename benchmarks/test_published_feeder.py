@@ -59,7 +59,7 @@ def test_a_further_record(race, j1):
         dss.Text.Commands(["solve mode=faultstudy"] * len(truths))
 
     case = "a further record on J1"
-    results, _ = race(case, ours, fault_studies, peer_name="OpenDSS fault study", within=0.5, rounds=2, per=RECORDS)
+    results, _ = race(case, ours, fault_studies, peer_name="OpenDSS fault study", within=0.2, rounds=3, per=RECORDS)
     names = {name.lower(): name for name in model.feeder.by_name}
     held = [
         patrol_holds(result, names[truth["segment"].lower()], float(truth["distance_km"]))

@@ -58,7 +58,7 @@ def lasting(sizes: Floats) -> Floats:
     """What each cycle and one of its neighbours both reach, so that no spike counts."""
     if len(sizes) < 2:
         return sizes
-    pairs = np.pad(np.minimum(sizes[:-1], sizes[1:]), 1)
+    pairs = np.concatenate(([0], np.minimum(sizes[:-1], sizes[1:]), [0]))
     return np.asarray(np.maximum(pairs[:-1], pairs[1:]))
 
 

@@ -63,7 +63,8 @@ def _dropouts(channels: Mapping[str, Floats], repeats: Flags, cycle: float) -> F
 
 
 def _runs(flags: Flags) -> tuple[Integers, Integers]:
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    bounded = np.concatenate(([False], flags, [False]))
+    edges = (bounded[1:] != bounded[:-1]).nonzero()[0]
     return edges[::2], edges[1::2]
 
 

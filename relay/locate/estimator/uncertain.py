@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -24,17 +25,20 @@ class Uncertain:
     @classmethod
     def stacked(cls, parts: Sequence["Uncertain"]) -> Self:
         width = max(part.slopes.shape[1] for part in parts)
-        return cls(np.concatenate([part.value for part in parts]), np.vstack([part.widened(width) for part in parts]))
+        return cls(
+            np.concatenate([part.value for part in parts]), np.concatenate([part.widened(width) for part in parts])
+        )
 
     def widened(self, width: int) -> Complexes:
         slopes = np.zeros((len(self.value), width), np.complex128)
         slopes[:, : self.slopes.shape[1]] = self.slopes
         return slopes
 
-    def __add__(self, other: "Uncertain | Complexes") -> "Uncertain":
+    def __add__(self, other: "Uncertain | Complexes | Floats") -> "Uncertain":
         if not isinstance(other, Uncertain):
             return Uncertain(self.value + other, self.slopes)
-        narrow, wide = sorted((self.slopes, other.slopes), key=lambda slopes: slopes.shape[1])
+        is_wider = self.slopes.shape[1] > other.slopes.shape[1]
+        narrow, wide = (other.slopes, self.slopes) if is_wider else (self.slopes, other.slopes)
         slopes = wide.copy()
         slopes[:, : narrow.shape[1]] += narrow
         return Uncertain(self.value + other.value, slopes)
@@ -71,18 +75,19 @@ class Tally:
             added = [self._learnt.get(doubt, 0.0) for doubt in self.doubts[len(self.values) :]]
             self.values = np.append(self.values, added)
         effects = np.asarray(sigmas)
-        slopes = np.zeros((len(effects), len(self)), np.complex128)
+        slopes = np.zeros((len(effects), len(self.values)), np.complex128)
         slopes[:, columns] = effects
         return Uncertain(slopes @ self.values, slopes)
 
     def any_way(self, group: str, member: str, sigmas: Floats | Complexes) -> Uncertain:
         """The same for errors of any angle, one for each column of `sigmas`, that are new with each shot."""
-        return self.spread(any_angle(group, member, sigmas.shape[1]), np.hstack((sigmas, 1j * sigmas)))
+        return self.spread(any_angle(group, member, sigmas.shape[1]), np.concatenate((sigmas, 1j * sigmas), axis=1))
 
 
-def any_angle(group: str, member: str, count: int) -> list[Doubt]:
+@lru_cache(maxsize=256)
+def any_angle(group: str, member: str, count: int) -> tuple[Doubt, ...]:
     """The real parts of so many errors, and then their imaginary parts."""
-    return [Doubt(group, f"{member} {k}, {part}") for part in ("real", "imaginary") for k in range(count)]
+    return tuple(Doubt(group, f"{member} {k}, {part}") for part in ("real", "imaginary") for k in range(count))
 
 
 def in_parts(rows: Complexes, axis: int = 0) -> Floats:

@@ -49,9 +49,8 @@ def add_balance(testimony: Testimony, faulted: Faulted, arc_sigma_v: float) -> N
         (in_phase * each)[:, :, None] * np.eye(count) for each in (1j * arc_sigma_v, active_v, 1j * reactive_v)
     )
     errors = np.concatenate((arc, uneven, active, reactive), axis=2)
-    doubts = [Doubt(ARC.group, str(k)) for k in range(count + len(loops.uneven))] + any_angle(
-        MODEL.group, "loop", count
-    )
+    doubts = [Doubt(ARC.group, str(k)) for k in range(count + len(loops.uneven))]
+    doubts += any_angle(MODEL.group, "loop", count)
 
     testimony.add(Field(field.value - np.matvec(per_ohm, ohm), field.weights, free), doubts, errors)
     testimony.add_resistances(ohm, -per_ohm, _FREE * largest_v / (np.abs(current[0]).max() + 1e-300))

@@ -103,11 +103,11 @@ class Faulted:
         """[node, phase, path]. A delta winding makes a fault to earth beyond it look like one between phases."""
         cells, paths = self.circuit.tree.patterns.cells, self.loops.paths
         every = np.tile(paths, (len(cells), 1, 1))
-        if paths.shape[1] == 1 and any(each.transformer for each in cells.feeder.segments):
-            images = self.circuit.voltage[:, :, :3].mT @ _SINGLE_LOOPS
-            likeness = np.abs(paths[:, 0] @ images) / (np.linalg.norm(images, axis=1) + 1e-12)
+        if paths.shape[1] == 1 and cells.behind_delta.any():
             turned = cells.behind_delta
-            every[turned, :, 0] = _SINGLE_LOOPS.T[likeness[turned].argmax(axis=1)]
+            images = self.circuit.voltage[turned, :, :3].mT @ _SINGLE_LOOPS
+            likeness = np.abs(paths[:, 0] @ images) / (np.linalg.norm(images, axis=1) + 1e-12)
+            every[turned, :, 0] = _SINGLE_LOOPS.T[likeness.argmax(axis=1)]
         return every
 
     def _draw(self) -> None:

@@ -27,6 +27,8 @@ def section_likelihood(feeder: Feeder, section: str | None) -> Floats:
 
 def passage_likelihood(feeder: Feeder, readings: Sequence[FieldReading]) -> Floats:
     """[segment], with 1 at the likeliest."""
+    if not readings:
+        return np.ones(len(feeder.segments))
     cells = cells_of(feeder)
     log_odds = np.zeros(len(cells))
     for reading, node in _believable(feeder, readings):
