@@ -67,6 +67,13 @@ def test_taps_and_a_switched_bank_stand_where_the_days_load_puts_them(loading_pc
     assert_found(settings, recorded(settings, "BG", "Farm", loading_pct=loading_pct), "Farm", 0.03, 0.3)
 
 
+def test_an_open_delta_stands_where_its_line_drop_compensation_puts_it():
+    control = {"at": "Boost", "connection": "delta", "target_v": 12200, "band_v": 60}
+    taps = [control | {"phases": "AB", "r_ohm": -1, "x_ohm": 15}, control | {"phases": "CB", "r_ohm": 12, "x_ohm": 8}]
+    settings = rural(regulators=taps, accuracy=EXACT)
+    assert_found(settings, recorded(settings, "AB", "Town"), "Town", 0.03, 0.3)
+
+
 @pytest.mark.parametrize(
     ("vector_group", "kind"), [("YNyn0", "AG"), ("YNyn0", "BC"), ("YNyn0", "CAG"), ("Dyn1", "AG"), ("Dyn11", "ABC")]
 )

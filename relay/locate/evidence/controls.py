@@ -1,6 +1,5 @@
 """Regulators and switched capacitors stand where their controls put them at the load of the day."""
 
-import cmath
 import math
 from functools import lru_cache
 
@@ -66,12 +65,9 @@ class Controls:
 
 
 def _sensed_v(regulator: Regulator, voltage: Complexes, current: Complexes) -> float:
-    """Between two phases, the compensator's current is turned as far as its voltage is."""
     own, other = regulator.legs[0]
-    own_v = complex(voltage[own])
-    across_v = own_v - (0 if other == EARTH else complex(voltage[other]))
-    turn = cmath.rect(1, cmath.phase(across_v * own_v.conjugate()))
-    return abs(across_v - regulator.compensation_ohm * complex(current[own]) * turn)
+    across_v = complex(voltage[own]) - (0 if other == EARTH else complex(voltage[other]))
+    return abs(across_v - regulator.compensation_ohm * complex(current[own]))
 
 
 def _chance_on(bank: Capacitor, sensed_v: float) -> float:
