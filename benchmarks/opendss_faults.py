@@ -114,16 +114,14 @@ def one_day(model, head, feeder, seed):
     """Its faults, but for those that OpenDSS finds no solution for."""
     random = np.random.default_rng(seed)
     plant = Plant(model, head, feeder, random)
-    lines = [
-        each for each in feeder.segments if each.voltage_v == feeder.voltage_v and each.name.lower() in plant.buses
-    ]
+    lines = [each for each in feeder.segments if each.name.lower() in plant.buses]
     length_m, before = np.array([each.length_m for each in lines]), plant.measured()
     for number in range(FAULTS_A_DAY if before is not None else 0):
         segment = lines[random.choice(len(lines), p=length_m / length_m.sum())]
         count = min(random.choice([1, 2, 3], p=[0.5, 0.35, 0.15]), len(segment.phases))
         letters = "".join("ABC"[phase] for phase in sorted(random.choice(segment.phases, count, replace=False)))
         fault_type = letters.replace("AC", "CA") + "G" * int(count == 1 or (count == 2 and random.random() < 0.5))
-        resistance_ohm = random.choice(RESISTANCES_OHM) * feeder.voltage_v / 12470
+        resistance_ohm = random.choice(RESISTANCES_OHM) * segment.voltage_v / 12470
         if (during := plant.shorted(f"f{number}_", segment.name, fault_type, resistance_ohm)) is not None:
             errors = plant.instruments()
             record = record_of(before * errors, during * errors, feeder.frequency_hz, random)

@@ -93,8 +93,13 @@ def tap_changer_row(transformer: Transformer, phases: list[int]) -> Row:
     return row
 
 
-def transformer_row(bundle: list[Branch], start: str, phase_of: dict[int, int], secondary_kv: float) -> Row | None:
-    """Read off their admittances, so that a bank, a pair or an autotransformer needs no rule of its own."""
+def transformer_row(
+    bundle: list[Branch], start: str, phase_of: dict[int, int], secondary_kv: float, uneven_ohm: Complexes | None = None
+) -> Row | None:
+    """Read off their admittances, so that a bank, a pair or an autotransformer needs no rule of its own.
+
+    What unlike units or a neutral's impedance have beyond the row's leakage goes into `uneven_ohm`, which is 3 × 3.
+    """
     transformers = [each for each in bundle if isinstance(each, Transformer)]
     end = bundle[0].other(start)
     pairs: dict[int, tuple[Node, Node]] = {}
@@ -113,12 +118,16 @@ def transformer_row(bundle: list[Branch], start: str, phase_of: dict[int, int], 
         return None
     ratio, kva = -mutual_s / secondary_s, sum(each.kva for each in transformers)
     clock = round(-math.degrees(cmath.phase(ratio)) / 30) % 12
-    leakage_pct = 100 / secondary_s / (secondary_kv**2 * 1e3 / kva * count / 3)
-    group = "YNyn0"
+    leakage_ohm, group = 1 / secondary_s, "YNyn0"
     if count == 3:
         scales = primary_s, mutual_s, secondary_s
         paths = [abs(in_sequence(block, ZERO) / scale) > _NO_PATH for block, scale in zip(blocks, scales, strict=True)]
         group = _vector_group(paths, clock)
+    if "yn" in group and uneven_ohm is not None:
+        ohm = np.linalg.inv(blocks[2] + blocks[2].T) * 2
+        leakage_ohm = complex(*(np.linalg.eigvalsh(part)[0] for part in (ohm.real, ohm.imag)))
+        uneven_ohm[np.ix_(sorted(pairs), sorted(pairs))] = ohm - leakage_ohm * np.eye(count)
+    leakage_pct = 100 * leakage_ohm / (secondary_kv**2 * 1e3 / kva * count / 3)
     row = {"kva": kva, "primary_kv": secondary_kv / abs(ratio), "secondary_kv": secondary_kv, "vector_group": group}
     return row | {"x_pct": max(leakage_pct.imag, 1e-6), "r_pct": max(leakage_pct.real, 0.0)}
 

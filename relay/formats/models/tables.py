@@ -137,21 +137,20 @@ class _Writer:
     def _plant(self, point: Point, parent: Point, lines: list[Line]) -> None:
         at, where = {"at": point.name}, (point.branches, parent.bus, parent.phase_of)
         phases = sorted(point.phase_of.values())
-        if not in_line.are_regulators(*where):
-            self.rows["transformers"].append(
-                at | (in_line.transformer_row(*where, self._grid.buses[point.bus].kv) or {})
-            )
+        ohm = np.zeros((3, 3), np.complex128)
+        if in_line.are_regulators(*where):
+            if lines:
+                wired, series_ohm, _ = in_line.line_matrices(lines, parent.bus, parent.phase_of)
+                ohm[np.ix_(wired, wired)] = (series_ohm + series_ohm.T) / 2
+            self.rows["regulators"] += (at | row for row in in_line.regulator_rows(*where, ohm))
+        else:
+            row = in_line.transformer_row(*where, self._grid.buses[point.bus].kv, ohm)
+            self.rows["transformers"].append(at | (row or {}))
             for each in point.branches:
                 if isinstance(each, Transformer) and each.tap_changer and each.tap_changer.target_v:
                     wires = [each.wires_at(parent.bus)[place] for place in each.tap_changer.wires]
                     own = [parent.phase_of[wire] for wire in wires if wire in parent.phase_of]
                     self.rows["regulators"].append(at | in_line.tap_changer_row(each, own))
-            return
-        ohm = np.zeros((3, 3), np.complex128)
-        if lines:
-            wired, series_ohm, _ = in_line.line_matrices(lines, parent.bus, parent.phase_of)
-            ohm[np.ix_(wired, wired)] = (series_ohm + series_ohm.T) / 2
-        self.rows["regulators"] += (at | row for row in in_line.regulator_rows(*where, ohm))
         ohm = np.round(ohm[np.ix_(phases, phases)], 9)
         if np.abs(ohm).max() >= in_line.NEGLIGIBLE_OHM:
             self.rows["reactors"].append(at | {"r_ohm": _triangle(ohm.real), "x_ohm": _triangle(ohm.imag)})

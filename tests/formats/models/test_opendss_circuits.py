@@ -46,6 +46,13 @@ CIRCUITS = {
     "a transformer written backwards": "new transformer.step buses=[far Mill] kvs=[4.16 12.47] conns=[wye delta] "
     f"kvas=[2000 2000] xhl=6\n{LINE}{TO_EARTH}",
     "two transformers side by side": f"{STEP}\nnew transformer.two like=step buses=[Mill far]\n{LINE}{TO_EARTH}",
+    "a bank of unlike units": "".join(
+        f"new transformer.t{n} phases=1 buses=[Mill.{n} far.{n}] kvs=[7.2 2.4] kvas=[{kva} {kva}] xhl=4\n"
+        for n, kva in ((1, 333), (2, 500), (3, 833))
+    )
+    + f"{LINE}{TO_EARTH}",
+    "Dyn with a resistor in its neutral": STEP.replace("far", "far.1.2.3.4")
+    + f"conns=[delta wye] wdg=2 rneut=2\n{LINE}{TO_EARTH}",
     "an autotransformer": STEP.replace("transformer", "autotrans").replace("xhl", "xhx") + f"\n{LINE}{TO_EARTH}",
     "a single-phase step-down": "new transformer.step phases=1 buses=[Mill.1 far.1] kvs=[7.2 2.4] kvas=[500 500] xhl=3"
     f"\nnew line.on far.1 End.1 a 1 units=km\n{TO_EARTH}",
