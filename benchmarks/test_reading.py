@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.growth import growth, peak_bytes
-from relay.formats.files import read_recording, read_records
+from relay.formats.files import read_recording
+from relay.formats.roles import to_records
 from relay.model.settings.channels import ChannelMap
 from tests.comtrade_files import Comtrade, analog, values_of
 
@@ -47,7 +48,7 @@ def test_reading(race, tmp_path, data_format, faster):
 @pytest.mark.parametrize("data_format", ["BINARY", "ASCII", "CSV"])
 def test_growth(figure, tmp_path, data_format):
     paths = (save(tmp_path, data_format, count) for count in (SAMPLES // 5, 2 * SAMPLES))
-    usual, tenfold = (partial(read_records, path, ChannelMap(), 50) for path in paths)
+    usual, tenfold = (partial(lambda one: to_records(read_recording(one), ChannelMap(), 50), path) for path in paths)
     assert tenfold()[0].sample_count == 10 * usual()[0].sample_count
     figure(f"reading {data_format}, ten times the length", growth(usual, tenfold), "at most 10x")
     assert peak_bytes(tenfold) < 11 * peak_bytes(usual)

@@ -10,7 +10,7 @@ from relay.formats.feeder_finding import feeders_in
 from relay.formats.files import read_recording
 from relay.formats.roles import bay_of, bay_records
 from relay.locate.analysis import Analysis, analyse
-from relay.locate.busbar import Witness, compare, other_foot, with_comparison
+from relay.locate.busbar import FeederView, compare, other_foot, with_comparison
 from relay.model.evidence import Evidence
 from relay.model.feeder import Feeder
 from relay.model.record import Record
@@ -50,7 +50,7 @@ class StationLocator:
         return records
 
 
-def _witnesses(feeder: Feeder, records: Sequence[Record]) -> list[Witness]:
+def _witnesses(feeder: Feeder, records: Sequence[Record]) -> list[FeederView]:
     faults = [each for each in look(records, feeder).sightings if each.shot.kind != "no-fault"]
     vetted = dict.fromkeys(each.record for each in faults) or dict.fromkeys(records[:1])
-    return [Witness(feeder, record, [each.shot for each in faults if each.record is record]) for record in vetted]
+    return [FeederView(feeder, record, [each.shot for each in faults if each.record is record]) for record in vetted]

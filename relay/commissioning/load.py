@@ -7,12 +7,13 @@ import numpy as np
 
 from relay.core.fourier import Samples
 from relay.core.levels import levels_of
-from relay.core.prepare import FEWEST_SAMPLES_PER_CYCLE, decimated, runs
+from relay.core.prepare import FEWEST_SAMPLES_PER_CYCLE, decimated
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
 from relay.model.record import POWER_ROLES, Record
 from relay.signals.frequency import refined_cycle
 from relay.signals.phasor_fit import Window, fit_phasors
+from relay.signals.runs import runs
 from relay.signals.sequences import IA, IN, VA
 
 _CYCLES = 5

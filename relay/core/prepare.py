@@ -12,6 +12,7 @@ from relay.model.record import CURRENTS, POWER_ROLES, RESIDUAL, VOLTAGES, Record
 from relay.signals.filtering import FILTER_CYCLES, is_filtered
 from relay.signals.frequency import measure_frequency
 from relay.signals.residual import residual_current
+from relay.signals.runs import runs
 from relay.signals.sequences import IN
 
 FEWEST_SAMPLES_PER_CYCLE = 3.5  # four, at a raised frequency
@@ -99,13 +100,6 @@ def prepare(record: Record, nominal_hz: float) -> Signals:
         settling_cycles=FILTER_CYCLES * is_filtered(record, frequency_hz),
         stride=factor / filled,
     )
-
-
-def runs(flags: Flags) -> list[tuple[int, int]]:
-    """The start and stop of each run of true flags."""
-    padded = np.concatenate([[False], flags, [False]])
-    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def _instruments(sensors: tuple[str, ...], core_balance: bool) -> Instruments:

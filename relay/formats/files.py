@@ -12,13 +12,12 @@ from relay.formats.disk import read_bytes
 from relay.formats.encodings import decode_text
 from relay.formats.limits import MAX_DATA_BYTES, MAX_HEADER_BYTES
 from relay.formats.packets import is_capture
-from relay.formats.roles import Bay, bay_records, to_records
+from relay.formats.roles import Bay, bay_records
 from relay.formats.sel_cev import is_cev, read_cev
 from relay.model.errors import InputError
 from relay.model.evidence import Test
 from relay.model.record import Record
 from relay.model.recording import Recording
-from relay.model.settings.channels import ChannelMap
 
 RECORD_SUFFIXES = (".cfg", ".cff", ".zip", ".zic", ".cev", ".csv", ".tsv", ".pcap", ".pcapng", ".cap")
 _GLANCE_BYTES = 1 << 16
@@ -27,13 +26,6 @@ _GLANCE_BYTES = 1 << 16
 def read_bay(path: Path, bay: Bay, test: Test | None = None) -> tuple[Record, ...]:
     """The file's evenly sampled stretches, in primary values that have been held against the settings."""
     return bay_records(read_recording(path), bay, test)
-
-
-def read_records(
-    path: Path, channels: ChannelMap, frequency_hz: float, test: Test | None = None, table: str = "channels"
-) -> tuple[Record, ...]:
-    """As `read_bay`, where there are no settings to hold the scale against."""
-    return to_records(read_recording(path), channels, frequency_hz, test, table)
 
 
 def read_recording(path: Path) -> Recording:

@@ -7,6 +7,7 @@ import msgspec
 from relay.formats.disk import read_bytes, write_bytes
 from relay.formats.encodings import decode_text
 from relay.formats.limits import MAX_HEADER_BYTES
+from relay.formats.versioned import decode_saved
 from relay.model.errors import InputError
 from relay.model.formulas import Formulas
 
@@ -18,10 +19,7 @@ def write_formulas(path: Path, formulas: Formulas) -> None:
 def read_formulas(path: Path) -> Formulas:
     text = decode_text(read_bytes(path, MAX_HEADER_BYTES))
     mend = "Name a file that `faultrelay fit --out` of this version wrote, or fit again."
-    try:
-        formulas = msgspec.json.decode(text.encode(errors="replace"), type=Formulas)
-    except (msgspec.DecodeError, RecursionError) as error:
-        raise InputError(str(path), f"this is no file of section formulas ({error})", mend) from None
+    formulas = decode_saved(text, Formulas, 1, str(path), "section formulas", mend)
     for each in formulas.sections:
         if any(low > high for low, high in (each.distance_km, each.head_current_a, each.far_voltage_v)):
             raise InputError(str(path), "a range ends before it starts", mend, f"section {each.section}")

@@ -8,6 +8,7 @@ import numpy as np
 from relay.formats.disk import read_bytes
 from relay.formats.encodings import decode_text
 from relay.formats.limits import MEBIBYTE
+from relay.formats.versioned import decode_saved
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder
 from relay.model.learnt import Learnt, learning_fingerprint
@@ -32,10 +33,7 @@ def read_learnt(path: Path, feeder: Feeder) -> Learnt:
 
 def parse_learnt(text: str, source: str) -> Learnt:
     mend = "Name a file that `faultrelay learn --out` of this version wrote, or learn again."
-    try:
-        learnt = msgspec.json.decode(text.encode(errors="replace"), type=Learnt)
-    except (msgspec.DecodeError, RecursionError) as error:
-        raise InputError(source, f"this is no file of what was learnt ({error})", mend) from None
+    learnt = decode_saved(text, Learnt, 1, source, "what was learnt", mend)
     count = len(learnt.doubts)
     if {len(set(learnt.doubts)), len(learnt.mean), len(learnt.covariance), *map(len, learnt.covariance)} != {count}:
         raise InputError(source, "its lists differ in length", mend)

@@ -22,7 +22,7 @@ _ABOVE_THE_OTHERS = 3
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Witness:
+class FeederView:
     """One feeder's record of a disturbance."""
 
     feeder: Feeder
@@ -38,14 +38,14 @@ class Witness:
         return any(fault.kind != "reverse" for fault in self.faults)
 
 
-def compare(witnesses: Sequence[Witness]) -> Comparison:
+def compare(views: Sequence[FeederView]) -> Comparison:
     """A feeder that is sure of its direction is believed. Failing any, the residual currents may name one."""
-    names = _names(witnesses)
-    if faulted := _names([each for each in witnesses if each.claims]):
+    names = _names(views)
+    if faulted := _names([each for each in views if each.claims]):
         return Comparison(names, faulted)
-    if len(names) > 1 and (odd := _odd_one_out(witnesses)):
+    if len(names) > 1 and (odd := _odd_one_out(views)):
         return Comparison(names, [odd], is_by_residuals=True)
-    return Comparison(names, suspects=_names([each for each in witnesses if each.is_suspect]))
+    return Comparison(names, suspects=_names([each for each in views if each.is_suspect]))
 
 
 def with_comparison(result: Result, feeder: Feeder, comparison: Comparison | None) -> Result:
@@ -96,8 +96,8 @@ def _lacks_a_foot(result: Result) -> bool:
     return result.second is not None and not result.second.on_this_feeder
 
 
-def _names(witnesses: Sequence[Witness]) -> list[str]:
-    return list(dict.fromkeys(each.feeder.name for each in witnesses))
+def _names(views: Sequence[FeederView]) -> list[str]:
+    return list(dict.fromkeys(each.feeder.name for each in views))
 
 
 def _of_no_feeder(result: Result, comparison: Comparison) -> Result:
@@ -117,9 +117,9 @@ def _of_no_feeder(result: Result, comparison: Comparison) -> Result:
     return Result("unlocated", reason=reason, warnings=[reason, *doubts], shots=shots, **kept)
 
 
-def _odd_one_out(witnesses: Sequence[Witness]) -> str | None:
+def _odd_one_out(views: Sequence[FeederView]) -> str | None:
     """Every healthy feeder is a capacitance with losses, and the faulted one carries the fault's current as well."""
-    found = [(_unexplained_a(each), each) for each in witnesses if each.faults]
+    found = [(_unexplained_a(each), each) for each in views if each.faults]
     ranked = sorted(((*fit, each) for fit, each in found if fit), key=lambda row: -row[0])
     if not ranked or any(fit is None for fit, each in found if each.is_suspect):
         return None
@@ -129,7 +129,7 @@ def _odd_one_out(witnesses: Sequence[Witness]) -> str | None:
     return first.feeder.name if feeds and stands_out and first.is_suspect else None
 
 
-def _unexplained_a(witness: Witness) -> tuple[float, bool] | None:
+def _unexplained_a(witness: FeederView) -> tuple[float, bool] | None:
     """The residual current that no healthy feeder could draw nor its transformer feign, and whether it is a fault's.
 
     It is fitted as a charge, q = C·u + G·∫u, so that the lines' own ringing counts for little.

@@ -12,7 +12,7 @@ from relay.model.measurement import Measurement
 from relay.model.record import CURRENTS, RESIDUAL
 from relay.model.result import Result
 from relay.protection.lookout import Lookout, Sighting
-from relay.signals.components import faulted_phases, sequences
+from relay.signals.components import faulted_phases, sequences_of_both
 
 
 def with_relay_values(result: Result, feeder: Feeder, head: Lookout) -> Result:
@@ -55,7 +55,7 @@ def _loop(measurement: Measurement, phases: list[int], feeder: Feeder, result: R
     """The voltage and the current whose ratio is the positive-sequence impedance up to a bolted fault."""
     during: Complexes = measurement.during
     if len(phases) == 3:
-        voltage, current = sequences(during)
+        voltage, current = sequences_of_both(during)
         return complex(voltage[1]), complex(current[1])
     if len(phases) == 2:
         one, other = phases

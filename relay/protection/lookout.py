@@ -18,7 +18,7 @@ from relay.protection.elements.unmeasured_phase import blind_spot
 from relay.protection.scan import scan_signals
 from relay.protection.sighting import Sighting, named, sight
 from relay.signals.clipping import clipped
-from relay.signals.components import sequences
+from relay.signals.components import sequences_of_both
 
 __all__ = ["Lookout", "Sighting", "look", "sight"]
 
@@ -182,6 +182,6 @@ def _voltages_contradict(measurement: Measurement, feeder: Feeder) -> bool:
     """Seen from a fault ahead, the source has nearly one impedance in the positive and the negative sequence."""
     if measurement.shot.kind != "forward" or not measurement.before.any() or measurement.shot.lost_voltage is not None:
         return False
-    voltage, current = (part[1:] for part in sequences(measurement.during - measurement.before))
+    voltage, current = (part[1:] for part in sequences_of_both(measurement.during - measurement.before))
     unexplained_v = abs(voltage[0] * current[1] - voltage[1] * current[0]) / (math.hypot(*abs(current)) + 1e-12)
     return bool(current.any() and unexplained_v > _UNEXPLAINED_SHARE * feeder.phase_voltage_v)

@@ -7,7 +7,7 @@ import numpy as np
 
 from relay.core.fourier import TICKS_PER_CYCLE, Registers
 from relay.core.levels import levels_of
-from relay.core.prepare import FEWEST_SAMPLES_PER_CYCLE, Signals, prepare, runs
+from relay.core.prepare import FEWEST_SAMPLES_PER_CYCLE, Signals, prepare
 from relay.core.step import NO_CAPTURE, NO_CONTACT, advance, new_registers, new_ticks
 from relay.core.tracking import TRACKED_SHARE
 from relay.core.triggers import watch_unmeasured_phase
@@ -21,6 +21,7 @@ from relay.protection.elements.self_clearing import with_flash
 from relay.protection.periods.changes import ChangeFinder
 from relay.protection.periods.period import Period, measure_periods
 from relay.protection.sequence import find_shots
+from relay.signals.runs import runs
 from relay.signals.sequences import IN
 
 

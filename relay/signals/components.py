@@ -11,7 +11,7 @@ TO_PHASES: Complexes = np.array([np.ones(3), BALANCED, BALANCED.conj()])
 _TO_SEQUENCES: Complexes = TO_PHASES.conj() / 3
 
 
-def sequences(phasors: Complexes) -> tuple[Complexes, Complexes]:
+def sequences_of_both(phasors: Complexes) -> tuple[Complexes, Complexes]:
     """Voltages and currents [..., sequence] from [..., va vb vc ia ib ic], or with `in` as a seventh."""
     voltage, current = phasors[..., :3] @ _TO_SEQUENCES, phasors[..., 3:6] @ _TO_SEQUENCES
     if phasors.shape[-1] > 6:

@@ -99,7 +99,7 @@ def test_bad_input_is_exit_2_with_the_mend(rows, words, message):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 2}, "$.version"),
+        ({"version": 2}, "it has version 2"),
         ({"sections": [{}]}, "no file of section"),
         ({"fingerprint": ""}, "other line data"),
     ],

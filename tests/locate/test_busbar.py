@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from relay.cli.wiring.simulated.station import SimulatedStation
-from relay.locate.busbar import Witness, compare, with_comparison
+from relay.locate.busbar import FeederView, compare, with_comparison
 from relay.model.feeder_builder import build_feeder
 from relay.model.result import Result
 from relay.model.settings.sim import Fault
@@ -18,7 +18,9 @@ def unsure_witnesses(earthing, number, **fault):
     records = SimulatedStation(settings).records(number, Fault(**fault), after_s=0.2)
     for each in settings.feeders:
         feeder, record = build_feeder(each), records[each.name]
-        yield Witness(feeder, record, [replace(shot, kind="forward", directed=False) for shot in scan(record, feeder)])
+        yield FeederView(
+            feeder, record, [replace(shot, kind="forward", directed=False) for shot in scan(record, feeder)]
+        )
 
 
 @pytest.mark.parametrize("earthing", ["resonant", "isolated"])

@@ -36,7 +36,7 @@ class Head:
     line: str
     bus: str
     voltage_kv: float
-    total_km: float  # of the lines beyond it, without those at low voltage
+    total_km: float  # of the lines beyond it, without those at low voltage or to an open switch
 
 
 def is_service(grid: Grid, branch: Branch, start: str) -> bool:

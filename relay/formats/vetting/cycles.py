@@ -84,6 +84,7 @@ def _fit(signal: Floats, cycle: float) -> tuple[Complexes, Floats]:
 
 @lru_cache(maxsize=4)
 def _solver(length: int, cycle: float) -> Floats:
+    """Not the phasor fit's, whose kernels would make `inspect` load the compiler."""
     angles = 2 * math.pi / cycle * np.arange(length)
     terms = np.array([math.sqrt(2) * np.cos(angles), -math.sqrt(2) * np.sin(angles), np.ones(length)])
     return np.asarray(np.linalg.solve(terms @ terms.T, terms), np.float64)

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from relay.model.arrays import Flags, Floats, Integers
+from relay.model.arrays import Flags, Floats
 from relay.model.errors import InputError
+from relay.signals.runs import run_edges
 
 _TREND_SPREAD = 0.8  # the least that one phase's highest RMS voltage is of another's; idle inputs' offsets differ more
 _TREND_RIPPLE = 0.1  # of the level, in half a cycle; a wave on an offset swings by more
@@ -53,7 +54,7 @@ def _dropouts(channels: Mapping[str, Floats], repeats: Flags, cycle: float) -> F
     """Zeros in place of lost samples. No breaker opens and closes again within a cycle."""
     dropouts = np.zeros(len(repeats), np.bool_)
     signals = np.array(list(channels.values()))
-    starts, stops = _runs(repeats & ~signals[:, 1:].any(axis=0))
+    starts, stops = run_edges(repeats & ~signals[:, 1:].any(axis=0))
     sizes = np.fmax.reduce(np.abs(signals), axis=0)
     least = _CLEAR_SHARE * np.fmax.reduce(sizes)
     for start, stop in zip(starts, stops, strict=True):
@@ -62,16 +63,10 @@ def _dropouts(channels: Mapping[str, Floats], repeats: Flags, cycle: float) -> F
     return dropouts
 
 
-def _runs(flags: Flags) -> tuple[Integers, Integers]:
-    bounded = np.concatenate(([False], flags, [False]))
-    edges = (bounded[1:] != bounded[:-1]).nonzero()[0]
-    return edges[::2], edges[1::2]
-
-
 def _stalls(values: Floats, repeats: Flags, cycle: float, *, alone: bool) -> Flags:
     """The repeats in which a moving wave stopped dead, as neither clipping, rounding nor a breaker makes it."""
     stalls = np.zeros(len(repeats), np.bool_)
-    starts, stops = _runs(repeats)
+    starts, stops = run_edges(repeats)
     kept = (starts >= 3) & (stops - starts >= (max(2, _LEAST_ALONE_CYCLES * cycle) if alone else 1))
     if not kept.any():
         return stalls

@@ -15,7 +15,7 @@ from relay.locate.finding import NotApplicableError
 from relay.model.arrays import Complexes, Floats
 from relay.model.belief import Belief
 from relay.model.doubts import ARC, LOAD_BEHAVIOUR, MODEL
-from relay.signals.components import sequences
+from relay.signals.sequences import rotation
 
 _FREE = 100.0  # times the impedance that the head measures
 _ROUNDING = 1e-6  # of the voltage
@@ -100,7 +100,7 @@ def fallen_end(hanging: Head, down: Head, phase: int, arc_v: float, frequency_hz
     stood_a = Drawn.on(healthy_at(hanging, frequency_hz, learnt), hanging, [0, 1, 2]).current[:, :, 0].sum(axis=1)
     drawn = Drawn.on(healthy_at(down, frequency_hz, learnt), down, [0, 1, 2])
     # Each state has its angles from its own inception.
-    stood_a *= np.exp(1j * np.angle(sequences(down.recorder.during)[0][1] / sequences(hanging.recorder.during)[0][1]))
+    stood_a *= rotation(hanging.recorder.during, down.recorder.during, 0.0)
     current = drawn.current.sum(axis=1)
     current[:, 0] -= stood_a
     rows, ohm = balance(drawn.voltage[:, phase], current)

@@ -14,8 +14,7 @@ from relay.model.arrays import Complexes, Floats
 from relay.model.doubts import LOAD, LOAD_BEHAVIOUR, MODEL
 from relay.model.feeder import Feeder
 from relay.model.measurement import Measurement
-from relay.signals.components import sequences
-from relay.signals.sequences import BALANCED
+from relay.signals.sequences import BALANCED, rotation
 
 _ROUNDING = 2e-8  # of a channel's value
 _UNSEEN_VOLTAGE = "a voltage that was not measured"
@@ -39,7 +38,7 @@ def head_recorder(feeder: Feeder, measurement: Measurement) -> Recorder:
     if not measurement.before.any():
         before = measurement.healthy if measurement.healthy is not None and measurement.healthy[:3].any() else None
         if before is not None:
-            before = before * np.exp(1j * np.angle(sequences(measurement.during)[0][1] / sequences(before)[0][1]))
+            before = before * rotation(before, measurement.during, 0.0)
     phasors = before, measurement.during, measurement.noise
     return Recorder(measurement.sensors, feeder.accuracy, *phasors, before_noise=measurement.before_noise)
 

@@ -14,7 +14,7 @@ from relay.circuit.windings import POSITIVE_SEQUENCE
 from relay.locate.evidence.recorder import Recorder
 from relay.model.arrays import Complexes, Floats
 from relay.model.feeder import Feeder
-from relay.signals.components import direction, sequences
+from relay.signals.components import direction, sequences_of_both
 
 GENERATION, FAR_SOURCE = "generation along the feeder", "the far source"
 # A plant may give anything from nothing to its rating.
@@ -98,7 +98,7 @@ def _unlisted_generation(patterns: Patterns, head: Recorder) -> list[Source]:
     """Power that flows out comes from somewhere: from near the head, midway, or one of the longest branches."""
     if head.before is None:
         return []
-    voltage, current = (part[1] for part in sequences(head.before))
+    voltage, current = (part[1] for part in sequences_of_both(head.before))
     exported_a = -(current * np.exp(-1j * np.angle(voltage))).real
     if exported_a <= 0.1 * abs(current):
         return []
@@ -127,7 +127,7 @@ def _far_source(patterns: Patterns, head: Recorder) -> Source:
     feeder, cells = patterns.cells.feeder, patterns.cells
     z1_ohm, z0_ohm = (feeder.far_source.z1_ohm, feeder.far_source.z0_ohm) if feeder.far_source else (None, None)
     doubts = [(0.7, 5.0) if given is None else (0.1, 1.0) for given in (z0_ohm, z1_ohm)]
-    voltage, current = sequences(head.during - (0 if head.before is None else head.before))
+    voltage, current = sequences_of_both(head.during - (0 if head.before is None else head.before))
     clearest = 2 if abs(current[2]) > 0.25 * abs(current[1]) else 1
     z1_ohm = z1_ohm or _like_source(-voltage[clearest] / (current[clearest] or 1e-9))
     if z0_ohm is None and feeder.earthing == "solid":

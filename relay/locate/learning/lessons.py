@@ -17,7 +17,7 @@ from relay.model.belief import Belief
 from relay.model.doubts import Doubt
 from relay.model.feeder import Feeder, Segment
 from relay.model.measurement import Measurement
-from relay.signals.components import faulted_phases, sequences
+from relay.signals.components import faulted_phases, sequences_of_both
 
 _CREW_SIGMA_M = 10.0
 # Between the sound phases, the voltage moves by these shares: of the negative sequence's change, since the source is
@@ -81,7 +81,7 @@ def _sound_phases(head: Head, tally: Tally, faulted: int) -> Rows:
     between = (np.eye(3)[[faulted - 1]] - np.eye(3)[[faulted - 2]]) @ recorder.voltages.inverse
     during, before = (recorder.read(tally, faulted=state)[0] for state in (True, False))
     change: Uncertain = during.through(between) + before.through(-between)
-    negative_v = abs(sequences(recorder.during - (0 if recorder.before is None else recorder.before))[0][2])
+    negative_v = abs(sequences_of_both(recorder.during - (0 if recorder.before is None else recorder.before))[0][2])
     sigma_v = np.hypot(_SOURCE_UNEVENNESS * negative_v, _SUPPLY_DRIFT * feeder.voltage_v)
     return Rows(tally.doubts, in_parts(change.value / sigma_v), in_parts(change.widened(len(tally)) / sigma_v))
 

@@ -10,7 +10,7 @@ from relay.core.prepare import Signals
 from relay.model.measurement import Measurement
 from relay.model.shot import Shot, Strike
 from relay.protection.periods.period import BRIEF_CYCLES, fit_state
-from relay.signals.components import sequences
+from relay.signals.components import sequences_of_both
 from relay.signals.sequences import IA, IN
 
 FASTEST_BREAKER_CYCLES = 2.0  # with its relay; whatever ends a fault sooner is a fuse or the arc itself
@@ -51,10 +51,10 @@ def with_flash(shot: Shot, signals: Signals) -> Shot:
 
 def blew_a_fuse(loads: Measurement, is_flash: bool, levels: Levels) -> bool:
     """Whether load went with the fault, in a way that neither a recloser nor the dip explains."""
-    voltage, load_a = (parts[1] for parts in sequences(loads.before))
-    _, positive_a, negative_a = sequences(loads.during - loads.before)[1]
+    voltage, load_a = (parts[1] for parts in sequences_of_both(loads.before))
+    _, positive_a, negative_a = sequences_of_both(loads.during - loads.before)[1]
     lost_a = -(positive_a * voltage.conjugate()).real / max(abs(voltage), 1.0)
-    noise_a = float(np.linalg.norm(sequences(loads.noise)[1][:, 1]))
+    noise_a = float(np.linalg.norm(sequences_of_both(loads.noise)[1][:, 1]))
     if lost_a < _SIGMAS * noise_a + levels.unbalance_a + min(levels.unbalance_share, _STEADY) * abs(load_a):
         return False
     return is_flash or abs(negative_a) > _MOTOR_DROP_OUT * abs(positive_a)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from relay.formats.feeder_finding import feeders_in
 from relay.formats.roles import bay_of, bay_records
-from relay.locate.busbar import Witness, relay_answer
+from relay.locate.busbar import FeederView, relay_answer
 from relay.model.errors import InputError
 from relay.model.feeder import Feeder
 from relay.model.record import Record
@@ -32,8 +32,8 @@ class BayFile:
     has_blown_fuse: bool
 
     @property
-    def witnesses(self) -> list[Witness]:
-        return [Witness(self.feeder, piece.record, piece.faults) for piece in self.pieces]
+    def witnesses(self) -> list[FeederView]:
+        return [FeederView(self.feeder, piece.record, piece.faults) for piece in self.pieces]
 
     @property
     def inception_s(self) -> float:

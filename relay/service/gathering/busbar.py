@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
-from relay.locate.busbar import Witness, compare
+from relay.locate.busbar import FeederView, compare
 from relay.service.gathering.gatherer import Gatherer
 from relay.service.gathering.scanning import Scanned
 from relay.service.messages import Pulse
@@ -107,5 +107,5 @@ class Busbar:
         )
 
 
-def _witness(gatherer: Gatherer, scanned: Scanned) -> Witness:
-    return Witness(gatherer.feeder, scanned.piece.record, scanned.piece.faults)
+def _witness(gatherer: Gatherer, scanned: Scanned) -> FeederView:
+    return FeederView(gatherer.feeder, scanned.piece.record, scanned.piece.faults)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from relay.cli.wiring.simulated import simulate_fault
-from relay.formats.files import read_records
+from relay.formats.files import read_recording
+from relay.formats.roles import to_records
 from relay.formats.settings_file import load_settings
 from relay.model.record import CURRENTS, RESIDUAL, VOLTAGES
 from relay.model.settings.sim import Fault
@@ -25,7 +26,7 @@ CASES = [
 @pytest.mark.parametrize(("name", "fault", "inception_s"), CASES)
 def test_load_and_three_cycles_of_fault_agree(name, fault, inception_s):
     settings = load_settings(FOLDER / "settings.toml")
-    [theirs] = read_records(FOLDER / f"{name}.cfg", settings.channels, settings.frequency_hz)
+    [theirs] = to_records(read_recording(FOLDER / f"{name}.cfg"), settings.channels, settings.frequency_hz)
     ours = simulate_fault(settings, fault, before_s=inception_s, after_s=0.06, **BEHIND_THE_BUS, **LOAD).head
     for roles in VOLTAGES, (*CURRENTS, RESIDUAL):
         expected = np.array([theirs.signals[role][: ours.sample_count] for role in roles])

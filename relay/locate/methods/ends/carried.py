@@ -8,7 +8,7 @@ from relay.circuit.solution import Circuit
 from relay.locate.evidence.recorder import Recorder
 from relay.locate.methods.ends.nested_division import Line
 from relay.model.arrays import Complexes
-from relay.signals.components import TO_PHASES, sequences
+from relay.signals.components import TO_PHASES, sequences_of_both
 
 # The states that are carried: the change of the positive and of the negative sequence, and the load before it.
 CHANGES, BEFORE = slice(0, 2), 2
@@ -44,7 +44,7 @@ def _states(recorder: Recorder) -> tuple[Complexes, Complexes]:
     before = 0 * recorder.during if recorder.before is None else recorder.before
     voltage, current = (
         np.append(change[1:], earlier[1])
-        for change, earlier in zip(sequences(recorder.during - before), sequences(before), strict=True)
+        for change, earlier in zip(sequences_of_both(recorder.during - before), sequences_of_both(before), strict=True)
     )
     return voltage, current
 

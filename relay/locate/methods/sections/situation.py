@@ -24,7 +24,7 @@ from relay.model.feeder import Feeder
 from relay.model.formulas import FaultTable, Readings
 from relay.model.measurement import Measurement
 from relay.model.record import CURRENTS, POWER_ROLES, VOLTAGES, Record
-from relay.signals.components import faulted_phases, sequences
+from relay.signals.components import faulted_phases, sequences_of_both
 
 # A formula that is fitted for one fault needs only the resistances around that fault's.
 _HIGHEST_ORDER = 13
@@ -48,7 +48,7 @@ class Situation:
         frequency_hz = measurement.frequency_hz if measurement else self.feeder.frequency_hz
         if measurement is None or measurement.healthy is None or not measurement.healthy[:3].any():
             return Line(self.feeder, frequency_hz, usual_load(self.feeder) * self.load_factor)
-        voltage, current = sequences(measurement.healthy)
+        voltage, current = sequences_of_both(measurement.healthy)
         return line_drawing(self.feeder, frequency_hz, complex(current[1] / voltage[1]))
 
     @cached_property

@@ -13,7 +13,7 @@ from relay.model.connections import CURRENT_SENSORS, VOLTAGE_SENSORS
 from relay.model.feeder import Feeder
 from relay.model.formulas import Readings
 from relay.model.measurement import Measurement
-from relay.signals.components import sequences
+from relay.signals.components import sequences_of_both
 
 _SOURCE_VA = 100e6
 _SOURCE_ANGLE = math.radians(80)
@@ -36,12 +36,12 @@ def assumed_supply(feeder: Feeder) -> Supply:
 
 def measured_supply(feeder: Feeder, measurement: Measurement) -> Supply:
     assumed, loaded = assumed_supply(feeder), measurement.healthy
-    voltage, current = sequences(measurement.during - (0 if loaded is None else loaded))
+    voltage, current = sequences_of_both(measurement.during - (0 if loaded is None else loaded))
     source_ohm = complex(-voltage[2] / current[2]) if current[2] else 0j
     # A weak fault moves the negative-sequence voltage by less than its transformers' errors; nor does it matter then.
     trusted = abs(voltage[2]) > 0.03 * feeder.phase_voltage_v
     return Supply(
-        assumed.voltage_v if loaded is None else float(abs(sequences(loaded)[0][1])),
+        assumed.voltage_v if loaded is None else float(abs(sequences_of_both(loaded)[0][1])),
         source_ohm if trusted and source_ohm else assumed.source_ohm,
         complex(-current[0] / voltage[0]) if has_zero_sequence(measurement) and voltage[0] else assumed.earthing_s,
     )
