@@ -10,6 +10,7 @@ from relay.cli.wiring.simulated import simulate_fault
 from relay.cli.wiring.simulated.station import SimulatedStation
 from relay.model.record import POWER_ROLES, Record
 from relay.model.settings.sim import Fault
+from relay.protection.classify import classify
 from relay.protection.lookout import look
 from tests.analyses import holds, located
 from tests.core.painted import ABC, cut, displaced, load, paint, state, switched_off
@@ -97,3 +98,11 @@ def test_a_flash_between_two_phases_is_not_taken_for_an_open_pole():
 def test_a_flash_ends_though_its_current_stops_short_of_zero():
     evidence = scenarios.fleeting(np.random.default_rng(102_680), "self-clearing").evidence
     assert look(evidence.records, evidence.feeder).kind == "self-clearing"
+
+
+def test_the_first_cycle_of_a_capacitor_is_no_fault_behind_the_relay():
+    """The phasors of a simulated bank of 900 kvar, while it rings."""
+    feeder = feeder_of(branched())
+    before = load(feeder, amperes=42.5, lag_deg=16)
+    added = state((-16 * ABC) + (27 - 33j) * ABC.conj(), (-9 + 36.5j) * ABC + (1.2 - 10.2j) * ABC.conj())
+    assert not classify(before, before + added, feeder).is_fault

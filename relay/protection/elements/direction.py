@@ -43,7 +43,9 @@ def behind(c: Superimposed) -> Verdict | None:
     if c.is_balanced:
         is_fault = c.dip > SAG or (c.dip > 0 and abs(di) > c.levels.load_step_a)
     else:
-        least_change = SAG / 3 if c.is_passive(2) else SAG / 10
+        # Sources on the feeder hold its voltage up. Without any, so much current is the ringing of a capacitor.
+        has_sources = c.feeder.far_source or c.levels.generation_a
+        least_change = SAG / 10 if has_sources and not c.is_passive(2) else SAG / 3
         is_fault = 2 * abs(c.du[2]) > least_change * c.levels.voltage_v or abs(c.du[0]) > c.levels.displacement_v
     return Verdict("reverse", "shorted", fault_type(c)) if is_fault else harmless("a change elsewhere in the network")
 
