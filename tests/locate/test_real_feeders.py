@@ -7,8 +7,9 @@ import pytest
 
 from relay.cli.wiring.simulated import simulate_fault
 from relay.model.connections import sensor_signal, with_phases
-from tests.analyses import fault, located, on_segment, patrol_holds, patrol_km
-from tests.feeders import CLASS_HALF, EXACT, feeder_of
+from tests.analyses import altered, fault, located, on_segment, patrol_holds, patrol_km
+from tests.core.painted import cut
+from tests.feeders import CLASS_HALF, EXACT, branched, feeder_of
 from tests.real_feeders import rural
 
 PLACES_KM = {"Mill": 1.1, "Cross": 3.7, "Farm": 6.6, "Vale": 5.9, "Town": 6.2, "Works": 7.4, "Ring": 4.9}
@@ -65,6 +66,16 @@ def test_taps_and_a_switched_bank_stand_where_the_days_load_puts_them(loading_pc
     bank = {"at": "Town", "kvar": 900, "state": "switched"}
     settings = rural(regulators=taps, capacitors=[bank], accuracy=EXACT)
     assert_found(settings, recorded(settings, "BG", "Farm", loading_pct=loading_pct), "Farm", 0.03, 0.3)
+
+
+def test_with_no_healthy_cycle_the_taps_may_have_made_up_for_a_low_busbar():
+    """The plant is linear, so a record at 96 % of the voltage is that of a supply so low."""
+    plant = rural(regulators=[{"at": "Boost", "tap_pct": 6.5}], accuracy=EXACT)
+    record = recorded(plant, "BC", "Town", 5.0, before_s=0.1)
+    low = altered(cut(record, 480, 720), **dict.fromkeys(record.signals, lambda x: 0.96 * x))
+    settings = rural(regulators=[{"at": "Boost", "target_v": 7300, "band_v": 60}], accuracy=EXACT)
+    result = located(settings, low)
+    assert (result.status, patrol_holds(result, "Town", PLACES_KM["Town"])) == ("located", True)
 
 
 def test_an_open_delta_stands_where_its_line_drop_compensation_puts_it():
@@ -131,6 +142,21 @@ def with_sensors(record, *sensors):
 @pytest.mark.parametrize(("kind", "place"), [("BG", "Farm"), ("CAG", "Town")])
 def test_other_sensors_that_see_everything(sensors, kind, place):
     assert_found(PLAIN, with_sensors(on_plain(kind, place), *sensors.split()), place)
+
+
+@pytest.mark.parametrize("fault_type", ["AG", "BG", "CG"])
+def test_ratio_errors_that_sum_to_more_than_an_earth_faults_current_cancel_in_its_change(fault_type):
+    loads = [{"at": "Kiosk", "kw": 6000}]
+    plant = branched(earthing="isolated", loads=loads, accuracy=EXACT)
+    record = simulate_fault(plant, fault(fault_type, 7, 2.0, segment="Quarry"), other_feeders_uf=0).head
+    record = with_sensors(record, "va", "vb", "vc", "ia", "ib", "ic")
+    erring = altered(record, ia=lambda x: 1.009 * x, ib=lambda x: 0.991 * x)
+    settings = branched(earthing="isolated", loads=loads, accuracy=EXACT | {"gain_pct": 1})
+    exact, result = (located(settings, each, method="power-balance") for each in (record, erring))
+    assert patrol_holds(result, "Quarry", 7)
+    assert (result.distance_km, result.resistance_ohm) == pytest.approx(
+        (exact.distance_km, exact.resistance_ohm), abs=0.05
+    )
 
 
 @pytest.mark.parametrize("sensors", ["va vb vc ia ic", "vab vbc ia ib ic", "vab vbc ia ic"])

@@ -14,12 +14,15 @@ from relay.model.plant import EARTH, Capacitor, Regulator
 
 _CONTROLS = "taps and switched capacitors"
 _TAP_STEP = 0.00625
+_BUSBAR_SPAN = 0.1  # from 95 to 105 % of the nominal voltage
 _STUCK_BANK = 0.08  # the chance that a bank is not where its control seems to put it
 
 
 class Controls:
-    def __init__(self, patterns: Patterns) -> None:
-        self._patterns = patterns
+    """With `unseen`, no healthy cycle tells the busbar's voltage, which the taps had made up for."""
+
+    def __init__(self, patterns: Patterns, *, unseen: bool) -> None:
+        self._patterns, self._busbar_span = patterns, _BUSBAR_SPAN * unseen
         self._taps = np.array([regulator.tap for _, regulator in patterns.regulators])
         self._banks_on = np.full(len(patterns.banks), 0.5)  # the chance of it
         self._rounds = 0
@@ -35,7 +38,7 @@ class Controls:
         patterns = self._patterns
         which = patterns.named("tap") + patterns.named("bank")
         spans = [
-            math.hypot(each.band_v / each.target_v, _TAP_STEP) if each.target_v else 0.0
+            math.hypot(each.band_v / each.target_v, _TAP_STEP, self._busbar_span) if each.target_v else 0.0
             for _, each in patterns.regulators
         ]
         sigmas = np.zeros((len(patterns), len(which)))

@@ -115,6 +115,8 @@ class Faulted:
         head, circuit = self._head, self.circuit
         sensors = head.recorder.currents.weights
         weights, seen = self.reading.weights[: len(sensors)], self.reading.seen.value[: len(sensors)]
+        if (unexplained := self.healthy.unexplained) is not None:
+            seen = seen - unexplained[: len(sensors)]  # a per cent of the load can be more than a small fault's current
         # Rough errors are enough to make the residual current the surest, since loads between phases cannot reach it.
         load = 0.05 * (head.load_a or 0.0) * sensors @ OTHER_SEQUENCES
         sigmas = 1e-3 * (np.abs(seen) + 1e-2 * head.change_a)

@@ -79,7 +79,11 @@ class Healthy:
         self.scene, self.belief, self.tally = scene, belief, Tally(belief.means)
         patterns = scene.patterns
         level = USUAL_LOAD if scene.load_a is None else scene.load_a / max(patterns.installed_a, 1e-9)
-        self._plant = Plant(patterns, None if scene.dead else level if not scene.far_end_cut else min(level, 1.0))
+        self._plant = Plant(
+            patterns,
+            None if scene.dead else level if not scene.far_end_cut else min(level, 1.0),
+            unseen=scene.load_a is None,
+        )
         ports = [*scene.station_ports, *(source.port for source in scene.sources), *scene.meter_ports]
         self._ports = Ports(patterns.cells, ports)
         self.rows: Rows | None = None
@@ -96,6 +100,14 @@ class Healthy:
     def voltage_slopes(self) -> Complexes:
         """[node, phase, pattern]"""
         return voltage_slopes(self.circuit, self.drives, range(len(self.scene.patterns)))
+
+    @property
+    def unexplained(self) -> Complexes | None:
+        """[row of a reading]: what the state leaves of the healthy cycles, which is the instruments' errors."""
+        if self.rows is None:
+            return None
+        real, imaginary = np.split(self.rows.residual, 2)
+        return np.asarray((real + 1j * imaginary) * self._floor)
 
     def reading(self, *, faulted: bool) -> Reading:
         """Of all the stations, with rows over all the terminals."""
@@ -127,6 +139,7 @@ class Healthy:
         self.answer_slopes = answer_slopes(circuit, drives.value)
         if scene.load_a is not None:
             self.rows = self._rows(reading, drives, self.answer_slopes)
+            self._floor = reading.floor
             self._rows_by_amounts = -reading.weights @ self.answer_slopes / reading.floor[:, None]
 
     def unfaulted_rows(self) -> Rows:

@@ -26,9 +26,9 @@ _LOSS_SHARE = 0.05  # of the tolerance on the capacitance to earth, in its loss 
 class Plant:
     """`level` is the load as a share of what is installed, roughly; None on a dead feeder."""
 
-    def __init__(self, patterns: Patterns, level: float | None) -> None:
+    def __init__(self, patterns: Patterns, level: float | None, *, unseen: bool) -> None:
         self._patterns, self._level = patterns, level
-        self.controls = Controls(patterns)
+        self.controls = Controls(patterns, unseen=unseen)
         self.widening = 1.0  # on the load's doubts, where the healthy cycles show the settings to be rough
 
     def amounts(self, tally: Tally) -> Uncertain:
