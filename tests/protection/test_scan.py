@@ -189,6 +189,13 @@ def test_two_phases_to_earth_are_told_from_one_where_only_the_neutral_moves(kind
     assert classify(LOAD, during, FEEDER).fault_type == kind
 
 
+@pytest.mark.parametrize("kind", ["AG", "BG", "CG"])
+def test_with_no_healthy_cycle_a_heavy_current_and_hardly_a_sag_are_not_behind(kind):
+    for turn in np.exp(1j * np.arange(6)):
+        standing = LOAD + state(0.015 * LOAD[0] * turn * ABC.conj(), np.zeros(3))
+        assert faults(shots_of((faulted(standing, kind, source_ohm=0.01j, fault_ohm=20), 8))) == [("forward", kind)]
+
+
 def lopsided(earthing, source_ohm=0.3 + 0.8j):
     """As unbalanced as IEEE's 37-node feeder, and drawing what it lists."""
     kw = {"AB": 700, "BC": 500, "CA": 1300}

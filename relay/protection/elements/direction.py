@@ -37,6 +37,10 @@ def behind(c: Superimposed) -> Verdict | None:
     else:
         own_s = 2 * c.levels.charging_s + c.load_a / c.levels.voltage_v
         feeds_back = flows_into_feeder(c, sequence) and not c.hints.voltages_clipped
+        if c.hints.before_is_assumed:  # a small change of the voltage is then only the guess's error
+            feeds_back &= (
+                abs(di) < STARTING_CURRENT * max(c.served_a, c.levels.load_step_a) * abs(du) / c.levels.voltage_v
+            )
         is_behind = feeds_back or abs(di) < own_s * abs(du) + c.levels.current_a / 3
     if not is_behind:
         return None
