@@ -21,6 +21,7 @@ from relay.signals.sequences import IA, IN, VA, rotation
 
 _END_MARGIN_CYCLES = 1 / 16  # a current that stops at its zero leaves its sine only gradually
 _STEADY_CYCLES = 2.5  # a shorter state, such as two supplies in parallel, is no measure for the next
+_GROSS_LOSS = 0.25  # of the load: in a part of a cycle, harmonics can feign a smaller one
 _FALLING_S = 2.0  # a free fall from 20 m
 _ALL_CLOSED = np.zeros(3, np.bool_)
 _OWN_TRIP = "the fault seemed to lie behind the relay, but it ended when this breaker opened"
@@ -118,6 +119,8 @@ class _Sequence:
         steady = previous.cycles >= _STEADY_CYCLES or previous.follows_gap or self._stirred_at is not None
         if verdict.state != "broken":
             return steady or verdict.kind == "reverse" or now.is_abnormal
+        if now.period.is_brief and now.early_added_a < _GROSS_LOSS * np.abs(now.healthy[IA:IN]).max():
+            return False
         lasts = (
             now.period.cycles >= _STEADY_CYCLES or not following or now.followed_by(following).later_verdict.is_fault
         )

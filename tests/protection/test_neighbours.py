@@ -106,3 +106,13 @@ def test_the_first_cycle_of_a_capacitor_is_no_fault_behind_the_relay():
     before = load(feeder, amperes=42.5, lag_deg=16)
     added = state((-16 * ABC) + (27 - 33j) * ABC.conj(), (-9 + 36.5j) * ABC + (1.2 - 10.2j) * ABC.conj())
     assert not classify(before, before + added, feeder).is_fault
+
+
+def test_a_record_that_ends_just_after_a_fuse_is_replaced_shows_no_break():
+    settings = network(60, 13.8, "resonant", [segment("End", "overhead", 11, load_kva=1400)])
+    feeder = feeder_of(settings)
+    whole = load(feeder, amperes=33)
+    # What a third of a cycle made of the harmonics, in a simulated substation.
+    feigned = whole + state(np.zeros(3), (-0.6 - 1.2j) * ABC + (-0.7 - 0.9j) * ABC.conj())
+    record = paint(feeder, (whole, 6), (whole * (np.arange(7) != 2), 12), (feigned, 0.36))
+    assert ahead(settings, record) == set()
