@@ -53,7 +53,10 @@ def two_feet(c: Superimposed) -> Verdict | None:
     if ours in phases and is_alone:
         feet = tuple(Foot(phase, phase == ours) for phase in phases)
         return Verdict("forward", "two-feet", TO_EARTH[ours], feet=feet) if c.has_residual else None
-    if (standing or c.hints.before_is_assumed) and not (was_standing and _first_foot_is_ours(c, phases)):
+    # The period in which the second foot struck may have been too unsteady to show the two places.
+    was_begun = standing and standing.is_surely_forward and standing.fault_type == BETWEEN_AND_TO_EARTH[pair]
+    is_ours = was_begun or (was_standing and _first_foot_is_ours(c, phases))
+    if (standing or c.hints.before_is_assumed) and not is_ours:
         return None
     if _stand_apart(c, phases, 0.0 if was_standing else _FOOTING_OHM):
         feet = tuple(Foot(phase, True) for phase in phases)
