@@ -1,4 +1,4 @@
-"""What learning gains for earth faults on unearthed networks, where the instruments are the limit: docs/accuracy.md."""
+"""What learning gains for earth faults with no solid neutral, where instruments are the limit: docs/accuracy.md."""
 
 from concurrent.futures import ProcessPoolExecutor
 from statistics import fmean, median
@@ -23,7 +23,7 @@ TEACHERS = ("nothing", "8 earth faults on other feeders", "those, and 8 confirme
 
 def main():
     rows = []
-    for earthing in ("isolated", "resonant"):
+    for earthing in ("isolated", "resonant", "resistance"):
         jobs = [(earthing, seed) for seed in range(PLANTS)]
         grades = _plant(jobs[0])  # compiles once, before the workers fork
         with ProcessPoolExecutor() as workers:

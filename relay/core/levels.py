@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 from relay.model.feeder import Feeder, Segment
 from relay.model.plant import EARTH
-from relay.model.voltage_classes import LOW_VOLTAGE_V as LOW_VOLTAGE_V
-from relay.model.voltage_classes import TRANSMISSION_V as TRANSMISSION_V
+from relay.model.voltage_classes import TRANSMISSION_V
 
 _HIGHEST_FAULT_OHM = 10e3
 _LEAST_CURRENT_A = 1.0

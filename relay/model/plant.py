@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 EARTH = 3
+USUAL_POWER_FACTOR = 0.9  # of a load that is given in kVA or in kW alone
 Leg = tuple[int, int]  # a phase, and another phase or EARTH
 Winding = Literal["delta", "star", "earthed star"]
 

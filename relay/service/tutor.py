@@ -16,7 +16,6 @@ from relay.service.stored_records import stored_records
 _MOST_CONFIRMED = 40  # the latest
 # Earth faults on other feeders are taken this many at a time, so that not every one sets it learning again.
 _BATCH, _MOST_ELSEWHERE = 4, 8
-_TAUGHT_BY_OTHERS = ("isolated", "resonant")  # on other neutrals they narrow the patrol, and bring it no closer
 _LOOKED_BACK = 10_000  # events
 _ELSEWHERE = (
     "id > ? AND id <= ? AND json_extract(json, '$.result.status') = 'outside' "
@@ -42,7 +41,8 @@ class Tutor:
         """Learns again if a confirmation has come, changed or gone. A failure leaves nothing learnt."""
         try:
             confirmed = [each for each in self._archive.confirmed() if each.feeder == self._feeder][-_MOST_CONFIRMED:]
-            elsewhere = self._latest_elsewhere() if self._settings.earthing in _TAUGHT_BY_OTHERS else []
+            # They hardly move a solid neutral, and so teach next to nothing there.
+            elsewhere = self._latest_elsewhere() if self._settings.earthing != "solid" else []
         except InputError:
             return  # the store's own alarm tells of it
         is_batch = len({each.id for each in elsewhere} - {each.id for each in self._elsewhere}) >= _BATCH

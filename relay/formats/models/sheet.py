@@ -20,11 +20,12 @@ from relay.formats.models.grid import (
     Source,
 )
 from relay.formats.models.heads import Supply
-from relay.formats.models.sheet_rows import LAYOUT, USUAL_POWER_FACTOR, Row, read_rows
+from relay.formats.models.sheet_rows import LAYOUT, Row, read_rows
 from relay.formats.models.stamps import PHASE_WIRES, from_sequences, legs_stamp
 from relay.formats.spelling import suggest
 from relay.model.conductor import balanced
 from relay.model.errors import InputError
+from relay.model.plant import USUAL_POWER_FACTOR
 from relay.model.voltage_classes import LOW_VOLTAGE_KV
 
 _PHASE_LETTERS = ("abc", "rst", "uvw", "123")

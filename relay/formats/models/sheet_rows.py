@@ -15,6 +15,7 @@ from relay.formats.encodings import decode_text
 from relay.formats.limits import MEBIBYTE
 from relay.formats.models.grid import KM_PER_UNIT
 from relay.model.errors import InputError
+from relay.model.plant import USUAL_POWER_FACTOR
 
 MAX_SHEET_BYTES = 32 * MEBIBYTE
 LAYOUT = "Give a row to each segment, under a heading such as from, to, conductor, length_km."
@@ -48,7 +49,6 @@ _NANOFARADS = {
     f"{farad}{unit}": nf / km for farad, nf in (("nf", 1), ("uf", 1e3), ("μf", 1e3)) for unit, km in _LENGTHS.items()
 }
 _DEGREES = {"": 1.0, "deg": 1.0, "degrees": 1.0}
-USUAL_POWER_FACTOR = 0.9
 # To km, kVA, kW, kvar, Ω/km and nF/km.
 _UNITS: dict[str, dict[str, float]] = {
     "length": _LENGTHS,

@@ -13,11 +13,21 @@ from relay.model.arrays import Complexes, Floats
 from relay.model.building.lines import letters_of, on_phases, phases_named, square_matrix
 from relay.model.errors import InputError
 from relay.model.feeder import Segment
-from relay.model.plant import EARTH, Capacitor, Generator, Leg, Load, Regulator, Switch, Transformer, Winding
+from relay.model.plant import (
+    EARTH,
+    USUAL_POWER_FACTOR,
+    Capacitor,
+    Generator,
+    Leg,
+    Load,
+    Regulator,
+    Switch,
+    Transformer,
+    Winding,
+)
 from relay.model.settings import Settings
 from relay.model.settings import plant as tables
 
-_USUAL_POWER_FACTOR = 0.9  # of `load_kva`
 _MACHINE_R_PER_X = 0.05
 _WINDINGS: dict[str, Winding] = {"d": "delta", "y": "star", "yn": "earthed star"}
 
@@ -29,7 +39,7 @@ class _UnfitError(Exception):
 def with_plant(segments: list[Segment], settings: Settings, source: str) -> list[Segment]:
     by_name = {segment.name: segment for segment in segments}
     plant: dict[str, dict[str, Any]] = defaultdict(dict)
-    angle = math.acos(_USUAL_POWER_FACTOR)
+    angle = math.acos(USUAL_POWER_FACTOR)
     plain = (
         tables.LoadTable(each.to, each.load_kva * math.cos(angle), each.load_kva * math.sin(angle))
         for each in settings.segments

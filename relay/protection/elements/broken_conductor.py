@@ -9,11 +9,12 @@ import math
 
 import numpy as np
 
-from relay.core.levels import LOW_VOLTAGE_V, levels_of
+from relay.core.levels import levels_of
 from relay.core.recorder import OPEN_SHARE
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
 from relay.model.shot import Break, Side
+from relay.model.voltage_classes import LOW_VOLTAGE_V
 from relay.protection.elements.direction import flows_into_feeder
 from relay.protection.elements.four_wire_break import is_more_than_a_load
 from relay.protection.elements.open_pole import fallen_phases, most_idle_a

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relay.core.levels import LOW_VOLTAGE_V
+from relay.model.voltage_classes import LOW_VOLTAGE_V
 from relay.protection.superimposed import Superimposed
 
 # No one load leaves less than this share of its phase's current.

@@ -3,7 +3,7 @@
 The limits come from the installed load and never from the line, so a longer line does not turn a load into a fault.
 """
 
-from relay.core.levels import LOW_VOLTAGE_V, TRANSMISSION_V
+from relay.model.voltage_classes import LOW_VOLTAGE_V, TRANSMISSION_V
 from relay.protection.elements.inrush import NAMING_HARMONIC
 from relay.protection.superimposed import DEEP_DIP, MEASURABLE, SAG, STARTING_CURRENT, Superimposed, unbalance
 from relay.protection.verdict import Verdict, harmless
