@@ -12,7 +12,7 @@ from relay.model.arrays import Complexes, Integers
 
 # A symmetric matrix folds into six entries, each pair off its diagonal summed. Any other folds as its symmetric part.
 FOLDED = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
-_ROWS, _COLUMNS = np.triu_indices(3)
+ROWS, COLUMNS = np.triu_indices(3)  # of each folded entry
 
 
 class Changes:
@@ -81,9 +81,9 @@ def add_products(
 def folded_map(left: Complexes, right: Complexes) -> Complexes:
     """The 6 × 6 matrices that turn a folded X into left·X·rightᵀ, folded."""
     left, right = (np.ascontiguousarray(each.transpose(1, 2, 0)) for each in (left, right))  # long rows are fast
-    pairs = left[_ROWS, :, None] * right[_COLUMNS, None] + left[_COLUMNS, :, None] * right[_ROWS, None]
-    both = pairs[:, _ROWS, _COLUMNS] + pairs[:, _COLUMNS, _ROWS]
-    both *= np.where(_ROWS == _COLUMNS, 0.25, 0.5)[:, None, None]
+    pairs = left[ROWS, :, None] * right[COLUMNS, None] + left[COLUMNS, :, None] * right[ROWS, None]
+    both = pairs[:, ROWS, COLUMNS] + pairs[:, COLUMNS, ROWS]
+    both *= np.where(ROWS == COLUMNS, 0.25, 0.5)[:, None, None]
     return np.ascontiguousarray(both.transpose(2, 0, 1))
 
 

@@ -77,7 +77,8 @@ class Patterns:
         """[cell, 3, 3]: these amounts of the part's patterns, summed."""
         pattern, cell, matrix = self.entries[part]
         total, scaling = np.zeros((len(self.cells), 3, 3), np.complex128), np.eye(3, dtype=np.complex128)
-        carry(pattern, amounts[:, None, None] * scaling, np.arange(len(cell)), matrix, cell, total)
+        if amounts[pattern].any():
+            carry(pattern, amounts[:, None, None] * scaling, np.arange(len(cell)), matrix, cell, total)
         return total
 
 

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relay.circuit.changes import FOLDED, Changes, folded_map
+from relay.circuit.changes import COLUMNS, FOLDED, ROWS, Changes, folded_map
 from relay.circuit.elimination import carry, sweep
 from relay.circuit.solution import Circuit, Tree
 from relay.model.arrays import Complexes, Flags, Integers
 
-_LANES = 8  # a sweep is fastest on whole vectors of patterns
+_LANES = 4  # a sweep is fastest on whole vectors of patterns
 _MOST_VALUES = 250_000  # in one batch's arrays, which then stay near the processor
 _WEIGHTS = np.array([1, 2, 2, 1, 2, 1])  # how many entries of a matrix each folded one holds
 _Maps = tuple[Complexes, Complexes, Complexes]
@@ -122,7 +122,9 @@ def _thevenin_slopes(tree: Tree, changes: Changes, maps: _Maps, by_series: Compl
 def _folded_maps(tree: Tree) -> _Maps:
     """What `sweep` needs to carry dY up as GᵀdY·G, and dZ down as G·dZ·Gᵀ less what dY beyond a cell takes off it."""
     down = folded_map(tree.fall, tree.fall)
-    up = np.multiply(down.mT, _WEIGHTS[:, None] / _WEIGHTS, order="C")
+    has_phase = tree.patterns.cells.has_phase[:, None]  # the others carry nothing, and a sweep skips zeros
+    wired = has_phase[..., ROWS] & has_phase[..., COLUMNS]
+    up = np.multiply(down.mT, _WEIGHTS[:, None] / _WEIGHTS * wired, order="C")
     return up, folded_map(-tree.own, 2 * tree.thevenin - tree.own), down
 
 

@@ -44,9 +44,7 @@ def test_it_learns_from_confirmations_and_forgets_those_withdrawn(tmp_path):
 
 
 @pytest.mark.parametrize(("earthing", "learns"), [("isolated", True), ("resistance", True), ("solid", False)])
-def test_without_a_solid_neutral_it_learns_from_each_fourth_earth_fault_elsewhere(
-    tmp_path, earthing, learns
-):
+def test_without_a_solid_neutral_it_learns_from_each_fourth_earth_fault_elsewhere(tmp_path, earthing, learns):
     brief = {"duration_s": 0.2, "resistance_ohm": 10}
     faults = [fault(f"{phase}G", 1, at_s=0.5 + 2 * k, place="other-feeder", **brief) for k, phase in enumerate("ABCA")]
     sim = {"faults": [*faults, fault("AG", 7, at_s=8.5, **brief)], "field_errors": True, "seed": 1}

@@ -11,7 +11,7 @@ import numpy as np
 from relay.circuit.cells import Cells
 from relay.locate.estimator.small_matrices import covariance_of, whitened_products
 from relay.locate.estimator.update import Update
-from relay.locate.estimator.witness import Rows, Witness
+from relay.locate.estimator.witness import Witness
 from relay.model.arrays import Floats, Integers
 from relay.model.belief import Belief
 from relay.model.doubts import Doubt
@@ -158,18 +158,18 @@ class Fit:
         """Every witness's residual, and its slopes by what the healthy cycles leave of the shared doubts."""
         column = {doubt: k for k, doubt in enumerate(self.shared_doubts)}
         root = belief.root(self.shared_doubts)
-        moved = np.zeros(len(root))
-        healthy: list[Rows] = [each.healthy for each in self._witnesses if each.healthy]
-        if healthy:
+        moved, update = np.zeros(len(root)), None
+        if healthy := [each.healthy for each in self._witnesses if each.healthy]:
             update = Update.by(np.vstack([rows.slopes @ root[[column[d] for d in rows.doubts]] for rows in healthy]))
             moved = -root @ update.gain @ np.concatenate([rows.residual for rows in healthy])
-            root = root @ update.root
         residuals, slopes = [], []
         for each, own in zip(self._witnesses, shared, strict=True):
             its, (lines, rows, _) = [column[doubt] for doubt in each.shared_doubts], own.shape
             flat = own.reshape(lines * rows, len(its))
             residuals.append(each.residual[self._lines] + (flat @ moved[its]).reshape(lines, 1, rows))
-            slopes.append((flat @ root[its]).reshape(lines, rows, len(root)))
+            if belief.doubts or its != list(range(len(root))):  # otherwise the root is the identity
+                flat = flat @ root[its]
+            slopes.append((update.narrowed(flat) if update else flat).reshape(lines, rows, len(root)))
         return np.concatenate(residuals, axis=2), np.concatenate(slopes, axis=1) if len(slopes) > 1 else slopes[0]
 
 

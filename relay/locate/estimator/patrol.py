@@ -13,6 +13,7 @@ from relay.model.result import Interval, Stretch
 # Two standard deviations of a normal error, which leaves 0.95 after rounding.
 _HELD = 0.9545
 _EQUAL = 1e-6  # densities within this share of each other are all in, or all out
+_ROUNDING = 5e-4  # of a tenth of a metre
 
 
 class Patrol:
@@ -65,12 +66,12 @@ class Patrol:
 
 
 def km(distance_m: float) -> float:
-    return round(float(distance_m) / 1e3, 4)
+    return round(float(distance_m) * 10) / 1e4
 
 
 def interval_km(interval_m: tuple[float, float]) -> Interval:
     """Rounded outward, to a tenth of a metre."""
-    return math.floor(round(interval_m[0] * 10, 3)) / 1e4, math.ceil(round(interval_m[1] * 10, 3)) / 1e4
+    return math.floor(interval_m[0] * 10 + _ROUNDING) / 1e4, math.ceil(interval_m[1] * 10 - _ROUNDING) / 1e4
 
 
 def rounded(probability: float) -> float:

@@ -8,8 +8,8 @@ import numpy as np
 from relay.circuit.windings import OTHER_SEQUENCES, ZERO_SEQUENCE
 from relay.locate.estimator.uncertain import Tally, Uncertain
 from relay.locate.evidence.head import Head
-from relay.locate.evidence.healthy import Reading
 from relay.locate.evidence.recorder import Recorder
+from relay.locate.evidence.scene import Reading
 from relay.model.arrays import Complexes
 from relay.model.doubts import MODEL, Doubt
 from relay.model.feeder import Feeder

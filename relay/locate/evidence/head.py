@@ -8,8 +8,8 @@ import numpy as np
 
 from relay.circuit.windings import OTHER_SEQUENCES
 from relay.locate.estimator.uncertain import Tally, Uncertain
-from relay.locate.evidence.healthy import Reading
 from relay.locate.evidence.recorder import Recorder
+from relay.locate.evidence.scene import Reading
 from relay.model.arrays import Complexes, Floats
 from relay.model.doubts import LOAD, LOAD_BEHAVIOUR, MODEL
 from relay.model.feeder import Feeder

@@ -1,14 +1,10 @@
 """The feeder as it stood before the fault: the state that draws what the recorders saw. This allocates the load."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
-from relay.circuit.patterns import Patterns
 from relay.circuit.sensitivities import answer_slopes, voltage_slopes
 from relay.circuit.solution import Circuit, Ports, eliminated
 from relay.circuit.windings import POSITIVE_SEQUENCE
@@ -16,8 +12,9 @@ from relay.locate.estimator.uncertain import Tally, Uncertain, in_parts
 from relay.locate.estimator.update import Update
 from relay.locate.estimator.witness import Rows
 from relay.locate.evidence.plant import USUAL_LOAD, Plant
+from relay.locate.evidence.scene import Reading, Scene
 from relay.locate.evidence.sources import FAR_SOURCE, OUTPUT_SIGMA, USUAL_OUTPUT, Source, natural_current_a, output_a
-from relay.model.arrays import Complexes, Floats, Integers
+from relay.model.arrays import Complexes
 from relay.model.belief import Belief
 from relay.model.doubts import Doubt
 from relay.signals.sequences import BALANCED
@@ -28,48 +25,6 @@ _SETTLED_SIGMAS, _SETTLED_TAP = 0.1, 2e-3
 _WORST_MISFIT = 16.0
 # With no healthy cycle, a machine's voltage is known to this share, against the faulted voltage at the head.
 _UNSEEN_EMF = 0.15
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Reading:
-    """What a station measured in one state. `seen` should be `weights` times its terminals' answers."""
-
-    drives: Uncertain  # [terminal]
-    weights: Floats  # [row, terminal]
-    seen: Uncertain  # [row]
-    floor: Floats  # [row]: the least that rounding leaves
-
-
-class Station(Protocol):
-    """A recorder, on three terminals of the circuit."""
-
-    def reading(self, tally: Tally, *, faulted: bool, widening: float) -> Reading: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Scene:
-    """One shot's circuit. Its terminals are those of the stations, the head first, then of the sources and meters."""
-
-    patterns: Patterns
-    frequency_hz: float
-    stations: Sequence[Station]
-    station_ports: Sequence[Floats] = ()  # of all but the head
-    sources: Sequence[Source] = ()
-    meter_ports: Sequence[Floats] = ()  # they only answer
-    load_a: float | None = None  # measured at the head, where a healthy cycle was seen
-    same_clock: bool = True  # False where that cycle is of an earlier shot, and its angles say nothing
-    dead: bool = False  # a test set drives it: nothing draws load
-    far_end_cut: bool = False
-
-    def terminals_of(self, source: int) -> slice:
-        first = 3 * (len(self.stations) + source)
-        return slice(first, first + 3)
-
-    def watched(self, terminals: int) -> Integers:
-        """Of so many terminals, all but the sources'."""
-        return np.append(
-            np.arange(3 * len(self.stations)), np.arange(self.terminals_of(len(self.sources)).start, terminals)
-        )
 
 
 class Healthy:

@@ -11,8 +11,9 @@ from relay.locate.estimator.uncertain import Uncertain
 from relay.locate.estimator.witness import Witness, given_healthy
 from relay.locate.evidence.along import ALONG_THE_LINE, moved_along
 from relay.locate.evidence.head import Head
-from relay.locate.evidence.healthy import Healthy, Scene
+from relay.locate.evidence.healthy import Healthy
 from relay.locate.evidence.recorder import Connection
+from relay.locate.evidence.scene import Scene
 from relay.locate.evidence.sources import sources_of
 from relay.model.arrays import Complexes, Floats
 from relay.model.belief import Belief

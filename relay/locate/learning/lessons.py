@@ -10,7 +10,8 @@ from relay.locate.estimator.uncertain import Tally, Uncertain, in_parts
 from relay.locate.estimator.update import Update
 from relay.locate.estimator.witness import Rows, Witness
 from relay.locate.evidence.head import Head, head_recorder
-from relay.locate.evidence.healthy import Healthy, Scene
+from relay.locate.evidence.healthy import Healthy
+from relay.locate.evidence.scene import Scene
 from relay.locate.evidence.sources import sources_of
 from relay.model.arrays import Floats
 from relay.model.belief import Belief

@@ -10,9 +10,10 @@ from relay.locate.evidence.arc import arc_sigma_v
 from relay.locate.evidence.balance import add_balance
 from relay.locate.evidence.faulted import Faulted
 from relay.locate.evidence.head import Head, head_recorder
-from relay.locate.evidence.healthy import Healthy, Scene
+from relay.locate.evidence.healthy import Healthy
 from relay.locate.evidence.loops import Loops, loops_of
 from relay.locate.evidence.meters import Meters
+from relay.locate.evidence.scene import Scene
 from relay.locate.evidence.sources import sources_of
 from relay.locate.evidence.testimony import Testimony, add_stations
 from relay.locate.finding import Finding, NotApplicableError

@@ -21,10 +21,11 @@ from relay.locate.evidence.balance import fitted_resistances_ohm
 from relay.locate.evidence.far_end import FarEnd, Stray, WithReactor, far_recorder
 from relay.locate.evidence.faulted import Faulted
 from relay.locate.evidence.head import Head, head_recorder
-from relay.locate.evidence.healthy import Healthy, Scene
+from relay.locate.evidence.healthy import Healthy
 from relay.locate.evidence.loops import loops_of
 from relay.locate.evidence.plant import USUAL_LOAD
 from relay.locate.evidence.recorder import Recorder
+from relay.locate.evidence.scene import Scene
 from relay.locate.evidence.sources import generators_of
 from relay.locate.evidence.testimony import Testimony, add_stations
 from relay.locate.finding import Finding, NotApplicableError

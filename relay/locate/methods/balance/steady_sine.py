@@ -10,8 +10,9 @@ from relay.circuit.sensitivities import answer_slopes
 from relay.locate.case import Case
 from relay.locate.estimator.uncertain import Uncertain
 from relay.locate.evidence.head import Head
-from relay.locate.evidence.healthy import Healthy, Scene
+from relay.locate.evidence.healthy import Healthy
 from relay.locate.evidence.recorder import Recorder
+from relay.locate.evidence.scene import Scene
 from relay.locate.finding import Finding, NotApplicableError
 from relay.model.arrays import Complexes
 from relay.model.feeder import Feeder
