@@ -5,6 +5,7 @@
 Every few faults have a new day and a new plant, and each has new instruments. The loads, each conductor's impedance
 and the instruments are drawn within the default tolerances.
 Faults fall on the model's buses, each as often as the line to it is long.
+OpenDSS's load flow holds a Generator's power through the fault, as no machine does, so a large one spoils the trial.
 """
 
 import argparse
