@@ -5,6 +5,7 @@ PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 ARM := build/arm
 OTHER := build/python
 KERNEL_TESTS := tests/hal/test_compiler.py tests/core tests/signals tests/protection/test_measure.py tests/protection/test_scan.py \
+	tests/locate/test_small_matrices.py \
 	tests/locate/test_reactive_search.py tests/locate/test_transient.py tests/locate/test_two_ended.py \
 	tests/locate/waves/test_correlation.py tests/hal/sim/test_instruments.py \
 	tests/drivers/wire/test_ads131_frames.py tests/drivers/wire/test_dataq_stream.py
