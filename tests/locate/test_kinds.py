@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 from msgspec import structs
 
+from benchmarks.soak import week_sites
 from relay.circuit.kinds import impedance_ohm_m
 from relay.cli.wiring.board import simulated_relay
 from relay.cli.wiring.simulated import simulate_fault
 from relay.model.evidence import FieldReading
 from relay.model.settings.sim import Fault, Switching
+from relay.protection.scan import scan
 from tests.analyses import fault, located, outcome, simulated_and_located
 from tests.core import painted
 from tests.feeders import CLASS_HALF, branched, feeder_of, network, segment
@@ -82,6 +84,16 @@ def test_a_short_circuit_that_follows_a_break_is_patrolled_for_where_it_is():
     result = located(FEEDER, painted.paint(feeder, (loaded, 6), (opened, 8), (shorted, 5)))
     assert result.kind == "broken-conductor"
     assert patrols(result, feeder.segments[0].name, 1.5)
+
+
+def test_a_flash_ends_with_its_current_wherever_the_ticks_fall():
+    site = week_sites.rural()
+    path = {"resistance_ohm": 0.36, "arc_v": 480, "angle_deg": 86}
+    event = Fault(kind="self-clearing", type="BG", segment="T6/13", distance_km=8.754, **path)
+    record, feeder = simulate_fault(site.settings, event, after_s=0.15).head, feeder_of(site.settings)
+    for skipped in range(67):
+        (shot,) = scan(painted.cut(record, skipped), feeder)
+        assert (shot.kind, shot.fault_type, len(shot.strikes)) == ("forward", "BG", 1)
 
 
 def test_indicators_that_stayed_dark_do_not_move_a_break():

@@ -64,10 +64,10 @@ class ChangeFinder:
 
     @staticmethod
     def _sooner(flash_end: Change | None, found: Change | None) -> Change | None:
-        """A sharp onset within the same cycle is the better mark."""
-        return (
-            found if flash_end is None or (found and found.index < flash_end.index + flash_end.cycle / 4) else flash_end
-        )
+        """An onset just after a flash is the better mark. One within its loop is only where a tick happened to fall."""
+        if flash_end is None or (found and 0 <= found.index - flash_end.index < flash_end.cycle / 4):
+            return found
+        return flash_end
 
     def _flash_end(self, changes: list[Change]) -> Change | None:
         """One heavy loop of current may be over before a window lies clear of its start, so no tick shows its end."""
