@@ -50,7 +50,9 @@ class Plant:
         self._dss = dss = opendssdirect.NewContext()
         self._head, self._feeder, self._random, accuracy = head, feeder, random, feeder.accuracy
         dss.Basic.AllowEditor(False)
-        dss.Text.Commands([f'redirect "{model}"', "set mode=snapshot maxiterations=200 maxcontroliter=200"])
+        with tempfile.TemporaryDirectory() as exports:  # a model's own script may write files
+            dss.Basic.DataPath(exports)
+            dss.Text.Commands([f'redirect "{model}"', "set mode=snapshot maxiterations=200 maxcontroliter=200"])
         for protection in ("fuse", "relay", "recloser"):
             dss.Text.Command(f"batchedit {protection}..* enabled=no")
         errors, level, sun = {}, random.uniform(0.35, 0.95), random.uniform(0, 1)
