@@ -95,6 +95,16 @@ class Superimposed:
         return self.current_change_a < self.levels.current_a + self.levels.current_share * self.load_a
 
     @property
+    def earth_charging_a(self) -> complex:
+        """The residual current that the neutral's displacement drives into the feeder's own capacitance."""
+        return 3j * math.tau * self.feeder.frequency_hz * self.feeder.earth_capacitance_f * self.du[0]
+
+    @property
+    def to_earth_a(self) -> complex:
+        """The rest of the residual current's change."""
+        return 3 * self.di[0] - self.earth_charging_a
+
+    @property
     def hides_earth_current(self) -> bool:
         """Whether the voltages show a current to earth that two current transformers cannot."""
         if self.instruments.zero_current or not self.instruments.phase_currents:

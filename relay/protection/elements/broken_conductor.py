@@ -81,8 +81,7 @@ def backfeed(c: Superimposed) -> Verdict | None:
     apart_a, voltage = 1.5 * (c.di[1] * turn + c.di[2] * turn.conjugate()), c.u_before[1] * turn
     if abs(apart_a) < c.noise_a or abs(cmath.phase(apart_a * voltage.conjugate())) > _BACKFEED_RAD:
         return None
-    charging_a = 3j * math.tau * c.feeder.frequency_hz * c.feeder.earth_capacitance_f * c.du[0]
-    to_earth_a = 3 * c.di[0] - charging_a
+    charging_a, to_earth_a = c.earth_charging_a, c.to_earth_a
     if abs(to_earth_a) > 2 * abs(charging_a):
         return broken(phase, "load-side") if abs(to_earth_a / apart_a + 2) < 1 else None
     # The feeder's capacitance is too doubtful here. But no earth fault on a whole phase raises that phase's voltage.

@@ -3,13 +3,18 @@
 import cmath
 import math
 
-from relay.protection.elements.phase_selection import fault_type, standing_earth_phase, to_earth_a, type_between_phases
+from relay.protection.elements.phase_selection import fault_type, standing_earth_phase, type_between_phases
 from relay.protection.superimposed import MEASURABLE, SAG, STARTING_CURRENT, Superimposed
 from relay.protection.verdict import Verdict, harmless
 from relay.signals.sequences import BALANCED
 
 _INTO_FEEDER_DEG = (-30, 120)  # any mixture of line, load and machines, with the instruments' errors
 _LINE_SHARE = 0.3  # of the longest loop: the least that lies between the relay and a far source
+
+
+def _most_fed_back_a(c: Superimposed) -> float:
+    """With no far source, only the feeder's own machines feed back."""
+    return STARTING_CURRENT * max(c.served_a, c.levels.load_step_a)
 
 
 def flows_into_feeder(c: Superimposed, sequence: int) -> bool:
@@ -19,8 +24,8 @@ def flows_into_feeder(c: Superimposed, sequence: int) -> bool:
     angle_deg = math.degrees(cmath.phase(du * di.conjugate()))
     if c.feeder.far_source:
         is_small = abs(du) > _LINE_SHARE * abs(di * c.levels.phase_loop_ohm)
-    else:  # only its own machines feed back
-        is_small = abs(di) < STARTING_CURRENT * max(c.served_a, c.levels.load_step_a)
+    else:
+        is_small = abs(di) < _most_fed_back_a(c)
     return bool(least_deg < angle_deg < most_deg and is_small)
 
 
@@ -38,9 +43,7 @@ def behind(c: Superimposed) -> Verdict | None:
         own_s = 2 * c.levels.charging_s + c.load_a / c.levels.voltage_v
         feeds_back = flows_into_feeder(c, sequence) and not c.hints.voltages_clipped
         if c.hints.before_is_assumed:  # a small change of the voltage is then only the guess's error
-            feeds_back &= (
-                abs(di) < STARTING_CURRENT * max(c.served_a, c.levels.load_step_a) * abs(du) / c.levels.voltage_v
-            )
+            feeds_back &= abs(di) < _most_fed_back_a(c) * abs(du) / c.levels.voltage_v
         is_behind = feeds_back or abs(di) < own_s * abs(du) + c.levels.current_a / 3
     if not is_behind:
         return None
@@ -60,7 +63,7 @@ def behind_during_earth_fault(c: Superimposed) -> Verdict | None:
     if phase is None or c.dip < SAG or c.feeder.far_source or not c.instruments.phase_currents:
         return None
     sequence = 2 if abs(c.du[2]) > abs(c.du[1]) / 2 else 1
-    its_share_a = to_earth_a(c) / 3 * complex(BALANCED[phase]) ** -sequence
+    its_share_a = c.to_earth_a / 3 * complex(BALANCED[phase]) ** -sequence
     if abs(c.di[sequence] - its_share_a) > c.passive_s * abs(c.du[sequence]):
         return None
     return Verdict("reverse", "shorted", type_between_phases(c.du))

@@ -1,7 +1,5 @@
 """Phase selection: which phases a fault involves, and whether it involves the earth."""
 
-import math
-
 from relay.model.shot import FaultType
 from relay.protection.superimposed import Superimposed, Triple, pairs_of
 from relay.signals.components import faulted_phases
@@ -39,11 +37,6 @@ def standing_earth_phase(c: Superimposed) -> int | None:
     return faulted_phases(standing.fault_type)[0] if standing and standing.is_earthed and standing.fault_type else None
 
 
-def to_earth_a(c: Superimposed) -> complex:
-    """The residual current that the feeder's own capacitance does not take."""
-    return 3 * (c.di[0] - 1j * math.tau * c.feeder.frequency_hz * c.feeder.earth_capacitance_f * c.du[0])
-
-
 def _is_displaced_by_another(c: Superimposed) -> bool:
     """Whether the neutral's voltage is the doing of an earlier earth fault, which is on another feeder or phase."""
     standing, phase = c.hints.standing, standing_earth_phase(c)
@@ -56,7 +49,7 @@ def _involves_earth(c: Superimposed) -> bool:
     zero_v, negative_v, zero_a, negative_a = abs(c.du[0]), abs(c.du[2]), abs(c.di[0]), abs(c.di[2])
     distorted, two_phases = c.hints.second_harmonic > _DISTORTED, not c.is_single_phase
     if two_phases and _is_displaced_by_another(c):  # then only a current of its own shows this fault's earth
-        own_a, charging_a = abs(to_earth_a(c)), abs(3 * c.di[0] - to_earth_a(c))
+        own_a, charging_a = abs(c.to_earth_a), abs(c.earth_charging_a)
         error = 0.005 if c.instruments.core_balance and not distorted else 0.03
         return own_a > c.residual_pickup_a + charging_a / 2 + error * c.current_change_a
     if c.is_unearthed and two_phases and zero_v < _TWO_ON_EARTH * c.levels.voltage_v:
