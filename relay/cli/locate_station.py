@@ -28,9 +28,9 @@ class StationLocator:
     def __call__(self, paths: Sequence[Path]) -> list[Analysis]:
         """One for each feeder that has a fault, or else one for them all."""
         records = self._records_in(paths)
-        witnesses = [each for name, own in records.items() for each in _witnesses(self.feeders[name], own)]
-        comparison = compare(witnesses)
-        seeing = [each.feeder.name for each in witnesses if each.faults]
+        views = [each for name, own in records.items() for each in _views(self.feeders[name], own)]
+        comparison = compare(views)
+        seeing = [each.feeder.name for each in views if each.faults]
         names = comparison.faulted or [*comparison.suspects, *seeing, *records][:1]
         analyses = [analyse(Evidence(self.feeders[name], tuple(records[name])), self.method) for name in names]
         known = comparison if len(records) > 1 else None
@@ -50,7 +50,7 @@ class StationLocator:
         return records
 
 
-def _witnesses(feeder: Feeder, records: Sequence[Record]) -> list[FeederView]:
+def _views(feeder: Feeder, records: Sequence[Record]) -> list[FeederView]:
     faults = [each for each in look(records, feeder).sightings if each.shot.kind != "no-fault"]
     vetted = dict.fromkeys(each.record for each in faults) or dict.fromkeys(records[:1])
     return [FeederView(feeder, record, [each.shot for each in faults if each.record is record]) for record in vetted]

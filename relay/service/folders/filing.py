@@ -43,8 +43,8 @@ class Filer:
 
     def take(self, arrival: Arrival, now_s: float) -> list[Arrival]:
         """Gives those that are done with. A fault that no feeder in the file claims waits for the others' files."""
-        witnesses = [each for bay in arrival.bays for each in bay.witnesses]
-        is_open = any(each.faults for each in witnesses) and not any(each.claims for each in witnesses)
+        views = [each for bay in arrival.bays for each in bay.views]
+        is_open = any(each.faults for each in views) and not any(each.claims for each in views)
         if is_open and len(arrival.bays) < len(self._station.feeders) and arrival.bays[0].is_dated:
             self._held.append((now_s + self._patience_s, arrival))
             return []
@@ -79,7 +79,7 @@ class Filer:
         if not self._station.names_feeders:
             self._place(faulty[0], None)
             return
-        comparison = compare([each for bay in bays for each in bay.witnesses])
+        comparison = compare([each for bay in bays for each in bay.views])
         owners = {bay.feeder.name: bay for bay in reversed(faulty) if bay.feeder.name in comparison.faulted}
         for bay in reversed(owners.values()):
             self._place(bay, comparison if len(comparison.feeders) > 1 else None)

@@ -32,7 +32,7 @@ class BayFile:
     has_blown_fuse: bool
 
     @property
-    def witnesses(self) -> list[FeederView]:
+    def views(self) -> list[FeederView]:
         return [FeederView(self.feeder, piece.record, piece.faults) for piece in self.pieces]
 
     @property

@@ -34,7 +34,7 @@ class Busbar:
             self._capturing.add(pulse.feeder)
         if self._held and pulse.feeder == len(self._gatherers) - 1:
             first_s, last_s = self._held[0][1].piece.end_s, max(each.piece.inception_s for _, each in self._held)
-            is_claimed = any(_witness(*pair).claims for pair in self._held)
+            is_claimed = any(_view(*pair).claims for pair in self._held)
             if is_claimed or min(self._quiet_s) > last_s or pulse.time_s - first_s > self._longest_s:
                 self.settle()
         gatherer = self._gatherers[pulse.feeder]
@@ -58,13 +58,13 @@ class Busbar:
         group = [
             (each, self._disowned(each, scanned)) for each in self._gatherers for own, scanned in group if own is each
         ]
-        comparison = compare([_witness(*pair) for pair in group])
-        owners = [pair for pair in group if _witness(*pair).is_suspect and pair[0].feeder.name in comparison.faulted]
+        comparison = compare([_view(*pair) for pair in group])
+        owners = [pair for pair in group if _view(*pair).is_suspect and pair[0].feeder.name in comparison.faulted]
         for _, scanned in [*owners, *(pair for pair in group if pair[0].goes_on_in(pair[1].piece))]:
             self._owned_s.append((scanned.piece.start_s, scanned.piece.end_s))
         strays = [pair for pair in group if pair not in owners and not self._is_explained(pair[1])]
-        strays.sort(key=lambda pair: not _witness(*pair).is_suspect)
-        unowned = compare([_witness(*pair) for pair in strays]) if owners else comparison
+        strays.sort(key=lambda pair: not _view(*pair).is_suspect)
+        unowned = compare([_view(*pair) for pair in strays]) if owners else comparison
         # A blown fuse is the busbar's, and every feeder shows it.
         harmless = [pair for pair in group if not any(each.piece.faults for _, each in group)]
         for pair in group:
@@ -107,5 +107,5 @@ class Busbar:
         )
 
 
-def _witness(gatherer: Gatherer, scanned: Scanned) -> FeederView:
+def _view(gatherer: Gatherer, scanned: Scanned) -> FeederView:
     return FeederView(gatherer.feeder, scanned.piece.record, scanned.piece.faults)
