@@ -26,8 +26,8 @@ from relay.model.measurement import Measurement
 from relay.model.record import CURRENTS, POWER_ROLES, VOLTAGES, Record
 from relay.signals.components import faulted_phases, sequences_of_both
 
+_HIGHEST_ORDER = 13  # of the harmonics
 # A formula that is fitted for one fault needs only the resistances around that fault's.
-_HIGHEST_ORDER = 13
 _AROUND = np.array([0.8, 1.0, 1.25])
 
 
