@@ -6,7 +6,7 @@ import pytest
 from relay.cli.wiring.simulated import simulate_fault
 from relay.locate.analysis import analyse
 from relay.model.evidence import Evidence
-from relay.model.settings.sim import Fault
+from relay.model.settings.sim import Fault, Switching
 from relay.model.shot import FaultType
 from tests.analyses import altered, fault, holds, located, on_segment, simulated_and_located, width_km
 from tests.feeders import CLASS_HALF, EXACT, branched, feeder_of, network, segment, tie_line
@@ -112,6 +112,12 @@ def test_a_fault_beyond_a_feeder_that_is_set_too_short_gets_no_distance():
     result = located(network(60, 13.8, "resistance", [segment("Kiosk", "cable", 1.5, None, 500)]), record)
     assert result.status == "unlocated"
     assert "off the feeder" in result.reason
+
+
+def test_a_broken_conductor_is_named_and_patrolled_for_where_it_is():
+    result = simulated_and_located(FIELD_FEEDER, Switching(kind="broken-conductor", phase="A", distance_km=1.0))
+    assert (result.status, result.kind, result.open_phase) == ("located", "broken-conductor", "A")
+    assert holds(result, 1.0)
 
 
 def test_swapped_phases_withdraw_the_distance():
